@@ -1,0 +1,85 @@
+// Package message holds what the core knows of a message: the bytes that its
+// publisher sent, and a small protocol-neutral envelope beside them.
+//
+// A Message is immutable once the state machine has taken it, and may be shared
+// by many queues and goroutines. This package is not an API.
+package message
+
+// Format names the encoding of a message's Data. The values are stored.
+type Format uint8
+
+const (
+	// AMQP091 data is a content header's property flags and list, then the body.
+	AMQP091 Format = 1
+	// AMQP10 data is the message's sections.
+	AMQP10 Format = 2
+)
+
+// Millis is a duration in milliseconds, or an instant counted from the Unix epoch.
+type Millis int64
+
+// A Message is a publisher's bytes and their envelope.
+type Message struct {
+	// Data is what the publisher sent. The core never looks inside it.
+	Data []byte
+	// Exchange and RoutingKey say how the message was last routed.
+	Exchange   string
+	RoutingKey string
+	// Extra is nil for most messages.
+	Extra *Extra
+	// Arrived is the machine time at which the message was routed.
+	Arrived Millis
+	// TTL counts from Arrived, and holds only if HasTTL is set.
+	TTL Millis
+	// Split divides Data. The body of an AMQP091 message starts there, and so
+	// does the bare message of an AMQP10 one.
+	Split    uint32
+	Format   Format
+	Priority uint8
+	Durable  bool
+	HasTTL   bool
+}
+
+// Extra is the rarely used part of the envelope.
+type Extra struct {
+	// CC and BCC are further routing keys. Consumers never see BCC.
+	CC, BCC []string
+	// Deaths is the dead-letter history, newest first. If it is not empty it
+	// replaces any history in Data, and the time to live in Data no longer holds.
+	Deaths []Death
+	// Annotations are laid over the headers (0-9-1) or the message annotations
+	// (1.0) in Data when the message is delivered.
+	Annotations Table
+}
+
+// A Death records that a message left one queue for one reason, Count times.
+type Death struct {
+	Queue       string
+	Reason      string
+	Exchange    string
+	RoutingKeys []string
+	Count       uint64
+	First, Last Millis
+	// TTL is the time to live that the message had, if HadTTL is set.
+	TTL    Millis
+	HadTTL bool
+}
+
+// Size is what the message counts against byte limits.
+func (m *Message) Size() int { return len(m.Data) }
+
+// Deaths returns the dead-letter history in the envelope, newest first.
+func (m *Message) Deaths() []Death {
+	if m.Extra == nil {
+		return nil
+	}
+	return m.Extra.Deaths
+}
+
+// Annotations returns what the broker lays over the message's own headers.
+func (m *Message) Annotations() Table {
+	if m.Extra == nil {
+		return nil
+	}
+	return m.Extra.Annotations
+}
