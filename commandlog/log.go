@@ -1,0 +1,30 @@
+// Package commandlog puts commands in one order, applies them to the state
+// machine, and hands the effects to connections.
+//
+// It holds the Log interface, the standalone log, and the parts that the
+// standalone log shares with the cluster's. This package is not an API.
+package commandlog
+
+import "github.com/tandemq/tandemq/core/broker"
+
+// A Log is what connections see of the broker. It is safe for concurrent use.
+type Log interface {
+	// Connect registers a connection. It fails while the node cannot serve clients.
+	Connect(r Receiver) (broker.ConnID, error)
+	// Disconnect stops the connection's effects. Submit CloseConnection first.
+	Disconnect(id broker.ConnID)
+	// Submit queues a connection's commands, in order, and never blocks.
+	// The caller may reuse the slice, but not the commands.
+	Submit(b broker.Batch)
+	// Admit blocks while too much is submitted and not yet applied.
+	// A connection calls it before it reads more from its client.
+	Admit()
+}
+
+// A Receiver is a connection as the log sees it. Its methods never block.
+type Receiver interface {
+	// Receive takes effects that are safe to perform. It must copy the slice.
+	Receive(effects []broker.Effect)
+	// Evict closes the connection, because the node can no longer serve it.
+	Evict(reason string)
+}

@@ -1,0 +1,122 @@
+// Package protocol holds what both AMQP generations share: the listener, the
+// choice of a framer by the 8-byte header, and a connection's two loops.
+//
+// A connection has one reader, which turns each read into one batch of commands,
+// and one writer, which turns effects into one write. They take turns calling
+// the connection's Handler, so a Handler needs no lock of its own.
+//
+// This package is not an API.
+package protocol
+
+import (
+	"crypto/rand"
+	"encoding/base64"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/message"
+)
+
+// The headers that a client may open with.
+const (
+	Header091  = "AMQP\x00\x00\x09\x01"
+	Header10   = "AMQP\x00\x01\x00\x00"
+	HeaderSASL = "AMQP\x03\x01\x00\x00"
+)
+
+// How the broker describes itself. Clients switch features on by the version,
+// so it is that of the RabbitMQ release whose client features are offered.
+const (
+	Product           = "TandemQ"
+	CompatibleVersion = "4.2.0"
+)
+
+// A Handler speaks one protocol on one connection. Its methods are never called
+// concurrently, nor after Conn.Close, and they do not block.
+type Handler interface {
+	// Input gets every byte that is not used yet, at first with the protocol
+	// header, and returns how many it used. It must copy what it keeps, and
+	// refuse a frame above the limit without waiting for the rest of it.
+	Input(data []byte) (used int)
+	// Perform carries out an effect. It must copy e to keep it.
+	Perform(e *broker.Effect)
+	// KeepAlive writes a frame that only shows that the broker is alive.
+	KeepAlive()
+	// Stop tells the client that the broker ends the connection. The socket
+	// closes when the handler calls Conn.Close, or shortly afterwards.
+	Stop(cause Cause, reason string)
+}
+
+// A Cause is why the broker ends a connection.
+type Cause uint8
+
+const (
+	// Forced means that the node is stopping, or cannot serve clients.
+	Forced Cause = iota + 1
+	// TimedOut means that the client was silent, or slow to open the connection.
+	TimedOut
+)
+
+// A Converter re-encodes messages for the other protocol. The result is valid
+// until the next call.
+type Converter interface {
+	Convert(m *message.Message, to message.Format) *message.Message
+}
+
+// Limits bound what one client can ask for.
+type Limits struct {
+	// FrameSize is the largest frame in bytes, its overhead included.
+	FrameSize int
+	// MessageSize is the largest body (0-9-1) or encoded message (1.0) in bytes.
+	MessageSize int
+	// Channels caps a connection's channels (0-9-1) or sessions (1.0).
+	Channels int
+	// Links caps a session's links.
+	Links int
+	// PendingBytes caps a connection's half-sent messages together, and also
+	// the messages of its open transactions together.
+	PendingBytes int
+	// Heartbeat is the interval that the broker proposes (0-9-1), and the idle
+	// time-out that it announces (1.0).
+	Heartbeat time.Duration
+	// Handshake is the time that a client has to open its connection.
+	Handshake time.Duration
+}
+
+// DefaultLimits returns the limits of a broker without settings.
+func DefaultLimits() Limits {
+	return Limits{
+		FrameSize:    128 << 10,
+		MessageSize:  16 << 20,
+		Channels:     2047,
+		Links:        4096,
+		PendingBytes: 128 << 20,
+		Heartbeat:    60 * time.Second,
+		Handshake:    10 * time.Second,
+	}
+}
+
+// Config is what every connection of a node shares.
+type Config struct {
+	Log    commandlog.Log
+	Auth   *auth.Authenticator
+	Limits Limits
+	Logger zerolog.Logger
+	// Node is this node's name, and Version is TandemQ's own.
+	Node, Version string
+	// NewConverter is called once for each connection that needs one.
+	NewConverter func() Converter
+	// AMQP091 and AMQP10 make a new connection's handler.
+	AMQP091, AMQP10 func(*Conn) Handler
+}
+
+// RandomName returns prefix followed by 22 characters that nobody can guess.
+func RandomName(prefix string) string {
+	var random [16]byte
+	_, _ = rand.Read(random[:]) // documented never to fail
+	return prefix + base64.RawURLEncoding.EncodeToString(random[:])
+}

@@ -1,0 +1,31 @@
+package protocol
+
+import "github.com/tandemq/tandemq/core/broker"
+
+const (
+	// A busy channel's window grows, by up to maxChannelGrowth. A connection's
+	// channels share maxConnGrowth, so many stalled ones hold little each.
+	maxChannelGrowth = 2 << 20
+	maxConnGrowth    = 8 << 20
+)
+
+// A Window reopens one channel's byte window as its deliveries are written.
+// The zero value is ready for use.
+type Window struct{ unreturned, growth int }
+
+// Sent accounts for a Delivered effect that has been written to Out, or dropped.
+func (w *Window) Sent(c *Conn, e *broker.Effect) {
+	w.unreturned += e.Cost()
+	if w.unreturned < (broker.InitialWindow+w.growth)/4 {
+		return
+	}
+	more := min(w.unreturned, maxChannelGrowth-w.growth, maxConnGrowth-c.windowGrowth)
+	c.Submit(&broker.Grant{Channel: e.Channel, Bytes: uint32(w.unreturned + more)})
+	w.unreturned, w.growth, c.windowGrowth = 0, w.growth+more, c.windowGrowth+more
+}
+
+// Close gives a closed channel's share back to its connection.
+func (w *Window) Close(c *Conn) {
+	c.windowGrowth -= w.growth
+	*w = Window{}
+}
