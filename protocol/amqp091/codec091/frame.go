@@ -12,9 +12,6 @@ import (
 	"fmt"
 )
 
-// ProtocolHeader is the first thing that a client sends.
-const ProtocolHeader = "AMQP\x00\x00\x09\x01"
-
 // A FrameType says what a frame's payload is.
 type FrameType uint8
 
@@ -47,7 +44,8 @@ type Frame struct {
 
 // ParseFrame reads the frame at the start of b, and returns its whole size.
 // A size above len(b) means that the frame is incomplete, and that at least so
-// many bytes are needed.
+// many bytes are needed. Some clients apply frameMax to the payload alone, and
+// like RabbitMQ it lets them.
 func ParseFrame(b []byte, frameMax int) (f Frame, size int, err error) {
 	if len(b) < frameHeadSize {
 		return f, FrameOverhead, nil
@@ -57,7 +55,7 @@ func ParseFrame(b []byte, frameMax int) (f Frame, size int, err error) {
 		return f, 0, fmt.Errorf("unknown frame type %d", b[0])
 	}
 	claimed := int64(binary.BigEndian.Uint32(b[3:])) + FrameOverhead
-	if claimed > int64(frameMax) {
+	if claimed > int64(frameMax)+FrameOverhead {
 		return f, 0, fmt.Errorf("frame of %d bytes is too large, frame_max is %d", claimed, frameMax)
 	}
 	size = int(claimed)

@@ -78,14 +78,14 @@ func TestUnknownMethod(t *testing.T) {
 }
 
 func TestFrameLimits(t *testing.T) {
-	full := AppendFrame(nil, FrameBody, 1, make([]byte, MinFrameMax-FrameOverhead))
+	full := AppendFrame(nil, FrameBody, 1, make([]byte, MinFrameMax))
 	for n := range len(full) + 1 {
 		if _, size, err := ParseFrame(full[:n], MinFrameMax); err != nil || (size > n) != (n < len(full)) {
 			t.Fatalf("with %d bytes: size %d, %v", n, size, err)
 		}
 	}
 	for wire, cause := range map[string]string{
-		"\x03\x00\x01\x00\x00\x0f\xf9":     "4097 bytes is too large",
+		"\x03\x00\x01\x00\x00\x10\x01":     "4105 bytes is too large",
 		"\x03\x00\x01\xff\xff\xff\xff":     "too large",
 		"\x09\x00\x01\x00\x00\x00\x00":     "unknown frame type 9",
 		"\x08\x00\x00\x00\x00\x00\x00\x00": "ends with 0x00",

@@ -24,9 +24,6 @@ const (
 	classTx         = 90
 )
 
-// OfConnection reports whether the method belongs on channel 0.
-func (id MethodID) OfConnection() bool { return id>>16 == classConnection }
-
 // String returns a name such as "basic.publish".
 func (id MethodID) String() string {
 	if name, m := lookup(id); m != nil {

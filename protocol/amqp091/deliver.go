@@ -1,0 +1,83 @@
+package amqp091
+
+import (
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
+)
+
+func (ch *channel) deliver(e *broker.Effect) {
+	c, m := ch.conn, e.Message
+	if e.Reply != nil {
+		ch.send(&codec091.BasicGetOK{
+			DeliveryTag: e.Tag, Redelivered: e.Redelivered, Exchange: m.Exchange, RoutingKey: m.RoutingKey,
+			Messages: count(e.Reply.Messages),
+		})
+	} else {
+		deliver := codec091.BasicDeliver{
+			ConsumerTag: e.Consumer, DeliveryTag: e.Tag, Redelivered: e.Redelivered, Exchange: m.Exchange, RoutingKey: m.RoutingKey,
+		}
+		c.Out = deliver.Append(c.Out, ch.number)
+	}
+	ch.sendContent(e)
+	ch.window.Sent(c.Conn, e)
+}
+
+// sendContent writes the effect's message: the publisher's own bytes, unless
+// the broker has something to add.
+func (ch *channel) sendContent(e *broker.Effect) {
+	c := ch.conn
+	m := c.In(message.AMQP091, e.Message)
+	properties := m.Data[:m.Split]
+	if showsCount(e) || len(e.Message.Deaths()) > 0 || len(e.Message.Annotations()) > 0 {
+		properties = annotate(properties, e)
+	}
+	c.Out = codec091.AppendContent(c.Out, ch.number, properties, m.Data[m.Split:], c.frameMax)
+}
+
+func showsCount(e *broker.Effect) bool { return e.Counted && e.Failures > 0 }
+
+// annotate lays what the broker knows of a delivery over its properties.
+func annotate(properties []byte, e *broker.Effect) []byte {
+	var p codec091.Properties
+	if p.Parse(properties) != nil {
+		return properties
+	}
+	var headers message.Table
+	if deaths := e.Message.Deaths(); len(deaths) > 0 {
+		headers = deathHeaders(deaths, p.Headers)
+		p.Flags &^= codec091.HasExpiration
+	}
+	for _, f := range e.Message.Annotations() {
+		headers = headers.With(f.Name, f.Value)
+	}
+	if showsCount(e) {
+		headers = headers.With("x-delivery-count", int64(e.Failures))
+	}
+	p.Headers = p.Headers.Edit(nil, headers)
+	p.Flags |= codec091.HasHeaders
+	return p.Append(nil)
+}
+
+// deathHeaders describes a history. A message that was republished with the
+// headers of its first death keeps those.
+func deathHeaders(deaths []message.Death, published codec091.RawTable) message.Table {
+	headers := message.Table{{Name: codec091.DeathHeader, Value: codec091.EncodeDeaths(deaths)}}
+	describe := func(prefix string, d message.Death) {
+		headers = append(headers,
+			message.Field{Name: prefix + "exchange", Value: d.Exchange},
+			message.Field{Name: prefix + "queue", Value: d.Queue},
+			message.Field{Name: prefix + "reason", Value: d.Reason})
+	}
+	if _, ok := published.Get("x-first-death-reason"); !ok {
+		first := deaths[0]
+		for _, d := range deaths {
+			if d.First <= first.First {
+				first = d
+			}
+		}
+		describe("x-first-death-", first)
+	}
+	describe("x-last-death-", deaths[0])
+	return headers
+}

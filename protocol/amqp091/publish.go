@@ -1,0 +1,185 @@
+package amqp091
+
+import (
+	"strconv"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
+)
+
+// maxExpiration is RabbitMQ's limit, ten years in milliseconds.
+const maxExpiration = 10 * 365 * 24 * 60 * 60 * 1000
+
+// incoming is the message that a channel is receiving.
+type incoming struct {
+	// method outlives its message, so that the next one can share its strings.
+	method codec091.BasicPublish
+	// expects is the type of the message's next frame, or 0 between messages.
+	expects codec091.FrameType
+	// publish's data is complete once it has reached its capacity.
+	publish *broker.Publish
+}
+
+func (ch *channel) beginPublish(payload []byte) *fault {
+	if err := ch.incoming.method.Parse(payload); err != nil {
+		return malformed(err)
+	}
+	if ch.incoming.method.Immediate {
+		return faultf(codec091.NotImplemented, "immediate=true")
+	}
+	ch.incoming.expects = codec091.FrameHeader
+	return nil
+}
+
+// content takes the next frame of a message.
+func (ch *channel) content(f codec091.Frame) *fault {
+	in := &ch.incoming
+	switch {
+	case f.Type != in.expects && in.expects == codec091.FrameHeader:
+		return faultf(codec091.UnexpectedFrame, "expected content header for class 60, got non content header frame instead")
+	case f.Type != in.expects:
+		return faultf(codec091.UnexpectedFrame, "expected content body, got non content body frame instead")
+	case f.Type == codec091.FrameHeader:
+		if fault := ch.contentHeader(f.Payload); fault != nil {
+			return fault
+		}
+	default:
+		m := &in.publish.Message
+		if missing := cap(m.Data) - len(m.Data); len(f.Payload) > missing {
+			return faultf(codec091.FrameError, "body frame of %d bytes, but the content header left room for %d", len(f.Payload), missing)
+		}
+		m.Data = append(m.Data, f.Payload...)
+	}
+	if data := in.publish.Message.Data; len(data) < cap(data) {
+		return nil
+	}
+	return ch.publish(ch.takeIncoming())
+}
+
+func (ch *channel) contentHeader(payload []byte) *fault {
+	bodySize, properties, err := codec091.ParseContentHeader(payload)
+	if err != nil {
+		return malformed(err)
+	}
+	c, in := ch.conn, &ch.incoming
+	limits := &c.Config.Limits
+	if bodySize > uint64(limits.MessageSize) {
+		return faultf(codec091.PreconditionFailed, "message size %d is larger than configured max size %d", bodySize, limits.MessageSize)
+	}
+	publish := &broker.Publish{
+		On:        ch.on(codec091.IDBasicPublish, true),
+		Mandatory: in.method.Mandatory,
+		Message:   message.Message{Format: message.AMQP091, Exchange: in.method.Exchange, RoutingKey: in.method.RoutingKey},
+	}
+	properties, fault := ch.fillEnvelope(&publish.Message, properties)
+	if fault != nil {
+		return fault
+	}
+	size := len(properties) + int(bodySize)
+	if c.partialBytes > 0 && c.partialBytes+size > limits.PendingBytes {
+		return faultf(codec091.PreconditionFailed, "half-sent messages would hold %d bytes, a connection's limit is %d", c.partialBytes+size, limits.PendingBytes)
+	}
+	c.partialBytes += size
+	publish.Message.Data = append(make([]byte, 0, size), properties...)
+	publish.Message.Split = uint32(len(properties))
+	in.publish, in.expects = publish, codec091.FrameBody
+	return nil
+}
+
+// takeIncoming ends the message that is being received, if any, and returns it.
+func (ch *channel) takeIncoming() *broker.Publish {
+	publish := ch.incoming.publish
+	if publish != nil {
+		ch.conn.partialBytes -= cap(publish.Message.Data)
+	}
+	ch.incoming.publish, ch.incoming.expects = nil, 0
+	return publish
+}
+
+// fillEnvelope checks a message's properties, notes in m what the core needs of
+// them, and returns them as they are to be stored.
+func (ch *channel) fillEnvelope(m *message.Message, properties []byte) ([]byte, *fault) {
+	var p codec091.Properties
+	if err := p.Parse(properties); err != nil {
+		return nil, malformed(err)
+	}
+	m.Durable, m.Priority = p.DeliveryMode == codec091.Persistent, p.Priority
+	if p.Has(codec091.HasUserID) && string(p.UserID) != ch.conn.user {
+		return nil, faultf(codec091.PreconditionFailed, "user_id property set to '%s' but authenticated user was '%s'", p.UserID, ch.conn.user)
+	}
+	if p.Has(codec091.HasExpiration) {
+		ttl, err := strconv.ParseInt(string(p.Expiration), 10, 64)
+		if err != nil || ttl < 0 || ttl > maxExpiration {
+			return nil, faultf(codec091.PreconditionFailed, "invalid expiration '%s': it must be a number of milliseconds from 0 to %d", p.Expiration, int64(maxExpiration))
+		}
+		m.TTL, m.HasTTL = message.Millis(ttl), true
+	}
+	changed := false
+	if len(p.Headers) > 0 {
+		hasBCC, fault := readCopyKeys(m, p.Headers)
+		if fault != nil {
+			return nil, fault
+		}
+		if hasBCC {
+			p.Headers, changed = p.Headers.Edit(nil, nil, "BCC"), true
+		}
+	}
+	if string(p.ReplyTo) == directReplyTo {
+		if ch.replyQueue == "" {
+			return nil, faultf(codec091.PreconditionFailed, "fast reply consumer does not exist")
+		}
+		p.ReplyTo, changed = []byte(ch.replyQueue), true
+	}
+	if changed {
+		return p.Append(nil), nil
+	}
+	return properties, nil
+}
+
+// readCopyKeys checks the headers, and notes the routing keys in CC and BCC.
+func readCopyKeys(m *message.Message, headers codec091.RawTable) (hasBCC bool, _ *fault) {
+	if err := headers.Validate(); err != nil {
+		return false, faultf(codec091.FrameError, "malformed headers: %v", err)
+	}
+	for name, raw := range headers.Fields() {
+		blind := string(name) == "BCC"
+		if !blind && string(name) != "CC" {
+			continue
+		}
+		keys, _ := raw.Decode() // validated above
+		if _, ok := keys.(message.Array); !ok {
+			return false, faultf(codec091.PreconditionFailed, `invalid message: {unacceptable_type_in_header,"%s"}: it must be an array of routing keys`, name)
+		}
+		if m.Extra == nil {
+			m.Extra = new(message.Extra)
+		}
+		if blind {
+			m.Extra.BCC, hasBCC = codec091.Strings(keys), true
+		} else {
+			m.Extra.CC = codec091.Strings(keys)
+		}
+	}
+	return hasBCC, nil
+}
+
+func (ch *channel) publish(p *broker.Publish) *fault {
+	if ch.txn.number != 0 {
+		return ch.hold(p)
+	}
+	if ch.nextConfirm != 0 {
+		p.Tag = ch.nextConfirm
+		ch.nextConfirm++
+	}
+	ch.conn.Submit(p)
+	return nil
+}
+
+func (ch *channel) selectConfirms(m *codec091.ConfirmSelect) *fault {
+	if ch.txn.number != 0 {
+		return faultf(codec091.PreconditionFailed, "cannot switch from tx to confirm mode")
+	}
+	ch.nextConfirm = max(ch.nextConfirm, 1)
+	ch.answerInTurn(ch.on(m.ID(), m.NoWait))
+	return nil
+}

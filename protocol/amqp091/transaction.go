@@ -1,0 +1,72 @@
+package amqp091
+
+import (
+	"math"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
+)
+
+// heldOverhead stands for the memory that a held publish takes besides its data.
+const heldOverhead = 160
+
+// A transaction holds publishes until the commit. The core holds its acks.
+type transaction struct {
+	// number is 0 unless the channel is transactional.
+	number    uint32
+	publishes []*broker.Publish
+	bytes     int
+}
+
+func (ch *channel) selectTransactions() *fault {
+	if ch.nextConfirm != 0 {
+		return faultf(codec091.PreconditionFailed, "cannot switch from confirm to tx mode")
+	}
+	if ch.txn.number == 0 {
+		ch.beginTransaction()
+	}
+	ch.answerInTurn(ch.on(codec091.IDTxSelect, false))
+	return nil
+}
+
+func (ch *channel) beginTransaction() {
+	ch.conn.lastTxn = ch.conn.lastTxn%math.MaxUint32 + 1
+	ch.txn.number = ch.conn.lastTxn
+}
+
+func (ch *channel) takeTransaction() transaction {
+	txn := ch.txn
+	ch.txn = transaction{}
+	ch.conn.txnBytes -= txn.bytes
+	return txn
+}
+
+func (ch *channel) hold(p *broker.Publish) *fault {
+	c, txn, exchange := ch.conn, &ch.txn, p.Message.Exchange
+	size := heldOverhead + p.Message.Size()
+	if limit := c.Config.Limits.PendingBytes; c.txnBytes+size > limit {
+		return faultf(codec091.PreconditionFailed, "open transactions would hold %d bytes, a connection's limit is %d", c.txnBytes+size, limit)
+	}
+	// Clients expect to hear of a missing exchange at once, not at the commit.
+	if n := len(txn.publishes); exchange != "" && (n == 0 || txn.publishes[n-1].Message.Exchange != exchange) {
+		c.Submit(&broker.Target{On: p.On, Name: exchange, IsExchange: true})
+	}
+	txn.publishes = append(txn.publishes, p)
+	txn.bytes += size
+	c.txnBytes += size
+	return nil
+}
+
+// endTransaction serves tx.commit and tx.rollback.
+func (ch *channel) endTransaction(id codec091.MethodID) *fault {
+	if ch.txn.number == 0 {
+		return faultf(codec091.PreconditionFailed, "channel is not transactional")
+	}
+	if txn := ch.takeTransaction(); id == codec091.IDTxCommit {
+		ch.conn.Submit(&broker.Commit{On: ch.on(id, false), Txn: txn.number, Publishes: txn.publishes})
+	} else {
+		ch.conn.Submit(&broker.Rollback{On: ch.on(id, false), Txn: txn.number})
+	}
+	ch.beginTransaction()
+	return nil
+}
