@@ -6,9 +6,6 @@ import (
 	"github.com/tandemq/tandemq/core/codec"
 )
 
-// FormatVersion covers the encoding of commands and records, and their meaning.
-const FormatVersion = 1
-
 // commandTypes is indexed by each command's stored number: add only at the end.
 var commandTypes = [...]reflect.Type{
 	reflect.TypeFor[Publish](),

@@ -13,6 +13,10 @@ import (
 	"errors"
 )
 
+// FormatVersion covers all that is stored or replicated: the key layout, and the
+// encoding and meaning of commands and records.
+const FormatVersion = 1
+
 // ErrDamaged reports input that no Walker wrote.
 var ErrDamaged = errors.New("damaged encoding")
 

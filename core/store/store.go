@@ -24,6 +24,8 @@ type Store interface {
 	Open() Epoch
 	// Latest is the epoch of the newest durable write.
 	Latest() Epoch
+	// Replicated reports whether transient data survives a restart too.
+	Replicated() bool
 }
 
 // Records are an ordered map. It keeps the slices that it is given, and those

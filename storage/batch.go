@@ -1,0 +1,170 @@
+package storage
+
+import (
+	"math/bits"
+	"slices"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// A Batch is one epoch's changes.
+type Batch struct {
+	store     *Store
+	epoch     store.Epoch
+	bytes     int
+	durable   bool
+	changes   []*change
+	pages     []*page
+	clearings []*clearing
+	writes    []write // taken from the pages by Seal
+}
+
+// A write stores a message, or deletes one if message is nil.
+type write struct {
+	lane    laneID
+	seq     uint64
+	message *message.Message
+	durable bool
+}
+
+// writesPromptly reports whether a message of the page goes out with the open epoch.
+func (s *Store) writesPromptly(p *page, durable bool) bool {
+	return durable || s.replicated || p.leaving()
+}
+
+func (s *Store) wrote(bytes int, durable bool) {
+	s.next.bytes += bytes
+	if durable {
+		s.next.durable, s.latest = true, s.open
+	}
+}
+
+func (s *Store) touch(p *page, bytes int, durable bool) {
+	if p.changed != s.open {
+		p.changed = s.open
+		s.next.pages = append(s.next.pages, p)
+		bytes += pageCost
+	}
+	s.wrote(bytes, durable)
+}
+
+// Unsealed estimates the bytes that the open epoch holds. It is 0 only if the
+// epoch has no changes.
+func (s *Store) Unsealed() int {
+	if b := s.next; len(b.changes)+len(b.pages)+len(b.clearings) > 0 {
+		return max(b.bytes, 1)
+	}
+	return 0
+}
+
+// Seal closes the open epoch. Commit the batch and pass it to Written before
+// sealing the next.
+func (s *Store) Seal() *Batch {
+	b := s.next
+	b.store, b.epoch, b.writes = s, s.open, s.spare
+	s.next, s.spare = new(Batch), nil
+	s.open++
+	b.changes = slices.DeleteFunc(b.changes, func(c *change) bool { return !c.in.isNewest(c) })
+	for _, p := range b.pages {
+		slots := p.unwritten
+		if !s.writesPromptly(p, false) {
+			slots &= p.durable
+		}
+		p.lane.spilled = p.lane.spilled || slots&^p.durable != 0
+		p.unwritten &^= slots
+		for slots |= p.deleted; slots != 0; slots &= slots - 1 {
+			slot := uint64(bits.TrailingZeros64(slots))
+			b.writes = append(b.writes, write{p.lane.id, p.number*pageSlots + slot, p.messages[slot], p.durable>>slot&1 == 1})
+		}
+		p.deleted = 0
+	}
+	return b
+}
+
+// Commit writes the batch atomically, and syncs it if a standalone node's batch
+// has durable changes. It may run beside the goroutine that owns the store.
+func (b *Batch) Commit() (err error) {
+	defer Recover(&err)
+	out := b.store.db.NewBatch()
+	if err := b.fill(out); err != nil {
+		return err
+	}
+	if err := out.Commit(b.store.writeOptions(b.durable)); err != nil {
+		return err
+	}
+	return out.Close()
+}
+
+func (b *Batch) fill(out *pebble.Batch) (err error) {
+	var key, value []byte
+	put := func(value []byte, deleted bool) {
+		switch {
+		case err != nil:
+		case deleted:
+			err = out.Delete(key, nil)
+		default:
+			err = out.Set(key, value, nil)
+		}
+	}
+	for _, c := range b.changes {
+		key = c.in.diskKey(key[:0], c.key)
+		put(c.value, c.deleted)
+	}
+	for _, w := range b.writes {
+		key = w.lane.key(key[:0], w.durable, w.seq)
+		if w.message != nil {
+			encoder := codec.Writer(value[:0])
+			encoder.Message(w.message)
+			value = encoder.Buffer()
+		}
+		put(value, w.message == nil)
+	}
+	for _, c := range b.clearings {
+		for _, durable := range [...]bool{true, false} {
+			if err == nil && (durable || c.transient) {
+				err = out.DeleteRange(c.lane.id.key(nil, durable, c.from), c.lane.id.key(nil, durable, c.to), nil)
+			}
+		}
+	}
+	return err
+}
+
+// Written lets go of what a committed batch kept in memory, and returns its epoch.
+func (s *Store) Written(b *Batch) store.Epoch {
+	s.written = b.epoch
+	for _, c := range b.changes {
+		if c.in.isNewest(c) {
+			c.in.pending.Delete(c)
+		}
+	}
+	for _, p := range b.pages {
+		s.dropIfSpent(p)
+	}
+	for _, c := range b.clearings {
+		c.lane.cleared = slices.DeleteFunc(c.lane.cleared, func(other *clearing) bool { return other == c })
+	}
+	clear(b.writes)
+	s.spare = b.writes[:0]
+	return b.epoch
+}
+
+// Sync seals, commits and finishes the open epoch in one call.
+func (s *Store) Sync() error {
+	b := s.Seal()
+	if err := b.Commit(); err != nil {
+		return err
+	}
+	s.Written(b)
+	return nil
+}
+
+// Flush makes every committed batch durable. It may run beside the goroutine
+// that owns the store.
+func (s *Store) Flush() (err error) {
+	defer Recover(&err)
+	return s.db.Flush()
+}

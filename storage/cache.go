@@ -1,0 +1,136 @@
+package storage
+
+import (
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+const (
+	pageSlots = 64
+
+	// Estimates of memory.
+	pageCost        = 640
+	messageOverhead = 160
+	deleteCost      = 32
+)
+
+func cost(m *message.Message) int { return messageOverhead + len(m.Data) }
+
+func slotBit(seq uint64) uint64 { return 1 << (seq % pageSlots) }
+
+// slotSpan has the bits of [from, to), which lie in one page.
+func slotSpan(from, to uint64) uint64 { return (1<<(to-from) - 1) << (from % pageSlots) }
+
+// A page caches 64 consecutive sequence numbers of a lane.
+type page struct {
+	lane       *lane // nil once the page is dropped
+	number     uint64
+	prev, next *page // nil once the page is leaving
+	messages   [pageSlots]*message.Message
+	bytes      int
+
+	// One bit for each slot.
+	known     uint64 // the page overrides the disk
+	live      uint64 // holds a message
+	durable   uint64
+	unwritten uint64 // the message is in no sealed batch
+	deleted   uint64 // the deletion is in no sealed batch
+
+	changed  store.Epoch // the page stays until this is written
+	appended store.Epoch // of the last durable append
+}
+
+// leaving pages have been evicted, and only wait for their changes to be written.
+func (p *page) leaving() bool { return p.next == nil }
+
+// A cache keeps pages in the order of their creation, and evicts the oldest.
+type cache struct {
+	ring         page // ring.next is the oldest
+	bytes, limit int  // of the pages in the ring
+}
+
+func (c *cache) init(limit int) { c.ring.prev, c.ring.next, c.limit = &c.ring, &c.ring, limit }
+
+func (c *cache) add(l *lane, number uint64) *page {
+	p := &page{lane: l, number: number, prev: c.ring.prev, next: &c.ring}
+	p.prev.next, c.ring.prev = p, p
+	if l.pages == nil {
+		l.pages = map[uint64]*page{}
+	}
+	l.pages[number] = p
+	c.resize(p, pageCost)
+	return p
+}
+
+func (c *cache) resize(p *page, by int) {
+	if p.bytes += by; !p.leaving() {
+		c.bytes += by
+	}
+}
+
+func (c *cache) fill(p *page, seq uint64, m *message.Message, durable bool) (bit uint64) {
+	bit = slotBit(seq)
+	p.messages[seq%pageSlots] = m
+	p.known |= bit
+	p.live |= bit
+	if durable {
+		p.durable |= bit
+	}
+	c.resize(p, cost(m))
+	return bit
+}
+
+func (c *cache) empty(p *page, seq uint64) (freed int) {
+	if m := p.messages[seq%pageSlots]; m != nil {
+		freed = cost(m)
+		c.resize(p, -freed)
+	}
+	p.messages[seq%pageSlots] = nil
+	p.known |= slotBit(seq)
+	p.live &^= slotBit(seq)
+	return freed
+}
+
+func (c *cache) unlink(p *page) {
+	if !p.leaving() {
+		p.prev.next, p.next.prev = p.next, p.prev
+		p.prev, p.next = nil, nil
+		c.bytes -= p.bytes
+	}
+}
+
+func (c *cache) drop(p *page) {
+	c.unlink(p)
+	l := p.lane
+	if delete(l.pages, p.number); len(l.pages) == 0 {
+		l.pages = nil
+	}
+	if l.tail == p {
+		l.tail = nil
+	}
+	if l.reading == p {
+		l.reading = nil
+	}
+	p.lane = nil
+}
+
+// dropIfSpent drops a page that the disk can stand in for, if it is evicted or
+// empty. An empty tail stays, since the next append would bring it back.
+func (s *Store) dropIfSpent(p *page) {
+	if p.lane != nil && p.changed <= s.written && (p.leaving() || p.live == 0 && p.lane.tail != p) {
+		s.cache.drop(p)
+	}
+}
+
+// Trim evicts pages until the cache is within its bound. Those with unwritten
+// messages go when the open epoch is written. Call it between commands.
+func (s *Store) Trim() {
+	for c := &s.cache; c.bytes > c.limit; {
+		p := c.ring.next
+		c.unlink(p)
+		if p.unwritten&^p.durable != 0 && !s.replicated {
+			s.touch(p, p.bytes, false)
+		}
+		s.dropIfSpent(p)
+	}
+}

@@ -1,0 +1,201 @@
+package storage
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math/bits"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+const (
+	// readAhead bounds the bytes that one miss loads.
+	readAhead = 256 << 10
+	// Shorter ranges are deleted key by key: many range deletes slow Pebble down.
+	shortRange = 256
+)
+
+type laneID struct {
+	queue    uint64
+	priority uint8
+}
+
+func (id laneID) key(dst []byte, durable bool, seq uint64) []byte {
+	dst = append(dst, spaceOf(durable), messageKind)
+	dst = append(binary.BigEndian.AppendUint64(dst, id.queue), id.priority)
+	return binary.BigEndian.AppendUint64(dst, seq)
+}
+
+func seqOf(key []byte) uint64 { return binary.BigEndian.Uint64(key[len(key)-8:]) }
+
+// A lane lays its cached pages, and the ranges that it has cleared, over Pebble.
+type lane struct {
+	store         *Store
+	id            laneID
+	pages         map[uint64]*page
+	tail, reading *page // the last appended to and the last found, to spare the map
+	cleared       []*clearing
+	spilled       bool // the transient range may hold some of its messages
+}
+
+// A clearing is a range delete that Pebble does not have yet.
+type clearing struct {
+	lane      *lane
+	from, to  uint64
+	transient bool
+}
+
+func (l *lane) find(number uint64) *page {
+	if p := l.tail; p != nil && p.number == number {
+		return p
+	}
+	if p := l.reading; p == nil || p.number != number {
+		l.reading = l.pages[number]
+	}
+	return l.reading
+}
+
+func (l *lane) page(number uint64) *page {
+	p := l.find(number)
+	if p == nil {
+		p = l.store.cache.add(l, number)
+	}
+	return p
+}
+
+func (l *lane) Append(seq uint64, m *message.Message, durable bool) {
+	s, p := l.store, l.page(seq/pageSlots)
+	if left := l.tail; left != p {
+		if l.tail = p; left != nil {
+			s.dropIfSpent(left)
+		}
+	}
+	bit := s.cache.fill(p, seq, m, durable)
+	p.unwritten |= bit
+	if durable {
+		p.appended = s.open
+	}
+	if s.writesPromptly(p, durable) {
+		s.touch(p, cost(m), durable)
+	}
+}
+
+func (l *lane) Delete(seq uint64, durable bool) {
+	s, p, bit := l.store, l.page(seq/pageSlots), slotBit(seq)
+	freed := s.cache.empty(p, seq)
+	if p.unwritten&bit == 0 {
+		p.deleted |= bit
+		if durable {
+			p.durable |= bit
+		}
+		s.touch(p, deleteCost, durable)
+		return
+	}
+	p.unwritten &^= bit
+	if s.writesPromptly(p, durable) {
+		s.next.bytes -= freed
+	}
+	s.dropIfSpent(p)
+}
+
+func (l *lane) DeleteRange(from, to uint64) {
+	s := l.store
+	if to-from <= shortRange {
+		for e, ok := l.Next(from, to); ok; e, ok = l.Next(e.Seq+1, to) {
+			l.Delete(e.Seq, l.find(e.Seq/pageSlots).durable&slotBit(e.Seq) != 0)
+		}
+		return
+	}
+	for _, p := range l.pages {
+		first := p.number * pageSlots
+		for seq := max(from, first); seq < min(to, first+pageSlots); seq++ {
+			s.cache.empty(p, seq)
+			p.unwritten &^= slotBit(seq)
+		}
+		s.dropIfSpent(p)
+	}
+	c := &clearing{l, from, to, l.spilled}
+	l.cleared = append(l.cleared, c)
+	s.next.clearings = append(s.next.clearings, c)
+	s.wrote(deleteCost, true)
+}
+
+func (l *lane) Next(from, to uint64) (store.Entry, bool) {
+	noneStoredBefore := from
+	for from < to {
+		number := from / pageSlots
+		end := min(to, (number+1)*pageSlots)
+		if end <= noneStoredBefore && l.find(number) == nil {
+			from = end
+			continue
+		}
+		p, span := l.page(number), slotSpan(from, end)
+		if end <= noneStoredBefore {
+			p.known |= span
+		}
+		candidates := (p.live | ^p.known) & span
+		if candidates == 0 {
+			from = end
+			continue
+		}
+		from = number*pageSlots + uint64(bits.TrailingZeros64(candidates))
+		if m := p.messages[from%pageSlots]; m != nil {
+			return store.Entry{Seq: from, Message: m, Written: p.appended}, true
+		}
+		noneStoredBefore = l.load(p, from, to)
+	}
+	return store.Entry{}, false
+}
+
+// load fills the page's unknown slots from seq on. It returns the first stored
+// number that it did not load, or else to.
+func (l *lane) load(p *page, from, to uint64) uint64 {
+	next := l.loadSpace(p, from, to, true)
+	if l.spilled {
+		next = l.loadSpace(p, from, next, false)
+	}
+	p.known |= slotSpan(from, min(next, (p.number+1)*pageSlots))
+	return next
+}
+
+func (l *lane) loadSpace(p *page, from, to uint64, durable bool) (next uint64) {
+	next = to
+	l.store.iterate(l.id.key(nil, durable, from), l.id.key(nil, durable, to), func(it *pebble.Iterator) {
+		var previous message.Message
+		for loaded, valid := 0, it.First(); valid; {
+			seq := seqOf(it.Key())
+			if c := l.clearingOf(seq); c != nil {
+				valid = it.SeekGE(l.id.key(nil, durable, c.to))
+				continue
+			}
+			if seq/pageSlots != p.number || loaded >= readAhead {
+				next = seq
+				return
+			}
+			if p.known&slotBit(seq) == 0 {
+				m := &message.Message{Exchange: previous.Exchange, RoutingKey: previous.RoutingKey}
+				w := codec.Reader(valueAt(it))
+				if w.Message(m); w.Finish() != nil {
+					fail(fmt.Sprintf("message %d of queue %d", seq, l.id.queue), w.Err())
+				}
+				l.store.cache.fill(p, seq, m, durable)
+				loaded, previous = loaded+cost(m), *m
+			}
+			valid = it.Next()
+		}
+	})
+	return next
+}
+
+func (l *lane) clearingOf(seq uint64) *clearing {
+	for _, c := range l.cleared {
+		if c.from <= seq && seq < c.to {
+			return c
+		}
+	}
+	return nil
+}

@@ -1,0 +1,136 @@
+package storage
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/rs/zerolog"
+)
+
+// A failure is a panic that carries a disk error out of the state machine.
+type failure struct{ error }
+
+func fail(what string, err error) { panic(failure{fmt.Errorf("%s: %w", what, err)}) }
+
+// Recover, deferred around any use of a Store, turns a failed read or write into
+// an error. The node must then stop: its state is no longer whole.
+func Recover(err *error) {
+	switch r := recover().(type) {
+	case nil:
+	case failure:
+		*err = r.error
+	default:
+		panic(r)
+	}
+}
+
+func pebbleOptions(o Options, lock *pebble.Lock) *pebble.Options {
+	return &pebble.Options{
+		FS:     o.FS,
+		Lock:   lock,
+		Logger: pebbleLogger{o.Logger},
+		// Named, so that a newer Pebble does not upgrade the files by itself.
+		FormatMajorVersion: pebble.FormatValueSeparation,
+		DisableWAL:         o.Replicated,
+		// Without cgo these live on the Go heap. Lanes read ahead by themselves.
+		CacheSize:                   4 << 20,
+		MemTableSize:                8 << 20,
+		MemTableStopWritesThreshold: 3,
+		L0CompactionThreshold:       4,
+		L0StopWritesThreshold:       1000,
+	}
+}
+
+// lockDir creates the directory, so that it survives a power loss, and locks it.
+func lockDir(disk vfs.FS, dir string) (*pebble.Lock, error) {
+	if err := MakeDir(disk, dir); err != nil {
+		return nil, fmt.Errorf("cannot create data directory %s: %w", dir, err)
+	}
+	lock, err := pebble.LockDirectory(dir, disk)
+	if pathErr := (*fs.PathError)(nil); errors.As(err, &pathErr) {
+		return nil, fmt.Errorf("cannot use data directory %s: %w", dir, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("data directory %s is in use by another broker (%w)", dir, err)
+	}
+	return lock, nil
+}
+
+// MakeDir creates a directory and its parents, and syncs each new name.
+func MakeDir(disk vfs.FS, dir string) error {
+	parent := disk.PathDir(dir)
+	if _, err := disk.Stat(dir); err == nil || parent == dir {
+		return nil
+	}
+	if err := MakeDir(disk, parent); err != nil {
+		return err
+	}
+	if err := disk.MkdirAll(dir, 0o750); err != nil {
+		return err
+	}
+	f, err := disk.OpenDir(parent)
+	if err != nil {
+		return err
+	}
+	return errors.Join(f.Sync(), f.Close())
+}
+
+func (s *Store) writeOptions(durable bool) *pebble.WriteOptions {
+	if durable && !s.replicated {
+		return pebble.Sync
+	}
+	return pebble.NoSync
+}
+
+func (s *Store) get(key []byte) ([]byte, bool) {
+	value, closer, err := s.db.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, false
+	}
+	if err != nil {
+		fail("cannot read the store", err)
+	}
+	defer closer.Close()
+	return bytes.Clone(value), true
+}
+
+// iterate lends use an iterator over [from, to).
+func (s *Store) iterate(from, to []byte, use func(*pebble.Iterator)) {
+	it, err := s.db.NewIter(&pebble.IterOptions{LowerBound: from, UpperBound: to})
+	if err != nil {
+		fail("cannot read the store", err)
+	}
+	defer func() {
+		if err := it.Close(); err != nil {
+			fail("cannot read the store", err)
+		}
+	}()
+	use(it)
+}
+
+func valueAt(it *pebble.Iterator) []byte {
+	value, err := it.ValueAndErr()
+	if err != nil {
+		fail("cannot read the store", err)
+	}
+	return value
+}
+
+type pebbleLogger struct{ log zerolog.Logger }
+
+func (l pebbleLogger) Infof(format string, args ...any) {
+	l.log.Debug().Str("part", "pebble").Msgf(format, args...)
+}
+
+func (l pebbleLogger) Errorf(format string, args ...any) {
+	l.log.Error().Str("part", "pebble").Msgf(format, args...)
+}
+
+// Fatalf must not return. Pebble reports a failed sync this way.
+func (l pebbleLogger) Fatalf(format string, args ...any) {
+	l.Errorf(format, args...)
+	fail("cannot write the store", fmt.Errorf(format, args...))
+}
