@@ -54,7 +54,7 @@ func appendText(dst, s []byte) []byte {
 	return codec10.AppendBinary(dst, s)
 }
 
-// withTextDecimals changes v in place. Several 1.0 clients cannot decode a
+// withTextDecimals changes v in place. Some 1.0 clients cannot decode a
 // message that holds a decimal.
 func withTextDecimals(v message.Value) message.Value {
 	switch v := v.(type) {

@@ -21,35 +21,42 @@ func Inspect(m *message.Message) message.View {
 	return v
 }
 
-// envelopeHeader finds the headers that the broker adds to each delivery.
-func envelopeHeader(m *message.Message, name string) (message.Value, bool) {
+// findHeader lays the headers that the broker adds to each delivery over those that were published.
+func findHeader(m *message.Message, name string, published func(string) (message.Value, bool)) (message.Value, bool) {
 	if v, ok := m.Annotations().Get(name); ok {
 		return Plain(v), true
 	}
 	deaths := m.Deaths()
 	if len(deaths) == 0 {
-		return nil, false
+		return published(name)
 	}
 	if name == codec091.DeathHeader {
 		return codec091.EncodeDeaths(deaths), true
 	}
-	death := deaths[0]
-	field, ok := strings.CutPrefix(name, "x-last-death-")
-	if !ok {
-		field, ok = strings.CutPrefix(name, "x-first-death-")
+	if field, ok := strings.CutPrefix(name, "x-last-death-"); ok {
+		return deathField(deaths[0], field)
+	}
+	v, found := published(name)
+	if field, ok := strings.CutPrefix(name, "x-first-death-"); ok && !found {
+		first := deaths[0]
 		for _, d := range deaths {
-			if d.First <= death.First {
-				death = d
+			if d.First <= first.First {
+				first = d
 			}
 		}
+		return deathField(first, field)
 	}
-	switch {
-	case ok && field == "queue":
-		return death.Queue, true
-	case ok && field == "reason":
-		return death.Reason, true
-	case ok && field == "exchange":
-		return death.Exchange, true
+	return v, found
+}
+
+func deathField(d message.Death, field string) (message.Value, bool) {
+	switch field {
+	case "queue":
+		return d.Queue, true
+	case "reason":
+		return d.Reason, true
+	case "exchange":
+		return d.Exchange, true
 	}
 	return nil, false
 }
@@ -60,9 +67,10 @@ type view091 struct {
 }
 
 func (v *view091) Header(name string) (message.Value, bool) {
-	if value, ok := envelopeHeader(v.envelope, name); ok {
-		return value, true
-	}
+	return findHeader(v.envelope, name, v.published)
+}
+
+func (v *view091) published(name string) (message.Value, bool) {
 	switch {
 	case name == annotationType && v.Has(codec091.HasType):
 		return string(v.Type), true
@@ -103,9 +111,10 @@ type view10 struct {
 }
 
 func (v *view10) Header(name string) (message.Value, bool) {
-	if value, ok := envelopeHeader(v.envelope, name); ok {
-		return value, true
-	}
+	return findHeader(v.envelope, name, v.published)
+}
+
+func (v *view10) published(name string) (message.Value, bool) {
 	if encoded := v.ApplicationProperties.Lookup(name); encoded != nil {
 		return decodePlain(encoded)
 	}
