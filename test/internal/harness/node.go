@@ -74,8 +74,16 @@ func (n *Node) Own(t testing.TB) {
 // Start starts a node that is not running, and waits until it is ready.
 func (n *Node) Start(t testing.TB) {
 	t.Helper()
-	n.Launch(t)
-	Check(t, n.awaitReady())
+	Check(t, n.TryStart())
+}
+
+// TryStart is Start for a node that may refuse to. The error holds its log, and
+// wraps its *exec.ExitError.
+func (n *Node) TryStart() error {
+	if err := n.launch(); err != nil {
+		return err
+	}
+	return n.awaitReady()
 }
 
 // Launch starts a node that is not running, and waits only until it listens.

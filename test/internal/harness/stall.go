@@ -1,0 +1,79 @@
+package harness
+
+import (
+	"net"
+	"sync"
+	"testing"
+	"time"
+
+	amqp10 "github.com/Azure/go-amqp"
+	amqp091 "github.com/rabbitmq/amqp091-go"
+)
+
+// A Stallable is a socket that a test can keep its client library from reading.
+type Stallable struct {
+	net.Conn
+	mu      sync.Mutex
+	resumed chan struct{} // nil unless stalled
+}
+
+// DialStallable opens a socket to the AMQP port. Its receive buffer does not
+// grow, so the kernel takes little on a stalled client's behalf.
+func (e Endpoint) DialStallable(t testing.TB) *Stallable {
+	t.Helper()
+	socket := e.DialTCP(t)
+	Check(t, socket.SetDeadline(time.Time{}))
+	Check(t, socket.(*net.TCPConn).SetReadBuffer(256<<10))
+	s := &Stallable{Conn: socket}
+	t.Cleanup(s.Resume)
+	return s
+}
+
+// Channel opens an AMQP 0-9-1 connection on the socket, with one channel.
+func (s *Stallable) Channel(t testing.TB) *amqp091.Channel {
+	t.Helper()
+	conn, err := amqp091.Open(s, amqp091.Config{
+		SASL: []amqp091.Authentication{&amqp091.PlainAuth{Username: "guest", Password: "guest"}}, Vhost: "/", Locale: "en_US",
+	})
+	Check(t, err)
+	ch, err := conn.Channel()
+	Check(t, err)
+	return ch
+}
+
+// Session opens an AMQP 1.0 connection on the socket, with one session.
+func (s *Stallable) Session(t testing.TB) *amqp10.Session {
+	t.Helper()
+	conn, err := amqp10.NewConn(Context(t), s, &amqp10.ConnOptions{SASLType: amqp10.SASLTypePlain("guest", "guest")})
+	Check(t, err)
+	session, err := conn.NewSession(Context(t), nil)
+	Check(t, err)
+	return session
+}
+
+// Stall blocks every new Read until Resume.
+func (s *Stallable) Stall() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.resumed = make(chan struct{})
+}
+
+// Resume ends a stall, if there is one.
+func (s *Stallable) Resume() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.resumed != nil {
+		close(s.resumed)
+		s.resumed = nil
+	}
+}
+
+func (s *Stallable) Read(p []byte) (int, error) {
+	s.mu.Lock()
+	resumed := s.resumed
+	s.mu.Unlock()
+	if resumed != nil {
+		<-resumed
+	}
+	return s.Conn.Read(p)
+}
