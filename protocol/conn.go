@@ -83,7 +83,7 @@ func (c *Conn) OpenChannel() broker.ChannelID {
 
 // In returns m in the given format. The result is valid until the next call.
 func (c *Conn) In(format message.Format, m *message.Message) *message.Message {
-	if m.Format == format {
+	if m.Format == format && len(m.Annotations()) == 0 { // annotations may come from the other protocol
 		return m
 	}
 	if c.converter == nil {

@@ -9,20 +9,19 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/rs/zerolog"
+
+	"github.com/tandemq/tandemq/core/store"
 )
 
-// A failure is a panic that carries a disk error out of the state machine.
-type failure struct{ error }
-
-func fail(what string, err error) { panic(failure{fmt.Errorf("%s: %w", what, err)}) }
+func fail(what string, err error) { panic(store.Failure{Err: fmt.Errorf("%s: %w", what, err)}) }
 
 // Recover, deferred around any use of a Store, turns a failed read or write into
 // an error. The node must then stop: its state is no longer whole.
 func Recover(err *error) {
 	switch r := recover().(type) {
 	case nil:
-	case failure:
-		*err = r.error
+	case store.Failure:
+		*err = r.Err
 	default:
 		panic(r)
 	}

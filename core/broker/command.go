@@ -3,6 +3,7 @@ package broker
 import (
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/routing/selector"
 )
 
 // A Command is one change to the machine. Once submitted it belongs to the log.
@@ -144,6 +145,10 @@ type Consume struct {
 	Abandon Outcome
 	// Args are RabbitMQ's consumer arguments, such as x-priority.
 	Args message.Table
+	// Browse delivers copies, and leaves the messages in the queue.
+	Browse bool
+	// Filter selects the messages that the consumer gets.
+	Filter selector.Spec
 }
 
 // Cancel ends a consumer and leaves its deliveries unsettled. It is answered by

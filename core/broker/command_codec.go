@@ -172,10 +172,14 @@ func (c *Consume) walk(w *codec.Walker) {
 	c.On.walk(w)
 	w.String(&c.Queue)
 	w.String(&c.Consumer)
-	w.Flags(&c.NoAck, &c.Exclusive, &c.Credited)
+	w.Flags(&c.NoAck, &c.Exclusive, &c.Credited, &c.Browse)
 	codec.Uint(w, &c.Prefetch)
 	codec.Uint(w, &c.Abandon)
 	w.Table(&c.Args)
+	w.String(&c.Filter.JMS)
+	w.String(&c.Filter.SQL)
+	w.Table(&c.Filter.Properties)
+	w.Table(&c.Filter.Headers)
 }
 
 func (c *Cancel) walk(w *codec.Walker) {

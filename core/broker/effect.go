@@ -99,6 +99,8 @@ const (
 	NotAllowed
 	NotImplemented
 	ResourceDeleted
+	// BadFilter refuses a consumer's Filter.
+	BadFilter
 	// QueueFull refuses a publish, or a commit that holds it.
 	QueueFull
 )

@@ -28,6 +28,7 @@ func (w *Walker) extra(x *message.Extra) {
 		w.Strings(&x.CC)
 		w.Strings(&x.BCC)
 		List(w, &x.Deaths, w.death)
+		Int(w, &x.Unattended)
 		w.Table(&x.Annotations)
 	})
 }

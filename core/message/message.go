@@ -5,6 +5,8 @@
 // by many queues and goroutines. This package is not an API.
 package message
 
+import "math"
+
 // Format names the encoding of a message's Data. The values are stored.
 type Format uint8
 
@@ -17,6 +19,17 @@ const (
 
 // Millis is a duration in milliseconds, or an instant counted from the Unix epoch.
 type Millis int64
+
+// Never is later than any instant.
+const Never Millis = math.MaxInt64
+
+// Add returns the instant that is d after t, or Never if that would overflow.
+func (t Millis) Add(d Millis) Millis {
+	if d > Never-t {
+		return Never
+	}
+	return t + d
+}
 
 // A Message is a publisher's bytes and their envelope.
 type Message struct {
@@ -47,6 +60,9 @@ type Extra struct {
 	// Deaths is the dead-letter history, newest first. If it is not empty it
 	// replaces any history in Data, and the time to live in Data no longer holds.
 	Deaths []Death
+	// Unattended counts the newest deaths since a client last published or
+	// rejected the message. Returning to one of their queues is a cycle.
+	Unattended int
 	// Annotations are laid over the headers (0-9-1) or the message annotations
 	// (1.0) in Data when the message is delivered.
 	Annotations Table
@@ -74,6 +90,28 @@ func (m *Message) Deaths() []Death {
 		return nil
 	}
 	return m.Extra.Deaths
+}
+
+// Annotated returns a copy of m with those annotations laid over its own.
+func (m *Message) Annotated(annotations Table) *Message {
+	copied := m.WithExtra()
+	for _, f := range annotations {
+		copied.Extra.Annotations = copied.Extra.Annotations.With(f.Name, f.Value)
+	}
+	return copied
+}
+
+// WithExtra returns a copy of m that has an Extra of its own.
+func (m *Message) WithExtra() *Message {
+	copied := struct {
+		Message
+		extra Extra
+	}{Message: *m}
+	if m.Extra != nil {
+		copied.extra = *m.Extra
+	}
+	copied.Extra = &copied.extra
+	return &copied.Message
 }
 
 // Annotations returns what the broker lays over the message's own headers.

@@ -1,0 +1,91 @@
+package commandlog
+
+import (
+	"sync"
+
+	"github.com/tandemq/tandemq/core/broker"
+)
+
+// An Intake collects the batches that connections submit, for one goroutine to take.
+type Intake struct {
+	ready chan struct{}
+	limit int
+
+	mu        sync.Mutex
+	room      sync.Cond
+	filling   gathering
+	taken     gathering
+	unapplied int
+	closed    bool
+}
+
+type gathering struct {
+	batches  []broker.Batch
+	commands []broker.Command // backs the batches
+	cost     int
+}
+
+// NewIntake returns an intake that admits connections while the cost of what is
+// not yet released is within limit.
+func NewIntake(limit int) *Intake {
+	in := &Intake{ready: make(chan struct{}, 1), limit: limit}
+	in.room.L = &in.mu
+	return in
+}
+
+// Submit implements Log.
+func (in *Intake) Submit(b broker.Batch) {
+	cost := b.Cost()
+	in.mu.Lock()
+	if g := &in.filling; !in.closed {
+		start := len(g.commands)
+		g.commands = append(g.commands, b.Commands...)
+		g.batches = append(g.batches, broker.Batch{Conn: b.Conn, Commands: g.commands[start:]})
+		g.cost += cost
+		in.unapplied += cost
+	}
+	in.mu.Unlock()
+	select {
+	case in.ready <- struct{}{}:
+	default:
+	}
+}
+
+// Admit implements Log.
+func (in *Intake) Admit() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for in.unapplied > in.limit && !in.closed {
+		in.room.Wait()
+	}
+}
+
+// Ready has a value after a Submit.
+func (in *Intake) Ready() <-chan struct{} { return in.ready }
+
+// Take returns the batches so far, valid until the next call, and their cost.
+func (in *Intake) Take() (batches []broker.Batch, cost int) {
+	spent := in.taken
+	clear(spent.batches)
+	clear(spent.commands)
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.taken, in.filling = in.filling, gathering{batches: spent.batches[:0], commands: spent.commands[:0]}
+	return in.taken.batches, in.taken.cost
+}
+
+// Release makes room once batches of that cost have been applied.
+func (in *Intake) Release(cost int) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.unapplied -= cost
+	in.room.Broadcast()
+}
+
+// Close admits everyone, and drops what is submitted from now on.
+func (in *Intake) Close() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.closed = true
+	in.room.Broadcast()
+}

@@ -1,0 +1,227 @@
+package commandlog
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+	"github.com/tandemq/tandemq/storage"
+)
+
+const (
+	maxUnapplied = 2 << 20
+	// Changes that no effect waits for are committed after lazyCommit, or once
+	// they reach eagerBytes. At maxUnsealed the log waits for the disk.
+	lazyCommit  = 50 * time.Millisecond
+	eagerBytes  = 1 << 20
+	maxUnsealed = 4 << 20
+	// dispatchRun lets connections start writing before a long round has ended.
+	dispatchRun = 1024
+)
+
+// Standalone is the log of a node without a cluster: a queue in memory. One
+// goroutine applies it, and another commits each group of changes meanwhile.
+type Standalone struct {
+	*Switchboard
+	*Intake
+	stop func()
+	done chan struct{}
+	err  error // set before done closes
+
+	// The rest belongs to the goroutine that applies commands.
+	machine    *broker.Machine
+	store      *storage.Store
+	effects    []broker.Effect
+	durable    store.Epoch
+	awaited    bool           // an effect waits for a commit
+	committing *storage.Batch // nil while the committer is idle
+	commits    chan *storage.Batch
+	committed  chan error
+	dirtySince time.Time
+}
+
+// StartStandalone loads the state in st and serves it. The log owns st until Close.
+func StartStandalone(st *storage.Store, inspect message.Inspector) (*Standalone, error) {
+	stopping := make(chan struct{})
+	l := &Standalone{
+		Switchboard: NewSwitchboard(),
+		Intake:      NewIntake(maxUnapplied),
+		stop:        sync.OnceFunc(func() { close(stopping) }),
+		done:        make(chan struct{}),
+		store:       st,
+		commits:     make(chan *storage.Batch, 1),
+		committed:   make(chan error, 1),
+	}
+	if err := l.load(inspect); err != nil {
+		return nil, fmt.Errorf("cannot load the stored state: %w", err)
+	}
+	l.Serve(l.machine.Incarnation(""))
+	go func() {
+		for b := range l.commits {
+			l.committed <- b.Commit()
+		}
+	}()
+	go func() {
+		defer close(l.done)
+		l.finish(l.run(stopping))
+	}()
+	return l, nil
+}
+
+func (l *Standalone) load(inspect message.Inspector) (err error) {
+	defer storage.Recover(&err)
+	l.machine = broker.Load(l.store, inspect)
+	l.apply(Now(), broker.Batch{Commands: []broker.Command{&broker.Restart{}, &broker.NodeUp{}}})
+	return l.sync()
+}
+
+// Now is the time that a log stamps on commands.
+func Now() message.Millis { return message.Millis(time.Now().UnixMilli()) }
+
+// Done is closed once the log has stopped, by Close or by a failure of the disk.
+func (l *Standalone) Done() <-chan struct{} { return l.done }
+
+// Err returns the failure that stopped the log, if one has.
+func (l *Standalone) Err() error {
+	select {
+	case <-l.done:
+		return l.err
+	default:
+		return nil
+	}
+}
+
+// Close applies what has been submitted and syncs it. It leaves the store open.
+func (l *Standalone) Close() error {
+	l.stop()
+	<-l.done
+	return l.err
+}
+
+func (l *Standalone) run(stopping <-chan struct{}) (err error) {
+	defer storage.Recover(&err)
+	alarm := NewAlarm()
+	defer alarm.Stop()
+	for {
+		alarm.Set(l.nextWake())
+		submitted, rung := l.Intake.Ready(), alarm.C()
+		if l.committing != nil && l.store.Unsealed() > maxUnsealed {
+			submitted, rung = nil, nil
+		}
+		select {
+		case <-submitted:
+			l.applySubmitted()
+		case <-rung:
+			alarm.Rang()
+		case err := <-l.committed:
+			if err := l.endCommit(err); err != nil {
+				return err
+			}
+		case <-stopping:
+			return l.shutDown()
+		}
+		if deadline, ok := l.machine.Deadline(); ok && rung != nil {
+			if now := Now(); deadline <= now {
+				l.apply(now, broker.Batch{Commands: []broker.Command{&broker.Tick{}}})
+			}
+		}
+		l.dispatch()
+		l.beginCommit()
+	}
+}
+
+func (l *Standalone) applySubmitted() {
+	batches, cost := l.Take()
+	now := Now()
+	for _, b := range batches {
+		if l.apply(now, b); len(l.effects) >= dispatchRun {
+			l.dispatch()
+		}
+	}
+	l.Release(cost)
+}
+
+func (l *Standalone) apply(now message.Millis, b broker.Batch) {
+	l.effects = l.machine.Apply(now, b, l.effects)
+	l.store.Trim()
+}
+
+func (l *Standalone) dispatch() {
+	l.awaited = l.Dispatch(l.effects, l.durable)
+	clear(l.effects)
+	l.effects = l.effects[:0]
+}
+
+// nextWake is when the machine or a lazy commit is due, or zero.
+func (l *Standalone) nextWake() (at time.Time) {
+	if deadline, ok := l.machine.Deadline(); ok {
+		at = time.UnixMilli(int64(deadline))
+	}
+	if !l.dirtySince.IsZero() {
+		if lazy := l.dirtySince.Add(lazyCommit); at.IsZero() || lazy.Before(at) {
+			at = lazy
+		}
+	}
+	return at
+}
+
+func (l *Standalone) beginCommit() {
+	unsealed := l.store.Unsealed()
+	if l.committing != nil || unsealed == 0 && !l.awaited && !l.machine.Unsaved() {
+		return
+	}
+	if !l.awaited && unsealed < eagerBytes {
+		if l.dirtySince.IsZero() {
+			l.dirtySince = time.Now()
+		}
+		if time.Since(l.dirtySince) < lazyCommit {
+			return
+		}
+	}
+	l.machine.Save()
+	l.committing, l.dirtySince = l.store.Seal(), time.Time{}
+	l.commits <- l.committing
+}
+
+func (l *Standalone) endCommit(err error) error {
+	b := l.committing
+	if l.committing = nil; err == nil {
+		l.durable = l.store.Written(b)
+	}
+	return err
+}
+
+func (l *Standalone) sync() error {
+	l.machine.Save()
+	l.committing = l.store.Seal()
+	return l.endCommit(l.committing.Commit())
+}
+
+func (l *Standalone) shutDown() error {
+	if l.committing != nil {
+		if err := l.endCommit(<-l.committed); err != nil {
+			return err
+		}
+	}
+	l.applySubmitted()
+	l.apply(Now(), broker.Batch{Commands: []broker.Command{&broker.Shutdown{}}})
+	return l.sync()
+}
+
+func (l *Standalone) finish(err error) {
+	if l.committing != nil {
+		<-l.committed
+	}
+	close(l.commits)
+	l.Intake.Close()
+	if err == nil {
+		l.Refuse(errors.New("the broker has stopped"))
+		return
+	}
+	l.err = fmt.Errorf("storage failed: %w", err)
+	l.Refuse(errors.New("the broker has stopped because its storage failed"))
+}

@@ -1,0 +1,127 @@
+package commandlog
+
+import (
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// A Switchboard knows this node's connections. It hands each its effects in
+// order, and holds them back from the first that awaits a sync.
+type Switchboard struct {
+	mu          sync.Mutex
+	incarnation broker.Incarnation
+	serial      uint64
+	refusal     error // nil while clients are served
+	lines       map[broker.ConnID]*line
+	waiting     []*line // those that hold effects
+}
+
+type line struct {
+	receiver Receiver
+	held     []broker.Effect
+}
+
+// NewSwitchboard returns a switchboard that refuses connections until Serve.
+func NewSwitchboard() *Switchboard {
+	return &Switchboard{refusal: errors.New("the broker is starting"), lines: map[broker.ConnID]*line{}}
+}
+
+// Serve lets connections in, under an incarnation that has had none.
+func (s *Switchboard) Serve(incarnation broker.Incarnation) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.incarnation, s.serial, s.refusal = incarnation, 0, nil
+}
+
+// Refuse evicts every connection, and turns new ones away for the same reason.
+func (s *Switchboard) Refuse(reason error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, l := range s.lines {
+		l.receiver.Evict(reason.Error())
+	}
+	clear(s.lines)
+	s.refusal, s.waiting = reason, nil
+}
+
+// Ready returns why connections are refused, or nil.
+func (s *Switchboard) Ready() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.refusal
+}
+
+// Connect implements Log.
+func (s *Switchboard) Connect(r Receiver) (broker.ConnID, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.refusal != nil {
+		return 0, s.refusal
+	}
+	s.serial++
+	id := s.incarnation.Conn(s.serial)
+	s.lines[id] = &line{receiver: r}
+	return id, nil
+}
+
+// Disconnect implements Log.
+func (s *Switchboard) Disconnect(id broker.ConnID) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.lines, id)
+}
+
+// Dispatch adds effects, and releases all that need no epoch after durable.
+// It drops those of other nodes' connections, and reports whether any are held.
+func (s *Switchboard) Dispatch(effects []broker.Effect, durable store.Epoch) (holding bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var (
+		id broker.ConnID
+		l  *line
+	)
+	for i := range effects {
+		e := &effects[i]
+		if e.Conn != id {
+			id, l = e.Conn, s.lines[e.Conn]
+		}
+		if l == nil {
+			continue
+		}
+		if len(l.held) == 0 {
+			s.waiting = append(s.waiting, l)
+		}
+		l.add(e)
+	}
+	s.waiting = slices.DeleteFunc(s.waiting, func(l *line) bool { return l.release(durable) })
+	return len(s.waiting) > 0
+}
+
+// add joins a run of equal confirms into one effect.
+func (l *line) add(e *broker.Effect) {
+	if n := len(l.held); n > 0 && e.Kind == broker.Confirmed && e.Reply == nil {
+		last := &l.held[n-1]
+		if last.Kind == e.Kind && last.Channel == e.Channel && last.Verdict == e.Verdict &&
+			last.After == e.After && last.Last+1 == e.Tag {
+			last.Last = e.Last
+			return
+		}
+	}
+	l.held = append(l.held, *e)
+}
+
+func (l *line) release(durable store.Epoch) (all bool) {
+	n := 0
+	for n < len(l.held) && l.held[n].After <= durable {
+		n++
+	}
+	if n > 0 {
+		l.receiver.Receive(l.held[:n])
+		l.held = slices.Delete(l.held, 0, n)
+	}
+	return len(l.held) == 0
+}

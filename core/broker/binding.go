@@ -1,0 +1,126 @@
+package broker
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/exchange"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// A destination is the part of a queue or an exchange that bindings lead to.
+type destination struct {
+	object
+	queue    *queueState // or else
+	exchange *exchangeState
+	durable  bool
+	inbound  map[*binding]struct{}
+	visit    uint64 // the last routing that reached it
+}
+
+type binding struct {
+	exchange.Binding[*destination]
+	source *exchangeState
+}
+
+// A bindingKey tells one exchange's bindings apart.
+type bindingKey struct {
+	to        *destination
+	key, args string
+}
+
+func (b *binding) key() bindingKey {
+	k := bindingKey{to: b.To, key: b.Key}
+	if len(b.Args) > 0 {
+		sorted := b.Args.Sorted()
+		k.args = string(codec.Encode(func(w *codec.Walker) { w.Table(&sorted) }))
+	}
+	return k
+}
+
+func (b *binding) durable() bool { return b.source.durable && b.To.durable }
+
+func (b *binding) walk(w *codec.Walker, source, to *uint64) {
+	codec.Uint(w, source)
+	codec.Uint(w, to)
+	w.String(&b.Key)
+	w.Table(&b.Args)
+}
+
+func (c *Bind) apply(m *Machine, ch *channel) *Error {
+	if c.Source == "" || c.ToExchange && c.Destination == "" {
+		return notOnDefaultExchange()
+	}
+	b, err := c.resolve(ch)
+	switch {
+	case err != nil && c.Remove && err.Code == NotFound:
+	case err != nil:
+		return err
+	case c.Remove:
+		if existing := b.source.outbound[b.key()]; existing != nil {
+			m.unbind(existing)
+			m.deleteUnused([]*exchangeState{b.source})
+		}
+	case b.source.outbound[b.key()] == nil:
+		if err := b.source.router.Check(b.Key, b.Args); err != nil {
+			return refuse(PreconditionFailed, "%v", err)
+		}
+		b.ID = m.env.NewID()
+		b.insert()
+		store.Keep(m.env.Store, b.durable(), store.Binding.Key(b.ID), func(w *codec.Walker) { b.walk(w, &b.source.id, &b.To.id) })
+	}
+	m.reply(ch, c.On, Reply{})
+	return nil
+}
+
+func (c *Bind) resolve(ch *channel) (*binding, *Error) {
+	source, err := ch.conn.vhost.exchange(c.Source)
+	if err != nil {
+		return nil, err
+	}
+	b := &binding{source: source}
+	b.Key, b.Args = c.Key, c.Args
+	if c.ToExchange {
+		x, err := ch.conn.vhost.exchange(c.Destination)
+		if err != nil {
+			return nil, err
+		}
+		b.To = &x.destination
+		return b, nil
+	}
+	q, err := ch.queue(c.Destination)
+	if err != nil {
+		return nil, err
+	}
+	b.To = &q.destination
+	return b, nil
+}
+
+func (b *binding) insert() {
+	if b.source.outbound == nil {
+		b.source.outbound = map[bindingKey]*binding{}
+	}
+	if b.To.inbound == nil {
+		b.To.inbound = map[*binding]struct{}{}
+	}
+	b.source.outbound[b.key()], b.To.inbound[b] = b, struct{}{}
+	b.source.router.Add(&b.Binding)
+}
+
+func (m *Machine) unbind(b *binding) {
+	delete(b.source.outbound, b.key())
+	delete(b.To.inbound, b)
+	b.source.router.Remove(&b.Binding)
+	store.Forget(m.env.Store, b.durable(), store.Binding.Key(b.ID))
+}
+
+// unbindAll removes the bindings to d, and returns their sources.
+func (m *Machine) unbindAll(d *destination) (sources []*exchangeState) {
+	for _, b := range slices.SortedFunc(maps.Keys(d.inbound), func(a, b *binding) int { return cmp.Compare(a.ID, b.ID) }) {
+		m.unbind(b)
+		sources = append(sources, b.source)
+	}
+	return sources
+}

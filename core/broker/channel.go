@@ -1,0 +1,180 @@
+package broker
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// maxUnsettled is the deliveries that one channel can hold, whatever its prefetch.
+const maxUnsettled = 250_000
+
+type channel struct {
+	object
+	conn   *connection
+	number ChannelID
+
+	consumers map[string]*consumer
+	stalled   []*consumer // those that are off their queue's rota
+	paused    bool
+	window    int64
+	// prefetch caps prefetched: the unsettled deliveries to consumers.
+	prefetch, prefetched uint32
+
+	lastTag   uint64
+	unsettled unsettled
+	// No delivery is overdue before then.
+	overdue message.Millis
+	timer   timer
+
+	target    *queueState
+	temporary []*queueState
+}
+
+func (m *Machine) channel(id ConnID, number ChannelID) *channel {
+	if conn := m.conns[id]; conn != nil {
+		return conn.channels[number]
+	}
+	return nil
+}
+
+// walk covers the channel's own fields. Its record goes on with its consumers
+// and then its deliveries.
+func (ch *channel) walk(w *codec.Walker, conn *ConnID, target *uint64) {
+	w.Record(func() {
+		codec.Uint(w, conn)
+		codec.Uint(w, &ch.number)
+		w.Flags(&ch.paused)
+		codec.Int(w, &ch.window)
+		codec.Uint(w, &ch.prefetch)
+		codec.Uint(w, &ch.lastTag)
+		codec.Int(w, &ch.overdue)
+		codec.Uint(w, target)
+	})
+}
+
+func (ch *channel) save(s store.Store) {
+	store.Keep(s, false, store.Channel.Key(ch.id), func(w *codec.Walker) {
+		var target uint64
+		if ch.target != nil {
+			target = ch.target.id
+		}
+		ch.walk(w, &ch.conn.id, &target)
+		w.Len(len(ch.consumers))
+		for _, c := range inOrder(ch.consumers) {
+			c.walk(w)
+		}
+		w.Len(ch.unsettled.count)
+		for d := range ch.unsettled.between(0, ch.lastTag) {
+			d.walk(w)
+		}
+	})
+}
+
+func (ch *channel) setTarget(q *queueState) {
+	if old := ch.target; old != nil {
+		old.senders = slices.DeleteFunc(old.senders, func(other *channel) bool { return other == ch })
+	}
+	if ch.target = q; q != nil {
+		i, _ := slices.BinarySearchFunc(q.senders, ch.id, func(other *channel, id uint64) int { return cmp.Compare(other.id, id) })
+		q.senders = slices.Insert(q.senders, i, ch)
+	}
+}
+
+func (c *OpenChannel) applyFor(m *Machine, id ConnID) {
+	if conn := m.conns[id]; conn != nil && c.Channel != 0 && conn.channels[c.Channel] == nil {
+		ch := &channel{object: object{id: m.env.NewID()}, conn: conn, number: c.Channel, window: InitialWindow, overdue: message.Never}
+		conn.channels[c.Channel] = ch
+		m.changed(ch, false)
+	}
+}
+
+func (c *CloseChannel) applyFor(m *Machine, id ConnID) {
+	if ch := m.channel(id, c.Channel); ch != nil {
+		m.closeChannel(ch)
+	}
+	m.answer(id, c.On, Replied, nil)
+}
+
+func (m *Machine) closeChannel(ch *channel) {
+	if ch.gone {
+		return
+	}
+	ch.gone = true
+	delete(ch.conn.channels, ch.number)
+	store.Forget(m.env.Store, false, store.Channel.Key(ch.id))
+	m.schedule(&ch.timer, ch)
+	ch.setTarget(nil)
+	m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.channel == ch.number })
+	consumers := inOrder(ch.consumers)
+	for _, c := range consumers {
+		m.endConsumer(c)
+	}
+	for d := range ch.unsettled.between(0, ch.lastTag) {
+		m.settle(ch, d, d.abandon, nil)
+	}
+	for _, c := range consumers {
+		m.deleteIfAbandoned(c.queue)
+	}
+	for _, q := range ch.temporary {
+		m.deleteQueue(q)
+	}
+}
+
+func (c *Grant) applyFor(m *Machine, id ConnID) {
+	if ch := m.channel(id, c.Channel); ch != nil {
+		ch.window += int64(c.Bytes)
+		m.resume(ch)
+	}
+}
+
+func (c *Prefetch) apply(m *Machine, ch *channel) *Error {
+	ch.prefetch = c.Count
+	m.reply(ch, c.On, Reply{})
+	m.resume(ch)
+	return nil
+}
+
+func (c *Pause) apply(m *Machine, ch *channel) *Error {
+	ch.paused = c.Paused
+	m.reply(ch, c.On, Reply{})
+	m.resume(ch)
+	return nil
+}
+
+// resume follows any change to a channel. It puts the consumers that have room
+// again back on their rotas, the one that has waited longest first.
+func (m *Machine) resume(ch *channel) {
+	m.changed(ch, false)
+	if len(ch.stalled) > 1 {
+		slices.SortFunc(ch.stalled, func(a, b *consumer) int { return cmp.Compare(a.turn, b.turn) })
+	}
+	ch.stalled = slices.DeleteFunc(ch.stalled, func(c *consumer) bool {
+		if !c.hasRoom() {
+			return false
+		}
+		c.queue.enlist(c)
+		m.wake(c.queue)
+		return true
+	})
+}
+
+func (ch *channel) deadline() message.Millis { return ch.overdue }
+
+// expire closes the channel if a delivery has gone unsettled for too long.
+func (ch *channel) expire(m *Machine) {
+	ch.overdue = message.Never
+	for d := range ch.unsettled.between(0, ch.lastTag) {
+		if d.overdue <= m.env.Now {
+			m.fail(ch, On{}, refuse(PreconditionFailed, "delivery acknowledgement on channel timed out: "+
+				"delivery tag %d was not settled in time. The queue argument x-consumer-timeout sets the limit", d.tag))
+			return
+		}
+		ch.overdue = min(ch.overdue, d.overdue)
+	}
+	m.changed(ch, false)
+	m.schedule(&ch.timer, ch)
+}

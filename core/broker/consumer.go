@@ -1,0 +1,233 @@
+package broker
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/tandemq/tandemq/core/argument"
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/queue"
+)
+
+type consumer struct {
+	object
+	channel  *channel
+	queue    *queueState
+	spec     Consume
+	priority int64
+	timeout  message.Millis
+	cursor   *queue.Cursor // nil unless it filters or browses
+
+	// count rises with each delivery, up to limit.
+	count, limit uint64
+	unsettled    uint32
+	turn         uint64
+	enlisted     bool // on its queue's rota, and not among its channel's stalled
+	draining     bool
+	// On a queue with a single active consumer, all but one stand by. That one
+	// is yielding while it finishes its work for one of a higher priority.
+	standingBy, yielding bool
+	// dry says that the current round of dispatch has nothing more for it.
+	dry bool
+}
+
+func (c *consumer) walk(w *codec.Walker) {
+	w.Record(func() {
+		codec.Uint(w, &c.id)
+		w.Record(func() { c.spec.walk(w) })
+		codec.Uint(w, &c.count)
+		codec.Uint(w, &c.limit)
+		codec.Uint(w, &c.turn)
+		w.Flags(&c.enlisted, &c.draining, &c.standingBy, &c.yielding)
+		codec.Optional(w, &c.cursor, func(cursor *queue.Cursor) { cursor.Walk(w) })
+	})
+}
+
+func (c *consumer) browses() bool { return c.cursor != nil && c.cursor.Browses }
+
+func (c *consumer) hasRoom() bool {
+	ch := c.channel
+	if c.count >= c.limit || ch.window <= 0 || ch.paused || c.standingBy || c.yielding {
+		return false
+	}
+	return c.spec.NoAck || ch.unsettled.count < maxUnsettled &&
+		(c.spec.Prefetch == 0 || c.unsettled < c.spec.Prefetch) && (ch.prefetch == 0 || ch.prefetched < ch.prefetch)
+}
+
+// configure reads the consumer's arguments and its filter. A loaded consumer
+// keeps the cursor that it has.
+func (c *consumer) configure(m *Machine) *Error {
+	r := argument.Reader{Args: c.spec.Args}
+	c.priority = r.Int("x-priority", math.MinInt64, argument.Max, 0)
+	c.timeout = message.Millis(r.Int("x-consumer-timeout", 1, argument.Max, int64(c.channel.timeoutFor(c.queue))))
+	if err := c.configureCursor(m, &r); err != nil {
+		return err
+	}
+	if r.Err != nil {
+		return invalidArgument(r.Err, c.queue.String())
+	}
+	return nil
+}
+
+// defaultTimeout is how long a 0-9-1 client may leave a delivery unsettled.
+const defaultTimeout message.Millis = 30 * 60 * 1000
+
+func (ch *channel) timeoutFor(q *queueState) message.Millis {
+	if q.ConsumerTimeout == message.Never && ch.conn.opened.Protocol == message.AMQP091 {
+		return defaultTimeout
+	}
+	return q.ConsumerTimeout
+}
+
+func (c *consumer) insert() {
+	ch, q := c.channel, c.queue
+	if ch.consumers == nil {
+		ch.consumers = map[string]*consumer{}
+	}
+	ch.consumers[c.spec.Consumer] = c
+	i, _ := slices.BinarySearchFunc(q.consumers, c.id, func(other *consumer, id uint64) int { return cmp.Compare(other.id, id) })
+	q.consumers = slices.Insert(q.consumers, i, c)
+	if c.enlisted {
+		q.enlist(c)
+	} else {
+		ch.stalled = append(ch.stalled, c)
+	}
+	if c.draining {
+		q.draining++
+	}
+	if c.cursor != nil {
+		q.Attach(c.cursor)
+	}
+}
+
+func (c *Consume) apply(m *Machine, ch *channel) *Error {
+	if ch.consumers[c.Consumer] != nil {
+		return refuse(NotAllowed, "attempt to reuse consumer tag '%s'", c.Consumer)
+	}
+	q, err := ch.queue(c.Queue)
+	if err != nil {
+		return err
+	}
+	if c.Exclusive && (q.SingleActive || len(q.consumers) > 0) || len(q.consumers) > 0 && q.consumers[0].spec.Exclusive {
+		return refuse(AccessRefused, "%s in exclusive use", q)
+	}
+	added := &consumer{channel: ch, queue: q, spec: *c}
+	if err := added.configure(m); err != nil {
+		return err
+	}
+	m.turn++
+	added.id, added.turn, added.spec.On = m.env.NewID(), m.turn, On{}
+	added.standingBy = q.SingleActive && !added.browses()
+	if !c.Credited {
+		added.limit = math.MaxUint64
+	}
+	added.insert()
+	m.reply(ch, c.On, Reply{Name: c.Consumer})
+	m.elect(q)
+	m.use(q)
+	m.resume(ch)
+	return nil
+}
+
+func (c *Cancel) apply(m *Machine, ch *channel) *Error {
+	if ended := ch.consumers[c.Consumer]; ended != nil {
+		m.endConsumer(ended)
+		m.deleteIfAbandoned(ended.queue)
+	}
+	if !ch.gone {
+		m.reply(ch, c.On, Reply{Name: c.Consumer})
+	}
+	return nil
+}
+
+func (m *Machine) endConsumer(c *consumer) {
+	ch, q := c.channel, c.queue
+	is := func(other *consumer) bool { return other == c }
+	delete(ch.consumers, c.spec.Consumer)
+	ch.stalled, q.rota, q.consumers = slices.DeleteFunc(ch.stalled, is), slices.DeleteFunc(q.rota, is), slices.DeleteFunc(q.consumers, is)
+	if c.draining {
+		q.draining--
+	}
+	if c.cursor != nil {
+		q.Detach(c.cursor)
+	}
+	m.changed(ch, false)
+	if !q.gone {
+		m.elect(q)
+		m.use(q)
+	}
+}
+
+// deleteIfAbandoned follows the end of one of a queue's consumers.
+func (m *Machine) deleteIfAbandoned(q *queueState) {
+	if q.declared.AutoDelete && len(q.consumers) == 0 {
+		m.deleteQueue(q)
+	}
+}
+
+// elect picks a queue's single active consumer: the first of the highest priority.
+func (m *Machine) elect(q *queueState) {
+	if !q.SingleActive {
+		return
+	}
+	var active, best *consumer
+	for _, c := range q.consumers {
+		if c.browses() {
+			continue
+		}
+		if !c.standingBy {
+			active = c
+		}
+		if best == nil || c.priority > best.priority {
+			best = c
+		}
+	}
+	if active != nil {
+		active.yielding = best.priority > active.priority
+		if active.yielding && active.unsettled == 0 {
+			active.standingBy, active.yielding = true, false
+		}
+		if m.resume(active.channel); !active.standingBy {
+			return
+		}
+	}
+	if best != nil {
+		best.standingBy = false
+		m.resume(best.channel)
+	}
+}
+
+func (c *Credit) apply(m *Machine, ch *channel) *Error {
+	to := ch.consumers[c.Consumer]
+	if to == nil {
+		return nil // its queue was deleted, and it will hear of that
+	}
+	to.limit = c.Limit
+	to.setDraining(c.Drain)
+	if c.Echo {
+		m.reportFlow(to)
+	}
+	if c.Drain {
+		m.wake(to.queue)
+	}
+	m.resume(ch)
+	return nil
+}
+
+func (c *consumer) setDraining(draining bool) {
+	switch {
+	case draining && !c.draining:
+		c.queue.draining++
+	case !draining && c.draining:
+		c.queue.draining--
+	}
+	c.draining = draining
+}
+
+func (m *Machine) reportFlow(c *consumer) {
+	m.emit(c.channel, Effect{
+		Kind: Flowed, Consumer: c.spec.Consumer, Tag: c.count, Last: c.limit, Reply: &Reply{Messages: c.queue.Ready()},
+	})
+}

@@ -1,0 +1,216 @@
+package broker
+
+import (
+	"strings"
+
+	"github.com/tandemq/tandemq/core/argument"
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/dedup"
+	"github.com/tandemq/tandemq/core/delay"
+	"github.com/tandemq/tandemq/core/exchange"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+const (
+	delayedType         = "x-delayed-message"
+	delayedTypeArgument = "x-delayed-type"
+)
+
+type exchangeState struct {
+	destination
+	vhost    *vhost
+	declared DeclareExchange
+	known    []string // the arguments that its type reads
+
+	router       exchange.Router[*destination]
+	picksOne     bool
+	outbound     map[bindingKey]*binding
+	alternate    string
+	hasAlternate bool
+
+	// Each is nil unless the type calls for it.
+	window  *dedup.Window
+	delayed *delay.Line
+	timer   timer
+}
+
+func (x *exchangeState) String() string { return x.vhost.describe("exchange", x.declared.Name) }
+
+// newExchange checks a declaration, and returns an exchange that is not in use yet.
+func newExchange(v *vhost, d DeclareExchange) (*exchangeState, *Error) {
+	d.On = On{}
+	x := &exchangeState{vhost: v, declared: d}
+	x.exchange, x.durable = x, d.Durable
+	r := argument.Reader{Args: d.Args}
+	x.alternate, x.hasAlternate = r.Name("alternate-exchange")
+	routesAs := d.Type
+	switch d.Type {
+	case delayedType:
+		x.delayed = new(delay.Line)
+		if routesAs, _ = r.Name(delayedTypeArgument); routesAs == "" {
+			r.Refuse(delayedTypeArgument, "it must name the exchange type to route as")
+		}
+	case dedup.Name:
+		x.window, routesAs = &dedup.Window{Limits: dedup.ReadLimits(&r)}, exchange.Fanout
+		r.Choice("x-cache-persistence", "memory", "disk")
+	}
+	router, err := exchange.New[*destination](routesAs, d.Args)
+	if err != nil && x.delayed != nil {
+		r.Refuse(delayedTypeArgument, err.Error())
+	}
+	if r.Err != nil {
+		return nil, invalidArgument(r.Err, x.String())
+	}
+	if err != nil {
+		return nil, refuse(PreconditionFailed, "%v", err)
+	}
+	x.router, x.picksOne = router, routesAs == exchange.LocalRandom
+	x.known = append(r.Known, exchange.Arguments(routesAs)...)
+	return x, nil
+}
+
+func (m *Machine) insertExchange(x *exchangeState, id uint64) {
+	x.id = id
+	records := store.Space(m.env.Store, x.durable)
+	if x.window != nil {
+		x.window.Records, x.window.Owner = records, id
+	}
+	if x.delayed != nil {
+		x.delayed.Records, x.delayed.Owner = records, id
+	}
+	x.vhost.exchanges[x.declared.Name] = x
+}
+
+func (m *Machine) addExchange(x *exchangeState) {
+	m.insertExchange(x, m.env.NewID())
+	m.changed(x, x.durable)
+}
+
+func (x *exchangeState) walkState(w *codec.Walker) {
+	if x.window != nil {
+		x.window.Walk(w)
+	}
+	if x.delayed != nil {
+		x.delayed.Walk(w)
+	}
+}
+
+func (x *exchangeState) save(s store.Store) {
+	store.Keep(s, x.durable, store.Exchange.Key(x.id), func(w *codec.Walker) {
+		walkDeclaration(w, &x.vhost.name, &x.declared)
+		x.walkState(w)
+	})
+}
+
+func walkDeclaration(w *codec.Walker, vhost *string, declaration Command) {
+	w.String(vhost)
+	w.Record(func() { declaration.walk(w) })
+}
+
+func (x *exchangeState) deadline() message.Millis {
+	if x.delayed == nil {
+		return message.Never
+	}
+	return x.delayed.Due()
+}
+
+func (x *exchangeState) expire(m *Machine) {
+	for _, msg := range x.delayed.Take(m.env.Now) {
+		m.env.Steps--
+		m.forwardDelayed(x, msg)
+	}
+	m.changed(x, x.durable)
+	m.schedule(&x.timer, x)
+}
+
+func notOnDefaultExchange() *Error {
+	return refuse(AccessRefused, "operation not permitted on the default exchange")
+}
+
+func reservedName(kind, name string) *Error {
+	if !strings.HasPrefix(name, reservedPrefix) {
+		return nil
+	}
+	return refuse(AccessRefused, "%s name '%s' contains reserved prefix 'amq.*'", kind, name)
+}
+
+func (c *DeclareExchange) apply(m *Machine, ch *channel) *Error {
+	if c.Name == "" {
+		return notOnDefaultExchange()
+	}
+	v := ch.conn.vhost
+	current, err := v.exchange(c.Name)
+	if !c.Passive {
+		err = c.declare(m, v, current)
+	}
+	if err == nil {
+		m.reply(ch, c.On, Reply{Name: c.Name})
+	}
+	return err
+}
+
+func (c *DeclareExchange) declare(m *Machine, v *vhost, current *exchangeState) *Error {
+	x, err := newExchange(v, *c)
+	if err != nil {
+		return err
+	}
+	if current == nil {
+		if err = reservedName("exchange", c.Name); err == nil {
+			m.addExchange(x)
+		}
+		return err
+	}
+	same, was := comparison{of: current}, &current.declared
+	same.field("type", c.Type, was.Type)
+	same.field("durable", c.Durable, was.Durable)
+	same.field("internal", c.Internal, was.Internal)
+	same.field("auto_delete", c.AutoDelete, was.AutoDelete)
+	same.args(current.known, c.Args, was.Args)
+	return same.err
+}
+
+func (c *DeleteExchange) apply(m *Machine, ch *channel) *Error {
+	v := ch.conn.vhost
+	switch x := v.exchanges[c.Name]; {
+	case c.Name == "":
+		return notOnDefaultExchange()
+	case strings.HasPrefix(c.Name, reservedPrefix):
+		return refuse(AccessRefused, "deletion of system %s not allowed", v.describe("exchange", c.Name))
+	case x == nil:
+	case c.IfUnused && len(x.outbound) > 0:
+		return refuse(PreconditionFailed, "%s in use", x)
+	default:
+		m.deleteUnused(m.deleteExchange(x))
+	}
+	m.reply(ch, c.On, Reply{Name: c.Name})
+	return nil
+}
+
+// deleteExchange returns the exchanges that were bound to x.
+func (m *Machine) deleteExchange(x *exchangeState) (sources []*exchangeState) {
+	x.gone = true
+	delete(x.vhost.exchanges, x.declared.Name)
+	store.Forget(m.env.Store, x.durable, store.Exchange.Key(x.id))
+	m.schedule(&x.timer, x)
+	if x.window != nil {
+		m.env.Discard(x.id, x.durable, dedup.Kinds()...)
+	}
+	if x.delayed != nil {
+		m.env.Discard(x.id, x.durable, store.Delayed)
+	}
+	for _, b := range x.outbound {
+		m.unbind(b)
+	}
+	return m.unbindAll(&x.destination)
+}
+
+// deleteUnused deletes those of the exchanges, which have just lost a binding,
+// that are auto-delete and have none left; and so on up their own sources.
+func (m *Machine) deleteUnused(exchanges []*exchangeState) {
+	for i := 0; i < len(exchanges); i++ {
+		if x := exchanges[i]; x.declared.AutoDelete && len(x.outbound) == 0 && !x.gone {
+			exchanges = append(exchanges, m.deleteExchange(x)...)
+		}
+	}
+}

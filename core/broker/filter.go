@@ -1,0 +1,102 @@
+package broker
+
+import (
+	"slices"
+
+	"github.com/tandemq/tandemq/core/argument"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/routing/selector"
+)
+
+const (
+	streamFilter      = "x-stream-filter"
+	streamUnfiltered  = "x-stream-match-unfiltered"
+	streamFilterValue = "x-stream-filter-value"
+)
+
+// configureCursor gives a cursor to a consumer that does not just take what is next.
+func (c *consumer) configureCursor(m *Machine, r *argument.Reader) *Error {
+	q, isStream := c.queue, c.queue.Type == queue.Stream
+	for _, name := range [...]string{queue.StreamOffset, streamFilter, streamUnfiltered} {
+		if r.Has(name) && !isStream {
+			r.Refuse(name, "only a stream takes it")
+		}
+	}
+	filter, err := c.filter(m, r)
+	if err != nil || filter == nil && !isStream && !c.spec.Browse {
+		return err
+	}
+	if c.cursor == nil {
+		if c.cursor = new(queue.Cursor); isStream {
+			seekStream(q.Queue, c.cursor, r, m.env.Now)
+		}
+	}
+	c.cursor.Filter, c.cursor.Browses = filter, isStream || c.spec.Browse
+	c.cursor.Moved = func() { m.changed(c.channel, false) }
+	return nil
+}
+
+// filter returns nil if the consumer wants every message.
+func (c *consumer) filter(m *Machine, r *argument.Reader) (queue.Filter, *Error) {
+	var selects *selector.Selector
+	if s := c.spec.Filter; len(s.JMS)+len(s.SQL)+len(s.Properties)+len(s.Headers) > 0 {
+		var err error
+		if selects, err = selector.Compile(s); err != nil {
+			return nil, refuse(BadFilter, "%v", err)
+		}
+	}
+	values, unfiltered := readFilterValues(r), r.Bool(streamUnfiltered)
+	if selects == nil && values == nil {
+		return nil, nil
+	}
+	return func(msg *message.Message, failures uint32) bool {
+		view := m.env.Inspect(msg)
+		if values != nil {
+			header, has := view.Header(streamFilterValue)
+			if value, _ := message.Text(header); has && !slices.Contains(values, value) || !has && !unfiltered {
+				return false
+			}
+		}
+		return selects == nil || selects.MatchAt(msg, view, failures, m.env.Now)
+	}, nil
+}
+
+func readFilterValues(r *argument.Reader) (values []string) {
+	v, present := r.Value(streamFilter)
+	list, isList := v.(message.Array)
+	if present && !isList {
+		list = message.Array{v}
+	}
+	for _, item := range list {
+		text, ok := message.Text(item)
+		if !ok {
+			r.Want(streamFilter, "a string or an array of strings")
+		}
+		values = append(values, text)
+	}
+	return values
+}
+
+func seekStream(q *queue.Queue, c *queue.Cursor, r *argument.Reader, now message.Millis) {
+	v, present := r.Value(queue.StreamOffset)
+	text, _ := message.Text(v)
+	offset, isOffset := message.Int(v)
+	at, isTime := v.(message.Timestamp)
+	age, isAge := queue.ParseInterval(text)
+	switch {
+	case !present || text == "next":
+		q.SeekOffset(c, q.End())
+	case text == "first":
+	case text == "last":
+		q.SeekOffset(c, max(q.End(), 1)-1)
+	case isOffset && offset >= 0:
+		q.SeekOffset(c, uint64(offset))
+	case isTime:
+		q.SeekTime(c, message.Millis(at))
+	case isAge:
+		q.SeekTime(c, now-age)
+	default:
+		r.Want(queue.StreamOffset, "first, last, next, an offset of at least 0, a timestamp, or an interval such as 7D")
+	}
+}

@@ -1,0 +1,162 @@
+package broker
+
+import (
+	"fmt"
+
+	"github.com/tandemq/tandemq/core/argument"
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// A loader finds what the records refer to by id.
+type loader struct {
+	*Machine
+	destinations map[uint64]*destination
+	channels     map[uint64]*channel
+	key          []byte // of the record in hand
+}
+
+// Load returns the machine whose state is in s, which may be empty. It reads no
+// message. Like every use of the machine, it panics with a store.Failure if the
+// store fails or is damaged.
+func Load(s store.Store, inspect message.Inspector) *Machine {
+	m := &Machine{
+		env:        queue.Env{Store: s, Inspect: inspect},
+		vhosts:     map[string]*vhost{},
+		conns:      map[ConnID]*connection{},
+		timers:     newTimers(),
+		replicated: s.Replicated(),
+	}
+	l := &loader{Machine: m, destinations: map[uint64]*destination{}, channels: map[uint64]*channel{}}
+	store.Read(s.Durable(), store.Machine.Key(), m.walk)
+	m.env.LoadSweeps()
+	l.each(store.VHost, l.loadVHost)
+	l.each(store.Exchange, l.loadExchange)
+	l.each(store.Queue, l.loadQueue)
+	l.each(store.QueueState, func(id uint64, w *codec.Walker) { l.queue(id).walkState(w) })
+	l.each(store.Note, func(id uint64, w *codec.Walker) { l.queue(id).LoadNote(w) })
+	l.each(store.Binding, l.loadBinding)
+	l.each(store.Connection, l.loadConnection)
+	l.each(store.Channel, l.loadChannel)
+	m.eachQueue(func(q *queueState) {
+		if conn := m.conns[q.ownerConn]; conn != nil {
+			conn.owned[q.id] = q
+		}
+		if ch := l.channels[q.ownerChannel]; ch != nil {
+			ch.temporary = append(ch.temporary, q)
+		}
+		m.schedule(&q.timer, q)
+	})
+	return m
+}
+
+func (l *loader) each(k store.Kind, load func(id uint64, w *codec.Walker)) {
+	store.Each(l.env.Store, k, func(key, value []byte) {
+		l.key = key
+		store.Decode(key, value, func(w *codec.Walker) { load(store.Number(key, 0), w) })
+	})
+}
+
+func (l *loader) require(ok bool, problem any) {
+	if !ok {
+		panic(store.Failure{Err: fmt.Errorf("record %q: %v", l.key, problem)})
+	}
+}
+
+func (l *loader) vhost(name string) *vhost {
+	l.require(l.vhosts[name] != nil, "its virtual host is missing")
+	return l.vhosts[name]
+}
+
+func (l *loader) destination(id uint64) *destination {
+	l.require(l.destinations[id] != nil, "its queue or exchange is missing")
+	return l.destinations[id]
+}
+
+func (l *loader) queue(id uint64) *queueState { return l.destination(id).queue }
+
+func (l *loader) loadVHost(id uint64, w *codec.Walker) {
+	v := &vhost{object: object{id: id}}
+	v.walk(w)
+	l.insertVHost(v)
+}
+
+func (l *loader) loadExchange(id uint64, w *codec.Walker) {
+	var (
+		vhost    string
+		declared DeclareExchange
+	)
+	walkDeclaration(w, &vhost, &declared)
+	x, err := newExchange(l.vhost(vhost), declared)
+	l.require(err == nil, err)
+	l.insertExchange(x, id)
+	x.walkState(w)
+	l.schedule(&x.timer, x)
+	l.destinations[id] = &x.destination
+}
+
+func (l *loader) loadQueue(id uint64, w *codec.Walker) {
+	q := new(queueState)
+	var vhost string
+	q.walkDeclaration(w, &vhost)
+	q.id, q.vhost = id, l.vhost(vhost)
+	r := argument.Reader{Args: q.declared.Args}
+	l.insertQueue(q, queue.ReadSettings(&r))
+	l.require(r.Err == nil, r.Err)
+	l.destinations[id] = &q.destination
+}
+
+func (l *loader) loadBinding(id uint64, w *codec.Walker) {
+	b := new(binding)
+	var source, to uint64
+	b.walk(w, &source, &to)
+	b.ID, b.source, b.To = id, l.destination(source).exchange, l.destination(to)
+	b.insert()
+}
+
+func (l *loader) loadConnection(id uint64, w *codec.Walker) {
+	c := &connection{id: ConnID(id)}
+	c.walk(w)
+	l.vhost(c.opened.VHost)
+	l.insertConnection(c)
+}
+
+func (l *loader) loadChannel(id uint64, w *codec.Walker) {
+	ch := &channel{object: object{id: id}}
+	var (
+		conn   ConnID
+		target uint64
+	)
+	ch.walk(w, &conn, &target)
+	ch.conn = l.conns[conn]
+	l.require(ch.conn != nil, "its connection is missing")
+	ch.conn.channels[ch.number], l.channels[id] = ch, ch
+	if target != 0 {
+		ch.setTarget(l.queue(target))
+	}
+	consumers := map[queue.Taker]*consumer{}
+	for range w.Len(0) {
+		c := &consumer{channel: ch}
+		c.walk(w)
+		var err *Error
+		if c.queue, err = ch.conn.vhost.queue(c.spec.Queue); err == nil {
+			err = c.configure(l.Machine)
+		}
+		l.require(err == nil, err)
+		c.insert()
+		consumers[queue.Taker(c.id)] = c
+	}
+	for range w.Len(0) {
+		var d delivery
+		d.walk(w)
+		if from := l.destinations[d.queueID]; from != nil {
+			d.queue = from.queue
+			d.queue.Own(d.held, d.taker)
+		}
+		d.consumer = consumers[d.taker]
+		ch.hold(d)
+	}
+	l.schedule(&ch.timer, ch)
+}

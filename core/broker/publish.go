@@ -1,0 +1,143 @@
+package broker
+
+import (
+	"slices"
+
+	"github.com/tandemq/tandemq/core/dedup"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/queue"
+)
+
+// stepsPerQueue lets each queue that a client publishes to stay within its limits.
+const stepsPerQueue = 2
+
+func (v *vhost) publishTo(name string) (*exchangeState, *Error) {
+	x, err := v.exchange(name)
+	if err == nil && x.declared.Internal {
+		return nil, refuse(AccessRefused, "cannot publish to internal %s", x)
+	}
+	return x, err
+}
+
+func (q *queueState) full() *Error {
+	err := refuse(QueueFull, "%s is full: it is at its x-max-length or x-max-length-bytes, and rejects publishes", q)
+	err.Queue = q.declared.Name
+	return err
+}
+
+func (c *Publish) apply(m *Machine, ch *channel) *Error {
+	msg, r := &c.Message, &m.route
+	confirm := Effect{Kind: Confirmed, Verdict: Stored, Tag: c.Tag, Last: c.Tag}
+	x, err := ch.conn.vhost.publishTo(msg.Exchange)
+	if err != nil {
+		if c.Tag == 0 || !c.Soft {
+			return err
+		}
+		confirm.Verdict, confirm.Reply = Refused, &Reply{Ref: c.Ref, Err: err}
+		m.emit(ch, confirm)
+		return nil
+	}
+	m.plan(x, msg, ch.conn.id, fromClient)
+	full := r.takeOutFull(msg)
+	if m.carryOut(msg) || r.duplicate {
+		confirm.After = m.barrier()
+	}
+	if len(full) > 0 {
+		confirm.Verdict, confirm.Reply = Refused, &Reply{Ref: c.Ref, Err: full[0].full()}
+	} else if m.returnIfUnrouted(ch, c) {
+		confirm.Verdict = Unrouted
+	}
+	for _, q := range full {
+		if q.Overflow == queue.RejectPublishDLX && q.DeadLetters {
+			m.deadLetter(q, msg, reasonMaxLength)
+		}
+	}
+	if c.Tag != 0 {
+		m.emit(ch, confirm)
+	}
+	return nil
+}
+
+// takeOutFull removes and returns the queues that reject the message.
+func (r *route) takeOutFull(msg *message.Message) (full []*queueState) {
+	r.queues = slices.DeleteFunc(r.queues, func(q *queueState) bool {
+		refuses := q.Refuses(1, int64(msg.Size()))
+		if refuses {
+			full = append(full, q)
+			r.windows = r.windows[:0] // the publisher's retry must get through
+		}
+		return refuses
+	})
+	return full
+}
+
+func (m *Machine) returnIfUnrouted(ch *channel, c *Publish) (unrouted bool) {
+	if unrouted = m.route.leadsNowhere(); unrouted && c.Mandatory {
+		m.emit(ch, Effect{Kind: Returned, Message: &c.Message})
+	}
+	return unrouted
+}
+
+// carryOut stores a message along m.route for a client, and reports whether it
+// is stored durably anywhere.
+func (m *Machine) carryOut(msg *message.Message) (durable bool) {
+	m.env.Steps += stepsPerQueue * len(m.route.queues)
+	return m.store(msg)
+}
+
+func (m *Machine) store(msg *message.Message) (durable bool) {
+	r := &m.route
+	msg.Arrived = m.env.Now
+	var inDurable, inTransient *queue.Shared
+	if len(r.queues) > 1 && msg.Size() >= queue.SharedSize {
+		inDurable, inTransient = m.share(msg, true), m.share(msg, false)
+	}
+	for _, q := range r.queues {
+		if q.Stores(msg) {
+			q.Enqueue(msg, inDurable)
+			durable = true
+		} else {
+			q.Enqueue(msg, inTransient)
+		}
+		m.wake(q)
+	}
+	for _, x := range r.delays {
+		// The negative header tells consumers of the delay, and prevents another.
+		x.delayed.Add(msg.Annotated(message.Table{{Name: delayHeader, Value: -int64(r.delay)}}), m.env.Now.Add(r.delay))
+		m.changed(x, x.durable)
+		m.schedule(&x.timer, x)
+		durable = durable || x.durable
+	}
+	if len(r.windows) > 0 && !r.leadsNowhere() {
+		view := m.env.Inspect(msg)
+		key, _ := dedup.KeyOf(view)
+		for _, x := range r.windows {
+			x.window.Add(key, view, 0, m.env.Now)
+			m.changed(x, x.durable)
+		}
+	}
+	return durable
+}
+
+// share stores a message once for the route's queues of one durability, if there are several.
+func (m *Machine) share(msg *message.Message, durable bool) *queue.Shared {
+	var queues uint64
+	for _, q := range m.route.queues {
+		if q.Stores(msg) == durable {
+			queues++
+		}
+	}
+	if queues < 2 {
+		return nil
+	}
+	return m.env.Share(msg, queues, durable)
+}
+
+// forwardDelayed routes a message whose delay is over. It was confirmed long ago,
+// so a queue that rejects publishes takes it all the same.
+func (m *Machine) forwardDelayed(x *exchangeState, msg *message.Message) {
+	if m.plan(x, msg, 0, fromDelay); m.route.leadsNowhere() {
+		m.counters.DelayedUnrouted++
+	}
+	m.store(msg)
+}

@@ -1,0 +1,260 @@
+package broker
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/tandemq/tandemq/core/argument"
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// A queueState is a queue's declaration and clients, around its messages.
+type queueState struct {
+	destination
+	*queue.Queue
+	vhost    *vhost
+	declared DeclareQueue
+	// The connection of an exclusive queue, and the channel of a temporary one.
+	ownerConn    ConnID
+	ownerChannel uint64
+
+	consumers []*consumer // in the order of their start
+	rota      []*consumer // those that may have room, the next to be served first
+	draining  int
+	senders   []*channel // those that have it as their Target
+
+	lastUsed   message.Millis
+	unfinished message.Millis // when it ran out of steps, or Never
+	timer      timer
+	awake      bool
+}
+
+func (q *queueState) String() string { return q.vhost.describe("queue", q.declared.Name) }
+
+func (q *queueState) walkDeclaration(w *codec.Walker, vhost *string) {
+	walkDeclaration(w, vhost, &q.declared)
+	codec.Uint(w, &q.ownerConn)
+	codec.Uint(w, &q.ownerChannel)
+}
+
+func (q *queueState) walkState(w *codec.Walker) {
+	w.Record(func() { q.Walk(w) })
+	codec.Int(w, &q.lastUsed)
+	codec.Int(w, &q.unfinished)
+}
+
+func (q *queueState) save(s store.Store) {
+	store.Keep(s, q.durable, store.QueueState.Key(q.id), q.walkState)
+}
+
+// insertQueue completes a queue that has its id, its declaration and its owners.
+func (m *Machine) insertQueue(q *queueState, settings queue.Settings) {
+	d := &q.declared
+	q.queue, q.durable, q.unfinished = q, d.Durable && !d.Exclusive && !d.Temporary, message.Never
+	q.Queue = queue.New(&m.env, q.id, q.durable, settings)
+	q.Changed = func(durable bool) { m.changed(q, durable) }
+	q.vhost.queues[d.Name] = q
+}
+
+// use starts anew the time for which a queue may go unused.
+func (m *Machine) use(q *queueState) {
+	if q.Expires != message.Never {
+		q.lastUsed = m.env.Now
+		m.changed(q, q.durable)
+		m.schedule(&q.timer, q)
+	}
+}
+
+func (q *queueState) unusedUntil() message.Millis {
+	if len(q.consumers) > 0 {
+		return message.Never
+	}
+	return q.lastUsed.Add(q.Expires)
+}
+
+func (q *queueState) deadline() message.Millis {
+	return min(q.Deadline(), q.unfinished, q.unusedUntil())
+}
+
+func (q *queueState) expire(m *Machine) {
+	if q.unusedUntil() <= m.env.Now {
+		m.deleteQueue(q)
+	} else {
+		m.wake(q)
+	}
+}
+
+// queue returns a queue that the channel may use.
+func (ch *channel) queue(name string) (*queueState, *Error) {
+	q, err := ch.conn.vhost.queue(name)
+	if err == nil && (q.declared.Exclusive && q.ownerConn != ch.conn.id || q.isReplyAddress() && q.ownerChannel != ch.id) {
+		return nil, q.locked()
+	}
+	return q, err
+}
+
+func (q *queueState) isReplyAddress() bool {
+	return strings.HasPrefix(q.declared.Name, ReplyQueuePrefix)
+}
+
+func (q *queueState) locked() *Error {
+	return refuse(ResourceLocked, "cannot obtain exclusive access to locked %s. It could be originally declared on "+
+		"another connection or the exclusive property value does not match that of the original declaration.", q)
+}
+
+func (c *DeclareQueue) apply(m *Machine, ch *channel) *Error {
+	q, err := c.declare(m, ch)
+	if err != nil {
+		return err
+	}
+	m.use(q)
+	m.dropExpired(q)
+	m.reply(ch, c.On, Reply{Name: c.Name, Messages: q.Ready(), Consumers: uint64(len(q.consumers))})
+	return nil
+}
+
+func (c *DeclareQueue) declare(m *Machine, ch *channel) (*queueState, *Error) {
+	v := ch.conn.vhost
+	if !c.Generated && strings.HasPrefix(c.Name, ReplyQueuePrefix) {
+		return v.queue(c.Name)
+	}
+	current, err := ch.queue(c.Name)
+	if c.Passive || err != nil && err.Code != NotFound || err == nil && c.IfMissing {
+		return current, err
+	}
+	if err := reservedName("queue", c.Name); err != nil && !c.Generated {
+		return nil, err
+	}
+	r := argument.Reader{Args: c.Args}
+	settings := queue.ReadSettings(&r)
+	if r.Err != nil {
+		return nil, invalidArgument(r.Err, v.describe("queue", c.Name))
+	}
+	if current != nil {
+		return current, c.compare(current, settings.Type, r.Known)
+	}
+	if property := c.ruledOutBy(settings.Type); property != "" {
+		return nil, refuse(PreconditionFailed, "invalid property '%s' for %s: a %s queue cannot have it",
+			property, v.describe("queue", c.Name), settings.Type)
+	}
+	return c.create(m, ch, settings), nil
+}
+
+func (c *DeclareQueue) compare(current *queueState, kind queue.Type, known []string) *Error {
+	same, was := comparison{of: current}, &current.declared
+	if c.Exclusive != was.Exclusive {
+		return current.locked()
+	}
+	same.field("durable", c.Durable, was.Durable)
+	same.field("auto_delete", c.AutoDelete, was.AutoDelete)
+	same.field(queue.TypeArgument, kind, current.Type)
+	same.args(slices.DeleteFunc(known, func(name string) bool { return name == queue.TypeArgument }), c.Args, was.Args)
+	return same.err
+}
+
+func (c *DeclareQueue) ruledOutBy(kind queue.Type) (property string) {
+	switch {
+	case kind == queue.Classic:
+	case c.AutoDelete:
+		return "auto-delete"
+	case c.Exclusive:
+		return "exclusive-owner"
+	case !c.Durable:
+		return "non-durable"
+	}
+	return ""
+}
+
+func (c *DeclareQueue) create(m *Machine, ch *channel, settings queue.Settings) *queueState {
+	q := &queueState{vhost: ch.conn.vhost, declared: *c}
+	q.id, q.declared.On = m.env.NewID(), On{}
+	if c.Exclusive || c.Temporary {
+		q.ownerConn = ch.conn.id
+		ch.conn.owned[q.id] = q
+	}
+	if c.Temporary {
+		q.ownerChannel = ch.id
+		ch.temporary = append(ch.temporary, q)
+	}
+	m.insertQueue(q, settings)
+	store.Keep(m.env.Store, q.durable, store.Queue.Key(q.id), func(w *codec.Walker) { q.walkDeclaration(w, &q.vhost.name) })
+	return q
+}
+
+func (c *PurgeQueue) apply(m *Machine, ch *channel) *Error {
+	q, err := ch.queue(c.Name)
+	if err != nil {
+		return err
+	}
+	if q.Type == queue.Stream {
+		return refuse(NotImplemented, "queue.purge not supported by stream queues %s", q)
+	}
+	m.reply(ch, c.On, Reply{Name: c.Name, Messages: q.Purge()})
+	m.wake(q)
+	return nil
+}
+
+func (c *DeleteQueue) apply(m *Machine, ch *channel) *Error {
+	r := Reply{Name: c.Name}
+	switch q, err := ch.queue(c.Name); {
+	case err != nil && err.Code == NotFound:
+	case err != nil:
+		return err
+	case c.IfEmpty && q.Ready() > 0:
+		return refuse(PreconditionFailed, "%s not empty", q)
+	case c.IfUnused && len(q.consumers) > 0:
+		return refuse(PreconditionFailed, "%s in use", q)
+	default:
+		r.Messages = q.Ready()
+		m.deleteQueue(q)
+	}
+	if !ch.gone {
+		m.reply(ch, c.On, r)
+	}
+	return nil
+}
+
+func (m *Machine) deleteQueue(q *queueState) {
+	if q.gone {
+		return
+	}
+	q.gone = true
+	delete(q.vhost.queues, q.declared.Name)
+	if owner := m.conns[q.ownerConn]; owner != nil {
+		delete(owner.owned, q.id)
+	}
+	store.Forget(m.env.Store, q.durable, store.Queue.Key(q.id))
+	store.Forget(m.env.Store, q.durable, store.QueueState.Key(q.id))
+	q.Delete()
+	m.schedule(&q.timer, q)
+	m.deleteUnused(m.unbindAll(&q.destination))
+
+	deleted := refuse(ResourceDeleted, "%s was deleted", q)
+	for _, c := range slices.Clone(q.consumers) {
+		m.endConsumer(c)
+		m.tell(c.channel, Effect{Kind: Cancelled, Consumer: c.spec.Consumer, Reply: &Reply{Err: deleted}})
+	}
+	for _, ch := range slices.Clone(q.senders) {
+		m.fail(ch, On{}, deleted)
+	}
+}
+
+func (c *Target) apply(m *Machine, ch *channel) *Error {
+	if c.IsExchange {
+		if _, err := ch.conn.vhost.publishTo(c.Name); err != nil {
+			return err
+		}
+	} else {
+		q, err := ch.conn.vhost.queue(c.Name)
+		if err != nil {
+			return err
+		}
+		ch.setTarget(q)
+		m.changed(ch, false)
+	}
+	m.reply(ch, c.On, Reply{Name: c.Name})
+	return nil
+}

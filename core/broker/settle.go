@@ -1,0 +1,69 @@
+package broker
+
+import (
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/queue"
+)
+
+// hold lists a delivery as unsettled, and counts it against the prefetches.
+func (ch *channel) hold(d delivery) {
+	ch.unsettled.add(d)
+	ch.countHeld(&d, 1)
+}
+
+func (ch *channel) countHeld(d *delivery, by int32) {
+	if d.taker != queue.Taker(ch.id) {
+		ch.prefetched += uint32(by)
+	}
+	if d.consumer != nil {
+		d.consumer.unsettled += uint32(by)
+	}
+}
+
+func (c *Settle) apply(m *Machine, ch *channel) *Error {
+	if c.Strict {
+		if d := ch.unsettled.find(c.Last); d == nil || d.staged {
+			return refuse(PreconditionFailed, "unknown delivery tag %d", c.Last)
+		}
+	}
+	for d := range ch.unsettled.between(c.First, c.Last) {
+		switch {
+		case d.staged:
+		case c.Txn != 0:
+			m.stage(ch, d, c)
+		default:
+			m.settle(ch, d, c.Outcome, c.Annotations)
+		}
+	}
+	if c.Answer {
+		m.reply(ch, c.On, Reply{})
+	}
+	m.resume(ch)
+	return nil
+}
+
+// settle carries out an outcome. The caller then resumes the channel.
+func (m *Machine) settle(ch *channel, d *delivery, outcome Outcome, annotations message.Table) {
+	q, held, c := d.queue, d.held, d.consumer
+	ch.countHeld(d, -1)
+	ch.unsettled.remove(d)
+	if q == nil || q.gone {
+		return
+	}
+	switch outcome {
+	case Accept:
+		q.Remove(held)
+	case Reject:
+		m.discard(q, held, reasonRejected, annotations)
+	default:
+		if !q.Requeue(held, queue.Attempt{Counts: outcome != Release, Failed: outcome == Fail, Annotations: annotations}) {
+			m.discard(q, held, reasonDeliveryLimit, nil)
+		}
+	}
+	if outcome != Accept || held.Group != "" {
+		m.wake(q)
+	}
+	if c != nil && c.yielding && c.unsettled == 0 {
+		m.elect(q)
+	}
+}

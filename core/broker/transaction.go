@@ -1,0 +1,96 @@
+package broker
+
+import (
+	"slices"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+)
+
+// A stagedOutcome waits for its transaction to commit.
+type stagedOutcome struct {
+	txn         uint32
+	channel     ChannelID
+	tag         uint64
+	outcome     Outcome
+	annotations message.Table
+}
+
+func (s *stagedOutcome) walk(w *codec.Walker) {
+	codec.Uint(w, &s.txn)
+	codec.Uint(w, &s.channel)
+	codec.Uint(w, &s.tag)
+	codec.Uint(w, &s.outcome)
+	w.Table(&s.annotations)
+}
+
+func (m *Machine) stage(ch *channel, d *delivery, c *Settle) {
+	d.staged = true
+	ch.conn.staged = append(ch.conn.staged, stagedOutcome{c.Txn, ch.number, d.tag, c.Outcome, c.Annotations})
+	m.changed(ch.conn, false)
+}
+
+// unstage removes and returns the staged outcomes that match.
+func (m *Machine) unstage(conn *connection, matches func(*stagedOutcome) bool) (removed []stagedOutcome) {
+	conn.staged = slices.DeleteFunc(conn.staged, func(s stagedOutcome) bool {
+		if !matches(&s) {
+			return false
+		}
+		if ch := conn.channels[s.channel]; ch != nil {
+			ch.unsettled.find(s.tag).staged = false
+			m.changed(ch, false)
+		}
+		m.changed(conn, false)
+		removed = append(removed, s)
+		return true
+	})
+	return removed
+}
+
+func (c *Rollback) apply(m *Machine, ch *channel) *Error {
+	m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.txn == c.Txn })
+	m.reply(ch, c.On, Reply{})
+	return nil
+}
+
+func (c *Commit) apply(m *Machine, ch *channel) *Error {
+	outcomes := m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.txn == c.Txn })
+	turn := m.turn
+	if err := c.check(m, ch); err != nil {
+		return err
+	}
+	m.turn = turn // the same seeds give the same routes
+	for _, p := range c.Publishes {
+		x, _ := ch.conn.vhost.publishTo(p.Message.Exchange)
+		m.plan(x, &p.Message, ch.conn.id, fromClient)
+		m.carryOut(&p.Message)
+		m.returnIfUnrouted(ch, p)
+	}
+	for _, s := range outcomes {
+		on := ch.conn.channels[s.channel]
+		m.settle(on, on.unsettled.find(s.tag), s.outcome, s.annotations)
+		m.resume(on)
+	}
+	m.reply(ch, c.On, Reply{})
+	return nil
+}
+
+// check refuses the transaction unless every queue has room for all that it would get.
+func (c *Commit) check(m *Machine, ch *channel) *Error {
+	type load struct{ count, bytes int64 }
+	loads := map[*queueState]load{}
+	for _, p := range c.Publishes {
+		x, err := ch.conn.vhost.publishTo(p.Message.Exchange)
+		if err != nil {
+			return err
+		}
+		m.plan(x, &p.Message, ch.conn.id, fromClient)
+		for _, q := range m.route.queues {
+			sum := load{loads[q].count + 1, loads[q].bytes + int64(p.Message.Size())}
+			if loads[q] = sum; q.Refuses(sum.count, sum.bytes) {
+				return q.full()
+			}
+		}
+	}
+	return nil
+}

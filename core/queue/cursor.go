@@ -1,0 +1,166 @@
+package queue
+
+import (
+	"slices"
+	"sort"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+)
+
+// StreamOffset is the consumer argument that says where to start in a stream,
+// and the header that says where a message stands.
+const StreamOffset = "x-stream-offset"
+
+// A Filter says whether a consumer wants a message.
+type Filter func(m *message.Message, failures uint32) bool
+
+// A Cursor is one consumer's own way through a queue, for a consumer that
+// filters or that browses.
+type Cursor struct {
+	// Filter may be nil.
+	Filter Filter
+	// Browses leaves messages in the queue.
+	Browses bool
+	// Moved is called when the state that Walk covers has changed.
+	Moved func()
+
+	next      []Position // for each priority that it has visited, in turn
+	requeued  []Position // behind next, and to be looked at again, in turn
+	notBefore message.Millis
+}
+
+// Walk encodes or decodes where the cursor stands.
+func (c *Cursor) Walk(w *codec.Walker) {
+	for _, list := range [...]*[]Position{&c.next, &c.requeued} {
+		codec.List(w, list, func(p *Position) { codec.Uint(w, p) })
+	}
+	codec.Int(w, &c.notBefore)
+}
+
+// Attach starts a cursor, or resumes one that was loaded.
+func (q *Queue) Attach(c *Cursor) {
+	if !c.Browses {
+		q.cursors = append(q.cursors, c)
+	}
+}
+
+// Detach ends a cursor.
+func (q *Queue) Detach(c *Cursor) {
+	q.cursors = slices.DeleteFunc(q.cursors, func(other *Cursor) bool { return other == c })
+}
+
+func (c *Cursor) in(priority uint8) *Position {
+	i := sort.Search(len(c.next), func(i int) bool { return c.next[i].priority() <= priority })
+	if i == len(c.next) || c.next[i].priority() != priority {
+		c.next = slices.Insert(c.next, i, position(priority, 0))
+		c.Moved()
+	}
+	return &c.next[i]
+}
+
+func (c *Cursor) revisit(p Position) {
+	if i, found := slices.BinarySearchFunc(c.requeued, p, inTurn); !found && p < *c.in(p.priority()) {
+		c.requeued = slices.Insert(c.requeued, i, p)
+		c.Moved()
+	}
+}
+
+// Pass moves a cursor past the item that Next found for it.
+func (c *Cursor) Pass(p Position) {
+	if len(c.requeued) > 0 && c.requeued[0] == p {
+		c.requeued = c.requeued[1:]
+	} else {
+		*c.in(p.priority()) = p + 1
+	}
+	c.Moved()
+}
+
+func (q *Queue) nextAt(c *Cursor, t Taker) (Item, Search) {
+	for _, l := range q.lanes {
+		if !c.Browses {
+			q.atHead(l) // keeps the head from falling behind
+		}
+		for ; ; q.env.Steps-- {
+			if q.env.Steps <= 0 {
+				return Item{}, Unfinished
+			}
+			p, ok := q.candidate(c, l)
+			if !ok {
+				break
+			}
+			it, ok := q.findReady(p)
+			if !ok || !q.wants(c, &it) {
+				c.Pass(p)
+				continue
+			}
+			if q.grouped && !c.Browses {
+				if it.Group = q.groupOf(&it); !q.groups.byName[it.Group].openTo(t) {
+					return Item{}, None // passing it would break its group's order
+				}
+			}
+			return it, Found
+		}
+	}
+	return Item{}, None
+}
+
+// candidate returns the next position in a lane that the cursor has not seen.
+func (q *Queue) candidate(c *Cursor, l *lane) (Position, bool) {
+	if len(c.requeued) > 0 && c.requeued[0].priority() == l.priority {
+		return c.requeued[0], true
+	}
+	from := c.in(l.priority).Seq()
+	if seq := l.head; l.returned != nil {
+		l.returned.AscendGreaterOrEqual(from, func(first uint64) bool {
+			seq = first
+			return false
+		})
+		if seq < l.head {
+			return position(l.priority, seq), true
+		}
+	}
+	e, ok := l.Next(max(from, l.head), l.tail)
+	return position(l.priority, e.Seq), ok
+}
+
+func (q *Queue) wants(c *Cursor, it *Item) bool {
+	if it.stored.Arrived < c.notBefore {
+		return false
+	}
+	if c.Filter == nil {
+		return true
+	}
+	var failures uint32
+	if n := q.notes[it.Position]; n != nil {
+		failures = n.failures
+	}
+	q.env.spendOn(int(it.size))
+	return c.Filter(q.open(it), failures)
+}
+
+// End is the offset that a stream's next message will have.
+func (q *Queue) End() uint64 {
+	if len(q.lanes) == 0 {
+		return 0
+	}
+	return q.lanes[0].tail
+}
+
+// SeekOffset starts a stream's cursor at an offset, or at the nearest that exists.
+func (q *Queue) SeekOffset(c *Cursor, offset uint64) {
+	c.next = []Position{position(0, min(offset, q.End()))}
+}
+
+// SeekTime starts a stream's cursor at the first message that arrived from then on.
+func (q *Queue) SeekTime(c *Cursor, from message.Millis) {
+	c.notBefore = from
+	if len(q.lanes) == 0 {
+		return
+	}
+	l := q.lanes[0]
+	skipped := sort.Search(int(l.tail-l.head), func(i int) bool {
+		return q.mustFind(position(0, l.head+uint64(i))).stored.Arrived >= from
+	})
+	q.SeekOffset(c, l.head+uint64(skipped))
+}

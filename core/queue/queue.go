@@ -1,0 +1,275 @@
+// Package queue keeps one queue's messages in order, and knows the state of each.
+//
+// A message is ready, held by exactly one taker, or waiting for a retry. The
+// messages themselves are in the store, one lane for each priority. Memory holds
+// only counters, cursors, and notes on the few messages that are out of turn.
+//
+// The package touches no socket, disk or clock. It is not an API.
+package queue
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/google/btree"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/dedup"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// Env is what all the queues of one machine share.
+type Env struct {
+	Store   store.Store
+	Inspect message.Inspector
+	Now     message.Millis
+	// Steps is what the current command may still spend on scanning and dropping.
+	Steps int
+
+	lastID uint64
+	sweeps []*sweep
+}
+
+// Walk encodes or decodes the time and the last id.
+func (e *Env) Walk(w *codec.Walker) {
+	codec.Int(w, &e.Now)
+	codec.Uint(w, &e.lastID)
+}
+
+// NewID returns a number that nothing else in the machine has had.
+func (e *Env) NewID() uint64 {
+	e.lastID++
+	return e.lastID
+}
+
+// spendOn takes further steps for reading something large.
+func (e *Env) spendOn(bytes int) { e.Steps -= bytes >> 12 }
+
+// A Position is a message's place in its queue: a priority and a sequence number.
+type Position uint64
+
+const seqBits = 56
+
+func position(priority uint8, seq uint64) Position { return Position(uint64(priority)<<seqBits | seq) }
+
+func (p Position) priority() uint8 { return uint8(p >> seqBits) }
+
+// inTurn orders positions as they are delivered: higher priorities first.
+func inTurn(a, b Position) int {
+	return cmp.Or(cmp.Compare(b.priority(), a.priority()), cmp.Compare(a, b))
+}
+
+// Seq counts a priority's messages from 0. It is a stream's offset.
+func (p Position) Seq() uint64 { return uint64(p) & (1<<seqBits - 1) }
+
+// A tally counts messages and their bytes, the durable ones apart.
+type tally struct{ transient, durable struct{ count, bytes int64 } }
+
+func (t *tally) add(h Held, sign int64) {
+	part := &t.transient
+	if h.durable {
+		part = &t.durable
+	}
+	part.count += sign
+	part.bytes += sign * int64(h.size)
+}
+
+func (t *tally) count() int64 { return t.transient.count + t.durable.count }
+func (t *tally) bytes() int64 { return t.transient.bytes + t.durable.bytes }
+
+// A Queue is owned by one goroutine.
+type Queue struct {
+	Settings
+	// Changed is called when the state that Walk covers has changed.
+	Changed func(durable bool)
+
+	env     *Env
+	id      uint64
+	durable bool
+	lanes   []*lane // highest priority first
+
+	ready, out tally // out is held or waiting
+	notes      map[Position]*note
+	waiting    *btree.BTreeG[retry]
+	cursors    []*Cursor // those that take, and so must hear of requeues
+	groups     groups
+	window     *dedup.Window
+
+	// No message expires before expiry, and none in the index before indexFrom.
+	expiry, indexFrom message.Millis
+	hasShared         bool
+}
+
+// New returns an empty queue.
+func New(env *Env, id uint64, durable bool, s Settings) *Queue {
+	q := &Queue{Settings: s, env: env, id: id, durable: durable, expiry: message.Never, indexFrom: message.Never}
+	if s.deduplicates {
+		q.window = &dedup.Window{Records: q.records(), Owner: id, Limits: s.window}
+		if !s.window.Given {
+			q.window.Holds = q.stillHas
+		}
+	}
+	return q
+}
+
+func (q *Queue) records() store.Records { return store.Space(q.env.Store, q.durable) }
+
+// Ready is the number of messages that a consumer could take now.
+func (q *Queue) Ready() uint64 { return uint64(q.ready.count()) }
+
+// Len is the number of messages, in any state.
+func (q *Queue) Len() uint64 { return uint64(q.ready.count() + q.out.count()) }
+
+// Stores reports whether the queue keeps m durably.
+func (q *Queue) Stores(m *message.Message) bool { return q.durable && (m.Durable || q.Type != Classic) }
+
+// A Held names a message that has been taken.
+type Held struct {
+	Position
+	// Group is set while the message keeps its group from other takers.
+	Group                     string
+	size                      uint32
+	durable, shared, expiring bool
+}
+
+// Durable reports whether the message outlives a restart.
+func (h Held) Durable() bool { return h.durable }
+
+// Walk encodes or decodes h.
+func (h *Held) Walk(w *codec.Walker) {
+	codec.Uint(w, &h.Position)
+	w.String(&h.Group)
+	codec.Uint(w, &h.size)
+	w.Flags(&h.durable, &h.shared, &h.expiring)
+}
+
+// An Item is a ready message that has been found. It is valid until the queue changes.
+type Item struct {
+	Held
+	stored  *message.Message // as its lane has it
+	written store.Epoch
+	expires message.Millis
+}
+
+func (q *Queue) item(priority uint8, e store.Entry) Item {
+	it := Item{stored: e.Message, written: e.Written, expires: q.expiresAt(e.Message)}
+	it.Held = Held{
+		Position: position(priority, e.Seq), size: uint32(sizeOf(e.Message)),
+		durable: q.Stores(e.Message), shared: isStandIn(e.Message), expiring: it.expires != message.Never,
+	}
+	return it
+}
+
+// find returns the message at p, in any state, if it is still there.
+func (q *Queue) find(p Position) (Item, bool) {
+	l := q.laneOf(p)
+	if l == nil || p.Seq() >= l.tail {
+		return Item{}, false
+	}
+	e, ok := l.Next(p.Seq(), p.Seq()+1)
+	if !ok {
+		return Item{}, false
+	}
+	return q.item(l.priority, e), true
+}
+
+func (q *Queue) mustFind(p Position) Item {
+	it, ok := q.find(p)
+	if !ok {
+		panic(store.Failure{Err: fmt.Errorf("message %d of queue %d is missing", p.Seq(), q.id)})
+	}
+	return it
+}
+
+// findReady returns the message at p if it is ready.
+func (q *Queue) findReady(p Position) (Item, bool) {
+	if !q.isReady(p) {
+		return Item{}, false
+	}
+	return q.find(p)
+}
+
+func (q *Queue) isReady(p Position) bool {
+	if n := q.notes[p]; n != nil {
+		return n.state == returned
+	}
+	l := q.laneOf(p)
+	return l != nil && p.Seq() >= l.head
+}
+
+// open returns an item's message, whole and with its changed annotations.
+func (q *Queue) open(it *Item) *message.Message {
+	m := it.stored
+	if it.shared {
+		m = q.sharedBody(it.Held)
+	}
+	if n := q.notes[it.Position]; n != nil && len(n.annotations) > 0 {
+		return m.Annotated(n.annotations)
+	}
+	return m
+}
+
+// Message returns a held message.
+func (q *Queue) Message(h Held) *message.Message {
+	it := q.mustFind(h.Position)
+	return q.open(&it)
+}
+
+// Refuses reports whether that many more messages and bytes would be rejected.
+func (q *Queue) Refuses(count, bytes int64) bool {
+	return q.Overflow != DropHead && q.exceeds(count, bytes)
+}
+
+func (q *Queue) exceeds(count, bytes int64) bool {
+	return q.ready.count()+count > q.maxLength || q.ready.bytes()+bytes > q.maxBytes
+}
+
+// Excess returns the message to drop if the queue is over a limit.
+func (q *Queue) Excess() (Item, bool) {
+	if q.Overflow != DropHead || !q.exceeds(0, 0) {
+		return Item{}, false
+	}
+	return q.first()
+}
+
+// IsDuplicate reports whether the queue has seen m within its window.
+func (q *Queue) IsDuplicate(m *message.Message) bool {
+	if q.window == nil {
+		return false
+	}
+	key, ok := dedup.KeyOf(q.env.Inspect(m))
+	return ok && q.window.Has(key, q.env.Now)
+}
+
+func (q *Queue) stillHas(key dedup.Key, mark uint64) bool {
+	it, ok := q.find(Position(mark))
+	if !ok {
+		return false
+	}
+	found, ok := dedup.KeyOf(q.env.Inspect(q.open(&it))) // a restart can reuse a transient position
+	return ok && found == key
+}
+
+// Enqueue adds m at the tail. If body is not nil, the queue refers to it instead
+// of storing m again.
+func (q *Queue) Enqueue(m *message.Message, body *Shared) {
+	l := q.laneFor(q.priorityOf(m))
+	e := store.Entry{Seq: l.tail, Message: m}
+	if body != nil {
+		e.Message = q.refer(body, m, position(l.priority, e.Seq))
+	}
+	it := q.item(l.priority, e)
+	q.watchExpiry(l, &it)
+	l.Append(e.Seq, e.Message, it.durable)
+	l.tail++
+	q.ready.add(it.Held, 1)
+	q.Changed(it.durable)
+	if q.window != nil {
+		view := q.env.Inspect(m)
+		if key, ok := dedup.KeyOf(view); ok {
+			q.window.Add(key, view, uint64(it.Position), q.env.Now)
+			q.Changed(q.durable)
+		}
+	}
+}

@@ -1,0 +1,75 @@
+package queue
+
+import (
+	"bytes"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+)
+
+// Walk encodes or decodes the queue's counters and cursors. Notes are stored apart.
+func (q *Queue) Walk(w *codec.Walker) {
+	for _, t := range [...]*tally{&q.ready, &q.out} {
+		for _, n := range [...]*int64{&t.transient.count, &t.transient.bytes, &t.durable.count, &t.durable.bytes} {
+			codec.Int(w, n)
+		}
+	}
+	codec.List(w, &q.lanes, func(l **lane) {
+		if !w.Reading() {
+			w.Record(func() { (*l).walk(w) })
+			return
+		}
+		*l = new(lane)
+		w.Record(func() { (*l).walk(w) })
+		(*l).Lane = q.env.Store.Lane(q.id, (*l).priority)
+	})
+	codec.Int(w, &q.expiry)
+	codec.Int(w, &q.indexFrom)
+	w.Flags(&q.hasShared)
+	q.groups.walk(w)
+	if q.window != nil {
+		q.window.Walk(w)
+	}
+}
+
+// Restart accounts for a standalone node's new start. Transient messages are
+// gone, and so is the record of who held what: all that was held is ready again,
+// and whatever is before the mark counts as redelivered.
+func (q *Queue) Restart() {
+	before := codec.Encode(q.Walk)
+	if q.out.durable.count > 0 || q.expiry != message.Never {
+		q.expiry = q.env.Now // the heads will be others
+	}
+	q.ready.durable.count += q.out.durable.count
+	q.ready.durable.bytes += q.out.durable.bytes
+	q.ready, q.out = tally{durable: q.ready.durable}, tally{}
+	q.groups.clearBacklog()
+	for _, l := range q.lanes {
+		l.head, l.nextFloor, l.frontier, l.older, l.newer, l.returned = l.floor, l.floor, 0, 0, 0, nil
+		l.suspect = max(l.suspect, l.mark)
+		l.mark = 0
+	}
+	for _, n := range q.sortedNotes() {
+		switch n.state {
+		case held:
+			q.setState(n, returned)
+		case waiting:
+			q.ready.add(n.Held, -1)
+			q.out.add(n.Held, 1)
+		}
+	}
+	if !bytes.Equal(before, codec.Encode(q.Walk)) {
+		q.Changed(true)
+	}
+}
+
+// Rest notes that nothing is held, so every message that has been delivered has
+// a note, and the next Restart need suspect no other.
+func (q *Queue) Rest() {
+	for _, l := range q.lanes {
+		if l.mark > 0 {
+			l.mark = 0
+			q.Changed(true)
+		}
+	}
+}

@@ -1,0 +1,59 @@
+package store
+
+import "encoding/binary"
+
+// A Kind is the first byte of a record's key. What follows is in brackets;
+// numbers take 8 bytes, big-endian.
+type Kind byte
+
+// Read whole when the machine loads.
+const (
+	Machine    Kind = 'M' // []
+	VHost      Kind = 'V' // [id]
+	Exchange   Kind = 'X' // [id]
+	Queue      Kind = 'Q' // [id] the declaration
+	QueueState Kind = 'S' // [id] counters and cursors
+	Note       Kind = 'N' // [queue, position] one message's delivery state
+	Binding    Kind = 'B' // [id]
+	Connection Kind = 'C' // [connection]
+	Channel    Kind = 'H' // [id] with its consumers and unsettled deliveries
+	Sweep      Kind = 'W' // [id] a range of records that is being deleted
+)
+
+// Read on demand.
+const (
+	Expiry    Kind = 'e' // [queue, time, position]
+	Body      Kind = 'b' // [id] a large message that queues share
+	BodyCount Kind = 'c' // [id] how many do
+	BodyRef   Kind = 'r' // [queue, position] which one a queue's message is
+	Delayed   Kind = 'd' // [owner, time, serial]
+	Seen      Kind = 's' // [owner] and a hash: a deduplication key
+	SeenOrder Kind = 'o' // [owner, serial]
+)
+
+// Replica is for the cluster's own records, which the machine does not read.
+const Replica Kind = 'R'
+
+// Key returns the key, or the prefix of keys, with those numbers.
+func (k Kind) Key(numbers ...uint64) []byte {
+	key := append(make([]byte, 0, 1+8*len(numbers)), byte(k))
+	for _, n := range numbers {
+		key = binary.BigEndian.AppendUint64(key, n)
+	}
+	return key
+}
+
+// Number returns the i-th number of a key.
+func Number(key []byte, i int) uint64 { return binary.BigEndian.Uint64(key[1+8*i:]) }
+
+// A Record is a key and its value.
+type Record struct{ Key, Value []byte }
+
+// First returns up to n of the records in [from, to).
+func First(r Records, from, to []byte, n int) (found []Record) {
+	r.Scan(from, to, func(key, value []byte) bool {
+		found = append(found, Record{key, value})
+		return len(found) < n
+	})
+	return found
+}

@@ -1,0 +1,54 @@
+package store
+
+import (
+	"fmt"
+
+	"github.com/tandemq/tandemq/core/codec"
+)
+
+// A Failure is the value of the panic with which a failed or damaged store
+// unwinds the machine. The machine's owner recovers it and stops the node.
+type Failure struct{ Err error }
+
+// Decode reads a record's value into the fields that walk visits.
+func Decode(key, value []byte, walk func(*codec.Walker)) {
+	if err := codec.Decode(value, walk); err != nil {
+		panic(Failure{fmt.Errorf("record %q: %w", key, err)})
+	}
+}
+
+// Read finds and decodes a record, and reports whether it exists.
+func Read(r Records, key []byte, walk func(*codec.Walker)) bool {
+	value, ok := r.Get(key)
+	if ok {
+		Decode(key, value, walk)
+	}
+	return ok
+}
+
+// Each visits every record of a kind, the durable ones first. It must not write.
+func Each(s Store, k Kind, visit func(key, value []byte)) {
+	for _, space := range [...]Records{s.Durable(), s.Transient()} {
+		space.Scan(k.Key(), (k + 1).Key(), func(key, value []byte) bool {
+			visit(key, value)
+			return true
+		})
+	}
+}
+
+// Keeps reports whether data of that durability outlives a restart.
+func Keeps(s Store, durable bool) bool { return durable || s.Replicated() }
+
+// Keep writes a record that only a restart reads, if it would outlive one.
+func Keep(s Store, durable bool, key []byte, walk func(*codec.Walker)) {
+	if Keeps(s, durable) {
+		Space(s, durable).Put(key, codec.Encode(walk))
+	}
+}
+
+// Forget deletes what Keep wrote.
+func Forget(s Store, durable bool, key []byte) {
+	if Keeps(s, durable) {
+		Space(s, durable).Delete(key)
+	}
+}
