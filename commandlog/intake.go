@@ -60,8 +60,8 @@ func (in *Intake) Admit() {
 	}
 }
 
-// Ready has a value after a Submit.
-func (in *Intake) Ready() <-chan struct{} { return in.ready }
+// Submitted has a value after a Submit.
+func (in *Intake) Submitted() <-chan struct{} { return in.ready }
 
 // Take returns the batches so far, valid until the next call, and their cost.
 func (in *Intake) Take() (batches []broker.Batch, cost int) {

@@ -108,7 +108,7 @@ func (l *Standalone) run(stopping <-chan struct{}) (err error) {
 	defer alarm.Stop()
 	for {
 		alarm.Set(l.nextWake())
-		submitted, rung := l.Intake.Ready(), alarm.C()
+		submitted, rung := l.Submitted(), alarm.C()
 		if l.committing != nil && l.store.Unsealed() > maxUnsealed {
 			submitted, rung = nil, nil
 		}
