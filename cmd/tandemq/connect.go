@@ -1,0 +1,40 @@
+package main
+
+import (
+	"slices"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/client"
+)
+
+// clientFlags are those that publish and consume share, and then the command's own.
+func clientFlags(own ...cli.Flag) []cli.Flag {
+	return slices.Concat([]cli.Flag{
+		&cli.StringFlag{Name: "url", Value: "amqp://guest:guest@" + defaultListen, EnvVars: []string{"TANDEMQ_URL"},
+			Usage: "the broker's `URL`; a path names the virtual host"},
+		&cli.StringFlag{Name: "protocol", Aliases: []string{"p"}, Value: "0-9-1", Usage: "speak AMQP `VERSION`: 0-9-1 or 1.0"},
+		&cli.StringFlag{Name: "queue", Aliases: []string{"q"}, Usage: "use the queue `NAME`, which is declared durable if it is missing"},
+		&cli.StringFlag{Name: "exchange", Aliases: []string{"e"}, Usage: "use the exchange `NAME`, which must exist"},
+		&cli.StringFlag{Name: "key", Aliases: []string{"k", "routing-key"}, Usage: "the routing or binding `KEY` for --exchange"},
+	}, own)
+}
+
+// connect checks the clientFlags, and dials the broker.
+func connect(c *cli.Context) (client.Client, error) {
+	place := client.Place{Queue: c.String("queue"), Exchange: c.String("exchange"), Key: c.String("key")}
+	if (place.Queue == "") == (place.Exchange == "") {
+		return nil, usageError(c, "give either --queue or --exchange")
+	}
+	if place.Queue != "" && c.IsSet("key") {
+		return nil, usageError(c, "--key goes with --exchange, not with --queue")
+	}
+	switch version := c.String("protocol"); version {
+	case "0-9-1", "0.9.1", "091", "amqp091":
+		return client.Dial(c.Context, client.AMQP091, c.String("url"), place)
+	case "1.0", "1-0", "10", "amqp10":
+		return client.Dial(c.Context, client.AMQP10, c.String("url"), place)
+	default:
+		return nil, usageError(c, "--protocol is %q, and must be 0-9-1 or 1.0", version)
+	}
+}

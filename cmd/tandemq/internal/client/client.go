@@ -1,0 +1,88 @@
+// Package client publishes and consumes over either protocol, for the command line.
+// It is not an API.
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"strconv"
+	"syscall"
+	"time"
+
+	amqp091 "github.com/rabbitmq/amqp091-go"
+)
+
+const (
+	// answerTimeout bounds the wait for a broker to open or close a connection.
+	answerTimeout = 10 * time.Second
+	// prefetch is how far a consumer without a count reads ahead. One with a
+	// count takes a message at a time, so that it leaves the rest untouched.
+	prefetch = 64
+)
+
+// A Protocol is an AMQP generation.
+type Protocol uint8
+
+// The protocols.
+const (
+	AMQP091 Protocol = iota
+	AMQP10
+)
+
+// A Place is a queue, or else an exchange and a key.
+type Place struct{ Queue, Exchange, Key string }
+
+func (p Place) String() string {
+	if p.Queue != "" {
+		return fmt.Sprintf("queue %q", p.Queue)
+	}
+	return fmt.Sprintf("exchange %q with key %q", p.Exchange, p.Key)
+}
+
+func (p Place) unrouted() error { return fmt.Errorf("no queue took the message sent to %v", p) }
+
+// A Message is what Publish sends.
+type Message struct {
+	Body        []byte
+	ContentType string
+	Headers     map[string]any
+	Durable     bool
+}
+
+// A Client is a connection that publishes to one place, or consumes from it.
+type Client interface {
+	// Publish returns nil once a queue has stored the message.
+	Publish(ctx context.Context, m Message) error
+	// Consume acknowledges each message for which use returns nil. It ends after
+	// count messages, unless that is 0, or with ctx's error.
+	Consume(ctx context.Context, count uint, use func(body []byte) error) error
+	// Close returns nil once the broker has taken the acknowledgements.
+	Close() error
+}
+
+// Dial connects to the broker at an amqp:// or amqps:// URL.
+func Dial(ctx context.Context, protocol Protocol, rawURL string, place Place) (c Client, err error) {
+	uri, err := amqp091.ParseURI(rawURL)
+	if err != nil {
+		if quoting, ok := errors.AsType[*url.Error](err); ok {
+			err = quoting.Err // the whole URL would show the password
+		}
+		return nil, fmt.Errorf("the URL is not like amqp://USER:PASSWORD@HOST:PORT: %w", err)
+	}
+	addr := net.JoinHostPort(uri.Host, strconv.Itoa(uri.Port))
+	if protocol == AMQP10 {
+		c, err = dial10(ctx, uri, addr, place)
+	} else {
+		c, err = dial091(rawURL, place)
+	}
+	switch {
+	case errors.Is(err, syscall.ECONNREFUSED):
+		return nil, fmt.Errorf("no broker is listening at %s: start one with \"tandemq serve\", or give --url", addr)
+	case err != nil:
+		return nil, fmt.Errorf("cannot connect to %s as %q: %w", addr, uri.Username, err)
+	}
+	return c, nil
+}
