@@ -118,7 +118,7 @@ func (s *Server) openLog(groupDir string, fs vfs.FS) error {
 	if err != nil {
 		return err
 	}
-	s.log, s.closers = standalone{log}, append(s.closers, log.Close)
+	s.log, s.closers = log, append(s.closers, log.Close)
 	return nil
 }
 
@@ -224,7 +224,3 @@ func (s *Server) Err() error {
 		return nil
 	}
 }
-
-type standalone struct{ *commandlog.Standalone }
-
-func (s standalone) Ready() error { return s.Switchboard.Ready() }
