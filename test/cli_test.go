@@ -132,7 +132,7 @@ func TestCLIReportsTheBrokersRefusals(t *testing.T) {
 			"no queue took":       {"publish", "-e", unbound, "body"},
 			"line 2: ":            {"publish", "-q", full, "--lines"},
 			"0 of 1 messages":     {"consume", "-q", harness.Name(t), "-n", "1", "--timeout", "200ms"},
-			`as "guest"`:          {"consume", "-q", "q", "--url", "amqp://guest:s3cret@" + b.Consumer.Addr},
+			"name or password":    {"consume", "-q", "q", "--url", "amqp://guest:s3cret@" + b.Consumer.Addr},
 			"vhost":               {"consume", "-q", "q", "--url", b.Consumer.URL() + "/elsewhere"},
 			"the URL is not like": {"consume", "-q", "q", "--url", "amqp://guest:s3cret@127.0.0.1:port"},
 		} {

@@ -58,11 +58,9 @@ func consume(c *cli.Context) error {
 		_, err := fmt.Println(text)
 		return err
 	})
-	switch {
-	case !errors.Is(err, ctx.Err()) || err == nil:
-	case count > 0 && errors.Is(err, context.DeadlineExceeded):
+	if count > 0 && errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("%d of %d messages came within %v", printed, count, timeout)
-	default:
+	} else if errors.Is(err, ctx.Err()) {
 		err = nil
 	}
 	return cmp.Or(err, broker.Close())

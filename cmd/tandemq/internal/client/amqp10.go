@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
+	"strings"
 
 	amqp "github.com/Azure/go-amqp"
 	amqp091 "github.com/rabbitmq/amqp091-go"
@@ -27,6 +28,9 @@ func dial10(ctx context.Context, uri amqp091.URI, addr string, place Place) (Cli
 	}
 	conn, err := amqp.Dial(ctx, uri.Scheme+"://"+addr, options)
 	if err != nil {
+		if strings.Contains(err.Error(), "auth failed with code 0x1") { // go-amqp has no type for it
+			return nil, errors.New("the broker refused the user name or password")
+		}
 		return nil, explain10(err)
 	}
 	session, err := conn.NewSession(ctx, nil)
