@@ -42,6 +42,8 @@ func condition(code broker.Code) codec10.Symbol {
 		return codec10.NotImplemented
 	case broker.ResourceDeleted:
 		return codec10.ResourceDeleted
+	case broker.BadFilter:
+		return codec10.InvalidField
 	case broker.QueueFull:
 		return codec10.ResourceLimitExceeded
 	}

@@ -134,6 +134,9 @@ func (out *outbound) attachSource(a *codec10.Attach, consume *broker.Consume) (e
 	}
 	t := &a.Source.Terminus
 	answer.Terminus = honoured(t, capabilityQueue, capabilityTopic, capabilityTemporaryQueue)
+	if answer.Filter, err = applyFilters(a.Source.Filter, consume); err != nil {
+		return err
+	}
 	var address codec10.Address
 	if t.Dynamic {
 		volatile := slices.Contains(t.Capabilities, capabilityVolatile)
@@ -152,9 +155,12 @@ func (out *outbound) attachSource(a *codec10.Attach, consume *broker.Consume) (e
 	case address.Kind == codec10.AddressExchange:
 		answer.DistributionMode = codec10.DistributeCopy
 		out.subscribe(address, t, consume)
-	case mode != "" && mode != codec10.DistributeMove:
-		return codec10.Errorf(codec10.NotImplemented, "distribution-mode %q is not supported on a queue", mode)
+	case mode != "" && mode != codec10.DistributeMove && mode != codec10.DistributeCopy:
+		return codec10.Errorf(codec10.NotImplemented, "distribution-mode %q is neither move nor copy", mode)
 	default:
+		if consume.Browse = mode == codec10.DistributeCopy; consume.Browse {
+			answer.DistributionMode = mode
+		}
 		out.declareIfMissing(address)
 		consume.Queue = address.Name
 	}

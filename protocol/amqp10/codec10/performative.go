@@ -181,12 +181,15 @@ func (t *Transfer) walk(w *walker) {
 	w.binary(&t.DeliveryTag)
 	w.optUint(&t.MessageFormat)
 	w.bool(&t.Settled)
-	w.bool(&t.More)
-	w.optUbyte(&t.ReceiveSettleMode, ReceiveSecond)
-	w.state(&t.State)
-	w.bool(&t.Resume)
-	w.bool(&t.Aborted)
-	w.bool(&t.Batchable)
+	// Most transfers end here, and there is one for every message.
+	if w.continues(t.More || t.ReceiveSettleMode.Set || t.State.present() || t.Resume || t.Aborted || t.Batchable) {
+		w.bool(&t.More)
+		w.optUbyte(&t.ReceiveSettleMode, ReceiveSecond)
+		w.state(&t.State)
+		w.bool(&t.Resume)
+		w.bool(&t.Aborted)
+		w.bool(&t.Batchable)
+	}
 	w.end(outer)
 }
 

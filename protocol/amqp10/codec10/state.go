@@ -22,8 +22,7 @@ type State struct {
 	TxnID []byte
 }
 
-// IsOutcome says whether Kind is a terminal state.
-func (s *State) IsOutcome() bool { return s.Kind != 0 && s.Kind != DescReceived }
+func (s *State) present() bool { return s.Kind != 0 || s.Transactional }
 
 // StateOf reads a state out of a value tree, such as an entry of an unsettled map.
 func StateOf(v any) (State, error) {
@@ -36,7 +35,7 @@ func StateOf(v any) (State, error) {
 }
 
 func (w *walker) state(s *State) {
-	if w.nested(s.Kind != 0 || s.Transactional) {
+	if w.nested(s.present()) {
 		s.walk(w)
 		w.walked()
 	}

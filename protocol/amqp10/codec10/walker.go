@@ -101,6 +101,11 @@ func (w *walker) get() bool {
 	return !w.in.Null() && w.in.err == nil
 }
 
+// continues says whether any of the remaining fields is to be written or read.
+func (w *walker) continues(anyPresent bool) bool {
+	return anyPresent || !w.encoding && w.list.count > 0
+}
+
 // nested says whether the field holds a composite value to walk. If so, walked follows.
 func (w *walker) nested(present bool) bool { return w.put(present) || w.get() }
 

@@ -1,0 +1,145 @@
+package amqp10
+
+import (
+	"maps"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/protocol"
+	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
+)
+
+// The handles of a rig's links, and the core's channel of the second.
+const (
+	publishing, consuming = 0, 1
+	consumingChannel      = 2
+)
+
+// A rig is an open connection with one link each way, and no socket or core.
+type rig struct {
+	*connection
+	s        *session
+	delivery broker.Effect
+}
+
+func newRig() *rig {
+	conn := &protocol.Conn{Config: &protocol.Config{Limits: protocol.DefaultLimits()}}
+	c := New(conn).(*connection)
+	c.phase, c.frameSize, c.out, c.openSent = running, 1<<16, &conn.Out, true
+	queue := codec10.Terminus{Address: codec10.Some("/queues/q")}
+	r := &rig{connection: c}
+	r.input(&codec10.Begin{IncomingWindow: math.MaxInt32})
+	r.input(&codec10.Attach{Handle: publishing, Target: &codec10.Target{Terminus: queue}})
+	r.input(&codec10.Attach{Handle: consuming, Role: codec10.RoleReceiver, Source: &codec10.Source{Terminus: queue}})
+	for channel := range c.links {
+		c.Perform(&broker.Effect{Kind: broker.Replied, Channel: channel, Reply: &broker.Reply{Ref: refAttach}})
+	}
+	header := codec10.Append(nil, &codec10.Header{Durable: true})
+	r.s, r.delivery = c.sessions[0], broker.Effect{Kind: broker.Delivered, Channel: consumingChannel, Message: &message.Message{
+		Format: message.AMQP10, RoutingKey: "q", Split: uint32(len(header)), Data: codec10.AppendData(header, make([]byte, 64)),
+	}}
+	return r
+}
+
+func (r *rig) input(body codec10.Composite) { r.Input(codec10.AppendFrame(nil, 0, body, nil)) }
+
+// deliver leaves only the frames of one more delivery in the output.
+func (r *rig) deliver() {
+	r.conn.Out = r.conn.Out[:0]
+	r.delivery.Tag++
+	r.Perform(&r.delivery)
+}
+
+func (r *rig) publishFrame() []byte {
+	t := codec10.Transfer{Handle: publishing, DeliveryID: codec10.Some[uint32](1000), DeliveryTag: []byte("tag")}
+	return codec10.AppendFrame(nil, 0, &t, r.delivery.Message.Data)
+}
+
+// A client would need four billion deliveries to see this.
+func TestOutgoingSerialNumbersWrap(t *testing.T) {
+	const start = math.MaxUint32 - 1
+	r := newRig()
+	r.s.nextOutgoingID, r.s.nextDeliveryID = start, start
+	r.input(&codec10.Flow{NextIncomingID: codec10.Some[uint32](start), IncomingWindow: 4})
+	var ids []uint32
+	for range 5 {
+		r.deliver()
+		if frame, _, _ := codec10.ParseFrame(r.conn.Out, 1<<16); frame.Body != nil {
+			var transfer codec10.Transfer
+			if _, err := codec10.Decode(frame.Body, &transfer); err != nil {
+				t.Fatal(err)
+			}
+			ids = append(ids, transfer.DeliveryID.Value)
+		}
+	}
+	if want := []uint32{start, start + 1, 0, 1}; !slices.Equal(ids, want) {
+		t.Fatalf("sent the ids %v, want %v", ids, want)
+	}
+	r.input(&codec10.Flow{NextIncomingID: codec10.Some[uint32](start + 1), IncomingWindow: 6})
+	if r.s.peerWindow != 2 || len(r.s.backlog) != 0 {
+		t.Fatalf("the window is %d with %d waiting, want 2 with none", r.s.peerWindow, len(r.s.backlog))
+	}
+	r.input(&codec10.Disposition{Role: true, First: start + 1, Last: codec10.Some[uint32](1), Settled: true})
+	if settle := r.s.links[consuming].role.(*outbound).last; settle.First != 2 || settle.Last != 4 {
+		t.Fatalf("settled the tags %d to %d, want 2 to 4", settle.First, settle.Last)
+	}
+}
+
+func TestLedgerAgreesWithAMap(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var l ledger
+	model, link := map[int64]bool{}, &outbound{}
+	for id := range int64(3000) {
+		l.add(id, link, uint64(id))
+		model[id] = true
+		first := id - random.Int64N(30)
+		last := first + random.Int64N(4)
+		var got []int64
+		l.remove(first, last, func(e entry) { got = append(got, int64(e.tag)) })
+		want := slices.DeleteFunc(slices.Sorted(maps.Keys(model)), func(id int64) bool { return id < first || id > last })
+		for _, id := range want {
+			delete(model, id)
+		}
+		if !slices.Equal(got, want) || len(l.entries) > 2*len(model) {
+			t.Fatalf("removed %v, want %v; %d entries hold %d ids", got, want, len(l.entries), len(model))
+		}
+	}
+}
+
+func TestAllocationsPerMessage(t *testing.T) {
+	r := newRig()
+	frame := r.publishFrame()
+	if n := testing.AllocsPerRun(1000, func() { r.Input(frame) }); n != 2 {
+		t.Errorf("a publish allocates %v times, want 2: the data and the command", n)
+	}
+	if n := testing.AllocsPerRun(1000, r.deliver); n != 0 {
+		t.Errorf("a delivery allocates %v times", n)
+	}
+	r.delivery.Redelivered = true
+	if n := testing.AllocsPerRun(1000, r.deliver); n != 0 {
+		t.Errorf("a redelivery allocates %v times", n)
+	}
+}
+
+// benchmark renews the rig now and then, since nothing takes its commands.
+func benchmark(b *testing.B, step func(*rig)) {
+	b.ReportAllocs()
+	var r *rig
+	for i := 0; b.Loop(); i++ {
+		if i%4096 == 0 {
+			r = newRig()
+		}
+		step(r)
+	}
+}
+
+func BenchmarkPublish(b *testing.B) {
+	frame := newRig().publishFrame()
+	benchmark(b, func(r *rig) { r.Input(frame) })
+}
+
+func BenchmarkDeliver(b *testing.B) { benchmark(b, (*rig).deliver) }
