@@ -1,0 +1,185 @@
+package test
+
+import (
+	"errors"
+	"strings"
+	"testing"
+
+	amqp10 "github.com/Azure/go-amqp"
+
+	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
+	"github.com/tandemq/tandemq/test/internal/harness"
+)
+
+func Test10TargetAddresses(t *testing.T) {
+	t.Parallel()
+	q := newQueue10(t, nil)
+	exchange, key := harness.Exchange(t, q.admin, "direct"), "a b/"+q.name
+	for _, binding := range [][2]string{{exchange, key}, {exchange, ""}, {exchange, q.name}, {"amq.topic", key}} {
+		harness.Check(t, q.admin.QueueBind(q.name, binding[1], binding[0], false, nil))
+	}
+	session := q.Publisher.Session(t)
+	anonymous, receiver := q.Publisher.Sender(t, "", nil), q.Consumer.Receiver(t, "/amq/queue/"+q.name, nil)
+	for address, want := range map[string][]any{
+		q.address:              {"", q.name},
+		"/amq/queue/" + q.name: {"", q.name},
+		"/queue/" + q.name:     {"", q.name},
+		q.name:                 {"", q.name},
+		"/queue":               {"", q.name},
+		"/exchanges/" + exchange + "/a%20b%2F" + q.name: {exchange, key},
+		"/exchanges/" + exchange:                        {exchange, ""},
+		"/exchange/" + exchange + "/" + key:             {exchange, key},
+		"/exchange/" + exchange:                         {exchange, q.name},
+		"/topic/" + key:                                 {"amq.topic", key},
+	} {
+		sender, err := session.NewSender(harness.Context(t), address, nil)
+		harness.Check(t, err)
+		for _, s := range []*amqp10.Sender{sender, anonymous} {
+			harness.Send(t, s, &amqp10.Message{Properties: &amqp10.MessageProperties{To: &address, Subject: &q.name}, Value: address})
+			m := harness.Accept(t, receiver)
+			equal10(t, []any{m.Value, m.Annotations["x-exchange"], m.Annotations["x-routing-key"]}, append([]any{address}, want...))
+		}
+	}
+}
+
+func Test10RefusedLinksSpareTheSession(t *testing.T) {
+	t.Parallel()
+	q, missing := newQueue10(t, nil), harness.Name(t)
+	filtered := func(value any) *codec10.Attach {
+		attach := receiverAttach10(q.address)
+		attach.Source.Filter = codec10.Map{{Key: codec10.Symbol("f"), Value: codec10.Described{Descriptor: codec10.Symbol("amqp:sql-filter"), Value: value}}}
+		return attach
+	}
+	r := openRaw10(t, q.Publisher)
+	for _, c := range []struct {
+		attach    *codec10.Attach
+		condition codec10.Symbol
+		text      string
+	}{
+		{senderAttach10("/queues/" + missing), codec10.NotFound, missing},
+		{senderAttach10("/exchanges/" + missing), codec10.NotFound, missing},
+		{receiverAttach10("/queues/" + missing), codec10.NotFound, missing},
+		{receiverAttach10("/exchanges/" + missing + "/k"), codec10.NotFound, missing},
+		{receiverAttach10("/exchange/amq.direct"), codec10.InvalidField, "cannot be a source"},
+		{senderAttach10("/queues/a/b"), codec10.InvalidField, "%2F"},
+		{senderAttach10(strings.Repeat("q", 256)), codec10.InvalidField, "255 bytes"},
+		{senderAttach10("/management"), codec10.NotImplemented, "/management"},
+		{&codec10.Attach{Name: "txn", Coordinator: &codec10.Coordinator{}}, codec10.NotImplemented, "transactions"},
+		{filtered("a = = 1"), codec10.InvalidField, "filter"},
+		{filtered(true), codec10.InvalidField, "wrong type"},
+	} {
+		r.send(c.attach)
+		answer := expect10[codec10.Attach](r)
+		equal10(t, answer.Role == codec10.RoleSender && answer.Source == nil || answer.Role == codec10.RoleReceiver && answer.Target == nil, true)
+		detach := expect10[codec10.Detach](r)
+		wantError10(t, detach.Error, c.condition, c.text)
+		equal10(t, detach.Closed, true)
+		r.send(r.linkFlow(0, 0, 1), &codec10.Detach{Closed: true})
+	}
+	r.attach(senderAttach10(q.address))
+}
+
+func Test10OnlyWhatIsHonouredIsEchoed(t *testing.T) {
+	t.Parallel()
+	q := newQueue10(t, nil)
+	attach := receiverAttach10(q.address)
+	attach.Source.Filter = codec10.Map{{Key: codec10.Symbol("f"), Value: codec10.Described{Descriptor: codec10.Symbol("example:filter"), Value: "x"}}}
+	attach.Source.Durable, attach.Source.Capabilities = codec10.DurableUnsettledState, []codec10.Symbol{"example", "queue"}
+	source := openRaw10(t, q.Consumer).attach(attach).Source
+	equal10(t, []any{len(source.Filter), source.Durable, source.Capabilities}, []any{0, codec10.DurableNone, []codec10.Symbol{"queue"}})
+}
+
+func Test10DeletedQueueDetachesItsLinks(t *testing.T) {
+	t.Parallel()
+	q := newQueue10(t, nil)
+	sender, receiver := openRaw10(t, q.Publisher), openRaw10(t, q.Consumer)
+	sender.attach(senderAttach10(q.address))
+	receiver.attach(receiverAttach10(q.address))
+	_, err := q.admin.QueueDelete(q.name, false, false, false)
+	harness.Check(t, err)
+	for _, r := range []*raw10{sender, receiver} {
+		wantError10(t, expect10[codec10.Detach](r).Error, codec10.ResourceDeleted, q.name)
+	}
+}
+
+func Test10Subscriptions(t *testing.T) {
+	t.Parallel()
+	b, topic := harness.Shared(t), harness.Name(t)
+	receivers := []*amqp10.Receiver{
+		b.Consumer.Receiver(t, "/exchanges/amq.topic/"+topic+".%23", nil),
+		b.Consumer.Receiver(t, "/topic/"+topic, nil),
+		b.Consumer.Receiver(t, topic, &amqp10.ReceiverOptions{SourceCapabilities: []string{"topic"}}),
+	}
+	sender := b.Publisher.Sender(t, topic, &amqp10.SenderOptions{TargetCapabilities: []string{"topic"}})
+	harness.Send(t, sender, &amqp10.Message{Value: "to all"})
+	for _, receiver := range receivers {
+		equal10(t, harness.Accept(t, receiver).Value, "to all")
+		harness.Check(t, receiver.Close(harness.Context(t)))
+	}
+	equal10(t, harness.Outcome(t, sender, &amqp10.Message{Value: "to none"}), &amqp10.StateReleased{})
+}
+
+func Test10DurableSubscription(t *testing.T) {
+	t.Parallel()
+	b, address := harness.Shared(t), "/topic/"+harness.Name(t)
+	r, sender := openRaw10(t, b.Consumer), b.Publisher.Sender(t, address, nil)
+	attach := receiverAttach10(address)
+	attach.Source.Durable, attach.Source.ExpiryPolicy = codec10.DurableConfiguration, codec10.ExpireNever
+	detach := func(closed bool) {
+		t.Helper()
+		r.send(&codec10.Detach{Closed: closed})
+		equal10(t, expect10[codec10.Detach](r), &codec10.Detach{Closed: closed})
+	}
+	equal10(t, r.attach(attach).Source.Durable, codec10.DurableConfiguration)
+	detach(false)
+	harness.Send(t, sender, amqp10.NewMessage([]byte("while away")))
+	r.attach(attach)
+	r.send(r.linkFlow(0, 0, 1))
+	r.receive("while away")
+	detach(false)
+
+	attach.Source = nil
+	r.attach(attach)
+	detach(true)
+	equal10(t, harness.Outcome(t, sender, amqp10.NewMessage(nil)), &amqp10.StateReleased{})
+}
+
+func Test10SharedSubscription(t *testing.T) {
+	t.Parallel()
+	b, topic := harness.Shared(t), harness.Name(t)
+	var receivers []*amqp10.Receiver
+	for _, suffix := range []string{"|global1", "|global2"} {
+		receivers = append(receivers, b.Consumer.Receiver(t, topic, &amqp10.ReceiverOptions{
+			Name: topic + suffix, Credit: -1, SourceCapabilities: []string{"topic", "shared", "global"},
+		}))
+	}
+	sender := b.Publisher.Sender(t, "/topic/"+topic, nil)
+	for i, receiver := range receivers {
+		harness.Send(t, sender, &amqp10.Message{Value: int64(i)})
+		harness.Check(t, receiver.IssueCredit(1))
+		equal10(t, harness.Accept(t, receiver).Value, int64(i))
+	}
+}
+
+func Test10DynamicNodes(t *testing.T) {
+	t.Parallel()
+	b := harness.Shared(t)
+	for _, options := range []*amqp10.ReceiverOptions{
+		{DynamicAddress: true},
+		{DynamicAddress: true, SourceCapabilities: []string{"rabbitmq:volatile-queue"}, RequestedSenderSettleMode: amqp10.SenderSettleModeSettled.Ptr()},
+	} {
+		receiver := b.Consumer.Receiver(t, "", options)
+		address := receiver.Address()
+		equal10(t, strings.HasPrefix(address, "/queues/"), true)
+		harness.Send(t, b.Publisher.Sender(t, address, nil), &amqp10.Message{Value: "reply"})
+		equal10(t, harness.Accept(t, receiver).Value, "reply")
+		harness.Check(t, receiver.Close(harness.Context(t)))
+		_, err := b.Publisher.Session(t).NewSender(harness.Context(t), address, nil)
+		if refusal, ok := errors.AsType[*amqp10.Error](err); !ok || refusal.Condition != amqp10.ErrCondNotFound {
+			t.Fatalf("attaching to a closed dynamic node: got %v, want not-found", err)
+		}
+	}
+	sender := b.Publisher.Sender(t, "", &amqp10.SenderOptions{DynamicAddress: true})
+	harness.Send(t, sender, &amqp10.Message{Value: "request"})
+	equal10(t, harness.Accept(t, b.Consumer.Receiver(t, sender.Address(), nil)).Value, "request")
+}

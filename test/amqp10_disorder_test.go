@@ -1,0 +1,84 @@
+package test
+
+import (
+	"io"
+	"math/rand/v2"
+	"testing"
+
+	amqp10 "github.com/Azure/go-amqp"
+
+	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
+	"github.com/tandemq/tandemq/test/internal/harness"
+)
+
+// disorderlyFrame10 is well formed, but takes no notice of the session's state.
+// It never publishes to the queue, nor accepts or rejects what it gets.
+func disorderlyFrame10(random *rand.Rand, queue string) []byte {
+	small := func() uint32 { return random.Uint32N(4) }
+	flip := func() bool { return random.IntN(2) == 0 }
+	handle := random.Uint32N(2)
+	switch n := random.IntN(20); {
+	case n < 7:
+		return frames10(&codec10.Flow{
+			IncomingWindow: 5 * small(), Handle: codec10.Some(handle), DeliveryCount: codec10.Some(small()),
+			LinkCredit: codec10.Some(small()), Drain: flip(), Echo: flip(),
+		})
+	case n < 13:
+		first := small()
+		return frames10(&codec10.Disposition{
+			Role: true, First: first, Last: codec10.Some(first + small()), Settled: flip(),
+			State: codec10.State{Kind: []codec10.Descriptor{0, codec10.DescReleased, codec10.DescModified, codec10.DescReceived}[small()]},
+		})
+	case n < 16:
+		transfer := delivery10(small())
+		transfer.Handle, transfer.More, transfer.Settled, transfer.Aborted = handle, flip(), flip(), small() == 0
+		return codec10.AppendFrame(nil, 0, &transfer, data10("m"))
+	case n < 19:
+		attach := []*codec10.Attach{receiverAttach10(queue), receiverAttach10(queue), receiverAttach10(queue + "-missing"), senderAttach10("/topic/unbound")}[small()]
+		attach.Handle = handle
+		return frames10(&codec10.Detach{Handle: handle, Closed: flip()}, attach)
+	}
+	return frames10(&codec10.End{}, &codec10.Begin{})
+}
+
+func Test10DisorderlyClientsLoseNothing(t *testing.T) {
+	t.Parallel()
+	q := newQueue10(t, nil)
+	const messages = 8
+	sender := q.Publisher.Sender(t, q.address, nil)
+	for range messages {
+		harness.Send(t, sender, amqp10.NewMessage(make([]byte, 700)))
+	}
+	for seed := range uint64(100) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		r := dialRaw10(t, q.Consumer)
+		r.maxFrame = codec10.MinMaxFrameSize
+		r.start()
+		other := senderAttach10("/topic/unbound")
+		other.Handle = 1
+		r.attach(receiverAttach10(q.address))
+		r.attach(other)
+		// A round trip on a second session lets the core's effects in between the frames.
+		r.write(codec10.AppendFrame(nil, 100, &codec10.Begin{}, nil))
+		for step := range uint32(20) {
+			probe := senderAttach10(q.address)
+			probe.Name, probe.Handle = "probe", step
+			r.write(codec10.AppendFrame(disorderlyFrame10(random, q.address), 100, probe, nil))
+			for answered := false; !answered; {
+				switch body := r.next().(type) {
+				case *codec10.Attach:
+					answered = body.Name == probe.Name
+				case *codec10.Close:
+					t.Fatalf("seed %d: the connection ended: %v", seed, body.Error)
+				}
+			}
+		}
+		r.send(&codec10.Close{})
+		_, err := io.Copy(io.Discard, r.reader)
+		harness.Check(t, err)
+		harness.Check(t, r.socket.Close())
+		if depth := harness.Depth(t, q.admin, q.name); depth != messages {
+			t.Fatalf("seed %d: %d of %d messages are left", seed, depth, messages)
+		}
+	}
+}
