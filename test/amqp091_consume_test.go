@@ -105,7 +105,7 @@ func Test091RequeuesKeepTheirPlace(t *testing.T) {
 	for name, requeue := range map[string]func(*amqp091.Channel) error{
 		"nack":    func(ch *amqp091.Channel) error { return ch.Nack(2, true, true) },
 		"reject":  func(ch *amqp091.Channel) error { return errors.Join(ch.Reject(2, true), ch.Reject(1, true)) },
-		"recover": func(ch *amqp091.Channel) error { return ch.Recover(true) },
+		"recover": func(ch *amqp091.Channel) error { return ch.Recover(true) }, //nolint:staticcheck // deprecated, but still sent
 		"close":   (*amqp091.Channel).Close,
 	} {
 		t.Run(name, func(t *testing.T) {

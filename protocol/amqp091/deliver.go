@@ -29,8 +29,8 @@ func (ch *channel) sendContent(e *broker.Effect) {
 	c := ch.conn
 	m := c.In(message.AMQP091, e.Message)
 	properties := m.Data[:m.Split]
-	if showsCount(e) || len(e.Message.Deaths()) > 0 || len(e.Message.Annotations()) > 0 {
-		properties = annotate(properties, e)
+	if showsCount(e) || len(m.Deaths()) > 0 || len(m.Annotations()) > 0 {
+		properties = annotate(properties, m, e)
 	}
 	c.Out = codec091.AppendContent(c.Out, ch.number, properties, m.Data[m.Split:], c.frameMax)
 }
@@ -38,17 +38,17 @@ func (ch *channel) sendContent(e *broker.Effect) {
 func showsCount(e *broker.Effect) bool { return e.Counted && e.Failures > 0 }
 
 // annotate lays what the broker knows of a delivery over its properties.
-func annotate(properties []byte, e *broker.Effect) []byte {
+func annotate(properties []byte, m *message.Message, e *broker.Effect) []byte {
 	var p codec091.Properties
 	if p.Parse(properties) != nil {
 		return properties
 	}
 	var headers message.Table
-	if deaths := e.Message.Deaths(); len(deaths) > 0 {
+	if deaths := m.Deaths(); len(deaths) > 0 {
 		headers = deathHeaders(deaths, p.Headers)
 		p.Flags &^= codec091.HasExpiration
 	}
-	for _, f := range e.Message.Annotations() {
+	for _, f := range m.Annotations() {
 		headers = headers.With(f.Name, f.Value)
 	}
 	if showsCount(e) {
