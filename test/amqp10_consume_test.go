@@ -57,10 +57,10 @@ func Test10BareMessageIsUntouched(t *testing.T) {
 
 func Test10FourOutcomes(t *testing.T) {
 	t.Parallel()
-	ctx := harness.Context(t)
 	dead := newQueue10(t, nil)
 	q := newQueue10(t, amqp091.Table{"x-dead-letter-exchange": "", "x-dead-letter-routing-key": dead.name})
 	q.fill("a", "b", "c")
+	ctx := harness.Context(t)
 	receiver := q.Consumer.Receiver(t, q.address, &amqp10.ReceiverOptions{Credit: -1, SettlementMode: amqp10.ReceiverSettleModeSecond.Ptr()})
 	next := func(body string, first bool, count uint32) *amqp10.Message {
 		t.Helper()
