@@ -214,7 +214,7 @@ func (l *Standalone) shutDown() error {
 
 func (l *Standalone) finish(err error) {
 	if l.committing != nil {
-		<-l.committed
+		err = errors.Join(err, <-l.committed)
 	}
 	close(l.commits)
 	l.Intake.Close()

@@ -27,28 +27,28 @@ func (q *Queue) expiresAt(m *message.Message) message.Millis {
 
 func (q *Queue) watchExpiry(l *lane, it *Item) {
 	own := ownExpiry(it.stored)
-	if l.head == l.tail || own >= l.lastExpiry || q.Type == Stream {
+	if l.isEmpty() || own >= l.lastExpiry || q.Type == Stream {
 		l.lastExpiry, q.expiry = own, min(q.expiry, it.expires)
 		return
 	}
-	q.index(it)
+	q.index(it.Held)
 }
 
-func (q *Queue) indexKey(it *Item) []byte {
-	return store.Expiry.Key(q.id, uint64(it.expires), uint64(it.Position))
+func (q *Queue) indexKey(h Held) []byte {
+	return store.Expiry.Key(q.id, uint64(h.expires), uint64(h.Position))
 }
 
-func (q *Queue) index(it *Item) {
-	if it.expiring {
-		q.records().Put(q.indexKey(it), nil)
-		q.indexFrom, q.expiry = min(q.indexFrom, it.expires), min(q.expiry, it.expires)
+func (q *Queue) index(h Held) {
+	if h.expires != message.Never {
+		q.records().Put(q.indexKey(h), nil)
+		q.indexFrom, q.expiry = min(q.indexFrom, h.expires), min(q.expiry, h.expires)
 		q.Changed(q.durable)
 	}
 }
 
-func (q *Queue) unindex(it *Item) {
-	if it.expiring && it.expires >= q.indexFrom {
-		q.records().Delete(q.indexKey(it))
+func (q *Queue) unindex(h Held) {
+	if h.expires != message.Never && h.expires >= q.indexFrom {
+		q.records().Delete(q.indexKey(h))
 	}
 }
 
@@ -87,8 +87,12 @@ func (q *Queue) expireIndexed(drop func(*Item)) {
 		}
 		q.env.Steps--
 		q.records().Delete(r.Key)
-		if it, ok := q.findReady(Position(store.Number(r.Key, 2))); ok && it.expires <= q.env.Now {
+		switch it, ok := q.find(Position(store.Number(r.Key, 2))); {
+		case !ok || it.expires > q.env.Now:
+		case q.isReady(it.Position):
 			drop(&it)
+		case q.notes[it.Position] == nil:
+			q.setState(q.noteFor(it.Held), held) // so that a restart, which frees it, indexes it again
 		}
 	}
 }

@@ -71,6 +71,8 @@ func (q *Queue) laneFor(priority uint8) *lane {
 	return q.lanes[i]
 }
 
+func (l *lane) isEmpty() bool { return l.head == l.tail && l.older+l.newer == 0 }
+
 // pass moves the head past a message that stays in the lane.
 func (l *lane) pass(seq uint64) {
 	l.head = seq + 1

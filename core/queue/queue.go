@@ -128,9 +128,10 @@ func (q *Queue) Stores(m *message.Message) bool { return q.durable && (m.Durable
 type Held struct {
 	Position
 	// Group is set while the message keeps its group from other takers.
-	Group                     string
-	size                      uint32
-	durable, shared, expiring bool
+	Group           string
+	expires         message.Millis
+	size            uint32
+	durable, shared bool
 }
 
 // Durable reports whether the message outlives a restart.
@@ -140,8 +141,12 @@ func (h Held) Durable() bool { return h.durable }
 func (h *Held) Walk(w *codec.Walker) {
 	codec.Uint(w, &h.Position)
 	w.String(&h.Group)
+	left := message.Never - h.expires // one byte for most messages
+	if codec.Int(w, &left); w.Reading() {
+		h.expires = message.Never - left
+	}
 	codec.Uint(w, &h.size)
-	w.Flags(&h.durable, &h.shared, &h.expiring)
+	w.Flags(&h.durable, &h.shared)
 }
 
 // An Item is a ready message that has been found. It is valid until the queue changes.
@@ -149,14 +154,13 @@ type Item struct {
 	Held
 	stored  *message.Message // as its lane has it
 	written store.Epoch
-	expires message.Millis
 }
 
 func (q *Queue) item(priority uint8, e store.Entry) Item {
-	it := Item{stored: e.Message, written: e.Written, expires: q.expiresAt(e.Message)}
+	it := Item{stored: e.Message, written: e.Written}
 	it.Held = Held{
 		Position: position(priority, e.Seq), size: uint32(sizeOf(e.Message)),
-		durable: q.Stores(e.Message), shared: isStandIn(e.Message), expiring: it.expires != message.Never,
+		durable: q.Stores(e.Message), shared: isStandIn(e.Message), expires: q.expiresAt(e.Message),
 	}
 	return it
 }

@@ -53,6 +53,7 @@ func (q *Queue) Restart() {
 		switch n.state {
 		case held:
 			q.setState(n, returned)
+			q.index(n.Held)
 		case waiting:
 			q.ready.add(n.Held, -1)
 			q.out.add(n.Held, 1)

@@ -107,7 +107,6 @@ func (q *Queue) hold(it *Item, stays bool) {
 	if q.notes[it.Position] != nil || !atHead && stays {
 		q.setState(q.noteFor(it.Held), held)
 	}
-	q.unindex(it)
 	q.ready.add(it.Held, -1)
 	q.out.add(it.Held, 1)
 	q.Changed(it.durable)
@@ -116,6 +115,7 @@ func (q *Queue) hold(it *Item, stays bool) {
 // Remove deletes a held message.
 func (q *Queue) Remove(h Held) {
 	q.disown(h)
+	q.unindex(h)
 	if n := q.notes[h.Position]; n != nil {
 		q.dropNote(n)
 	}
@@ -152,10 +152,7 @@ func (q *Queue) Requeue(h Held, a Attempt) bool {
 		q.makeReady(n)
 		return true
 	}
-	n.due = q.env.Now.Add(wait)
-	if h.expiring {
-		n.due = min(n.due, q.mustFind(h.Position).expires)
-	}
+	n.due = min(q.env.Now.Add(wait), h.expires)
 	q.disown(h)
 	q.setState(n, waiting)
 	q.Own(h, nobody)
@@ -168,10 +165,7 @@ func (q *Queue) makeReady(n *note) {
 	q.setState(n, returned)
 	q.out.add(n.Held, -1)
 	q.ready.add(n.Held, 1)
-	if n.expiring {
-		it := q.mustFind(n.Position)
-		q.index(&it)
-	}
+	q.index(n.Held)
 	q.regroup(n.Held)
 	for _, c := range q.cursors {
 		c.revisit(n.Position)

@@ -1,0 +1,267 @@
+package broker_test
+
+import (
+	"flag"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/routing/selector"
+)
+
+var seeds = flag.Uint64("seeds", 24, "how many seeds each random test runs")
+
+func eachSeed(t *testing.T, run func(t *testing.T, seed uint64)) {
+	for seed := range *seeds {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			t.Parallel()
+			run(t, seed)
+		})
+	}
+}
+
+var (
+	wildQueues    = []string{"a", "b", "c", "d", "e"}
+	wildExchanges = []string{"x", "y", "z"}
+)
+
+// wild makes any command with any arguments, whether or not it makes sense.
+type wild struct {
+	dice
+	serial uint64
+}
+
+func (w *wild) args(choices map[string][]message.Value, names ...string) (args message.Table) {
+	for _, name := range names {
+		if w.oneIn(4) {
+			args = append(args, message.Field{Name: name, Value: pick(w.dice, choices[name]...)})
+		}
+	}
+	return args
+}
+
+func (w *wild) queueArgs() message.Table {
+	if w.oneIn(8) {
+		return message.Table{{Name: "x-queue-type", Value: "stream"}, {Name: "x-max-length-bytes", Value: int32(50_000)}}
+	}
+	args := w.args(map[string][]message.Value{
+		"x-queue-type": {"classic", "quorum"}, "x-message-ttl": {int8(0), int8(20), int64(math.MaxInt64)},
+		"x-expires": {int32(300)}, "x-max-length": {int8(0), int8(5), int32(2000)}, "x-overflow": {"reject-publish", "reject-publish-dlx"},
+		"x-max-priority": {int8(3)}, "x-single-active-consumer": {true}, "x-message-groups": {true},
+		"x-delivery-limit": {int8(0), int8(2)}, "x-message-deduplication": {true}, "x-consumer-timeout": {int32(200)},
+	}, "x-queue-type", "x-message-ttl", "x-expires", "x-max-length", "x-overflow", "x-max-priority",
+		"x-single-active-consumer", "x-message-groups", "x-delivery-limit", "x-message-deduplication", "x-consumer-timeout")
+	if w.oneIn(2) {
+		args = args.With("x-dead-letter-exchange", pick(w.dice, "", "x", "y")).With("x-dead-letter-routing-key", pick(w.dice, wildQueues...))
+	}
+	if w.oneIn(4) {
+		args = args.With("x-delayed-retry-type", pick(w.dice, "all", "failed")).With("x-delayed-retry-min", int8(7))
+	}
+	return args
+}
+
+func (w *wild) publish(on broker.On) *broker.Publish {
+	w.serial++
+	headers := map[string]any{"n": w.serial, "colour": pick(w.dice, "red", "blue")}
+	for _, name := range []string{"x-group-id", "x-delay", "x-deduplication-header", "x-stream-filter-value"} {
+		if w.oneIn(3) {
+			headers[name] = w.IntN(30)
+		}
+	}
+	padding := 0
+	if w.oneIn(30) {
+		padding = 40_000
+	}
+	m := plainMessage(headers, padding)
+	m.Exchange, m.RoutingKey = pick(w.dice, "", "", "x", "y", "z"), pick(w.dice, wildQueues...)
+	m.Durable, m.Priority = w.oneIn(2), uint8(w.IntN(7))
+	if w.oneIn(3) {
+		m.HasTTL, m.TTL = true, message.Millis(w.IntN(100))
+	}
+	if w.oneIn(4) {
+		m.Extra = &message.Extra{CC: wildQueues[:w.IntN(5)]}
+	}
+	return &broker.Publish{On: on, Tag: w.serial, Mandatory: w.oneIn(4), Message: m}
+}
+
+func (w *wild) consume(on broker.On, queue, consumer string) *broker.Consume {
+	c := &broker.Consume{
+		On: on, Queue: queue, Consumer: consumer, NoAck: w.oneIn(5), Exclusive: w.oneIn(20), Prefetch: uint32(w.IntN(5)),
+		Credited: w.oneIn(3), Abandon: broker.Outcome(w.IntN(6)), Browse: w.oneIn(8),
+		Args: w.args(map[string][]message.Value{"x-priority": {int8(1), int8(-1)}, "x-stream-offset": {"first", "last", int8(9), "1s"}}, "x-priority", "x-stream-offset"),
+	}
+	if w.oneIn(4) {
+		c.Filter = selector.Spec{JMS: "colour = 'red'"}
+	}
+	return c
+}
+
+func (w *wild) commands() []broker.Command {
+	on := broker.On{Channel: broker.ChannelID(1 + w.IntN(2)), Soft: !w.oneIn(20)}
+	queue, exchange, consumer := pick(w.dice, wildQueues...), pick(w.dice, wildExchanges...), pick(w.dice, "c1", "c2", "c3")
+	one := func(c broker.Command) []broker.Command { return []broker.Command{c} }
+	switch n := w.IntN(1000); {
+	case n < 3:
+		burst := make([]broker.Command, 1500)
+		for i := range burst {
+			p := w.publish(on)
+			p.Message.Exchange, p.Message.RoutingKey, p.Message.Data = "", queue, p.Message.Data[:p.Message.Split]
+			burst[i] = p
+		}
+		return burst
+	case n < 330:
+		return one(w.publish(on))
+	case n < 520:
+		first := uint64(w.IntN(2) * w.IntN(40))
+		return one(&broker.Settle{
+			On: on, First: first, Last: pick(w.dice, first, first+3, math.MaxUint64), Outcome: broker.Outcome(1 + w.IntN(5)),
+			Strict: w.oneIn(10), Answer: w.oneIn(5), Txn: pick[uint32](w.dice, 0, 0, 0, 1), Annotations: w.args(map[string][]message.Value{"x-note": {"n"}}, "x-note"),
+		})
+	case n < 580:
+		return []broker.Command{&broker.OpenConnection{VHost: "/", Protocol: message.AMQP091}, &broker.OpenChannel{Channel: on.Channel}}
+	case n < 650:
+		return one(&broker.DeclareQueue{On: on, Name: queue, Durable: !w.oneIn(4), Exclusive: w.oneIn(20), AutoDelete: w.oneIn(10), Temporary: w.oneIn(20), Args: w.queueArgs()})
+	case n < 680:
+		return one(&broker.DeclareExchange{
+			On: on, Name: exchange, Durable: w.oneIn(2), AutoDelete: w.oneIn(4),
+			Type: pick(w.dice, "direct", "fanout", "topic", "headers", "x-delayed-message", "x-message-deduplication", "x-local-random"),
+			Args: message.Table{{Name: "x-delayed-type", Value: "fanout"}, {Name: "x-cache-size", Value: int8(9)}, {Name: "alternate-exchange", Value: pick(w.dice, "", "x", "z")}},
+		})
+	case n < 730:
+		return one(&broker.Bind{On: on, Source: exchange, Destination: queue, Key: pick(w.dice, "", "#", queue), Remove: w.oneIn(5)})
+	case n < 740:
+		return one(&broker.Bind{On: on, Source: exchange, Destination: pick(w.dice, wildExchanges...), ToExchange: true, Remove: w.oneIn(3)})
+	case n < 800:
+		return one(w.consume(on, queue, consumer))
+	case n < 840:
+		return one(&broker.Credit{On: on, Consumer: consumer, Limit: uint64(w.IntN(100)), Drain: w.oneIn(3), Echo: w.oneIn(3)})
+	case n < 880:
+		return one(&broker.Grant{Channel: on.Channel, Bytes: 50_000})
+	case n < 910:
+		return one(&broker.Get{On: on, Queue: queue, NoAck: w.oneIn(3)})
+	case n < 930:
+		return one(&broker.Commit{On: on, Txn: 1, Publishes: []*broker.Publish{w.publish(on), w.publish(on)}})
+	}
+	return one(pick[broker.Command](w.dice,
+		&broker.Cancel{On: on, Consumer: consumer}, &broker.Cancel{On: on, Consumer: consumer}, &broker.Rollback{On: on, Txn: 1},
+		&broker.Prefetch{On: on, Count: uint32(w.IntN(8))}, &broker.Pause{On: on, Paused: w.oneIn(4)}, &broker.Target{On: on, Name: queue},
+		&broker.PurgeQueue{On: on, Name: queue}, &broker.DeleteQueue{On: on, Name: queue}, &broker.DeleteExchange{On: on, Name: exchange},
+		&broker.CloseChannel{On: on}, &broker.CloseConnection{}))
+}
+
+// A wildRun gives the same wild commands to every rig, and compares their effects.
+type wildRun struct {
+	*testing.T
+	wild
+	rigs []*rig
+	now  message.Millis
+}
+
+func (r *wildRun) apply(conn broker.ConnID, commands ...broker.Command) {
+	b := broker.Batch{Conn: conn, Commands: commands}
+	want := r.rigs[0].apply(r.now, b)
+	wantDeadline, _ := r.rigs[0].Deadline()
+	for _, other := range r.rigs[1:] {
+		sameLists(r, fmt.Sprintf("the effects of %T", commands[0]), describeEffects(other.apply(r.now, b)), describeEffects(want))
+		if deadline, _ := other.Deadline(); deadline != wantDeadline {
+			r.Fatalf("after %T the deadlines are %d and %d", commands[0], deadline, wantDeadline)
+		}
+	}
+}
+
+func (r *wildRun) due() bool {
+	deadline, ok := r.rigs[0].Deadline()
+	return ok && deadline <= r.now
+}
+
+func (r *wildRun) step() {
+	if r.now += message.Millis(r.IntN(3)); r.due() && r.oneIn(2) {
+		r.apply(0, &broker.Tick{})
+	}
+	if r.oneIn(500) {
+		r.apply(0, &broker.NodeUp{})
+	}
+	r.apply(r.rigs[0].Incarnation("").Conn(uint64(1+r.IntN(2))), r.commands()...)
+}
+
+// deleteEverything checks that nothing is left behind in the store.
+func (r *wildRun) deleteEverything() {
+	r.apply(0, &broker.NodeUp{})
+	conn, on := r.rigs[0].Incarnation("").Conn(1), broker.On{Channel: 1}
+	r.apply(conn, &broker.OpenConnection{VHost: "/"}, &broker.OpenChannel{Channel: 1})
+	for _, name := range slices.Concat(wildQueues, wildExchanges) {
+		r.apply(conn, &broker.DeleteQueue{On: on, Name: name}, &broker.DeleteExchange{On: on, Name: name})
+	}
+	r.apply(conn, &broker.CloseConnection{})
+	for r.due() {
+		r.apply(0, &broker.Tick{})
+	}
+	left := slices.DeleteFunc(r.rigs[0].records(), func(record string) bool { return strings.ContainsAny(record[:1], "MVX") })
+	if deadline, ok := r.rigs[0].Deadline(); ok || len(left) > 0 {
+		r.Fatalf("a deadline at %d, or records, are left: %q", deadline, left)
+	}
+}
+
+// One replica keeps all in memory. The other has no cache, commits late and restarts.
+func TestReplicasAgreeOnAnyCommands(t *testing.T) {
+	eachSeed(t, func(t *testing.T, seed uint64) {
+		steady, restless := newRig(t, true, 1<<30), newRig(t, true, 1)
+		r := &wildRun{T: t, wild: wild{dice: newDice(seed)}, rigs: []*rig{steady, restless}, now: 1000}
+		r.apply(0, &broker.NodeUp{})
+		for range 1200 {
+			switch r.step(); {
+			case r.oneIn(150):
+				restless.reload()
+			case r.oneIn(3):
+				restless.lag()
+			}
+		}
+		sameLists(t, "the records", restless.records(), steady.records())
+		r.deleteEverything()
+	})
+}
+
+func TestStandaloneSurvivesAnyCommandsAndRestarts(t *testing.T) {
+	eachSeed(t, func(t *testing.T, seed uint64) {
+		node := newRig(t, false, 50_000)
+		r := &wildRun{T: t, wild: wild{dice: newDice(seed)}, rigs: []*rig{node}, now: 1000}
+		r.apply(0, &broker.NodeUp{})
+		for range 1200 {
+			switch r.step(); {
+			case r.oneIn(200):
+				if r.oneIn(2) {
+					r.apply(0, &broker.Shutdown{})
+				}
+				node.reload()
+				r.apply(0, &broker.Restart{}, &broker.NodeUp{})
+			case r.oneIn(5):
+				node.lag()
+			}
+		}
+		r.deleteEverything()
+	})
+}
+
+func FuzzBatch(f *testing.F) {
+	w := wild{dice: newDice(0)}
+	for range 60 {
+		if b := (broker.Batch{Conn: 1, Commands: w.commands()}); len(b.Commands) < 10 {
+			f.Add(codec.Encode(b.Walk))
+		}
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var b, again broker.Batch
+		if codec.Decode(data, b.Walk) != nil {
+			return
+		}
+		once := codec.Encode(b.Walk)
+		if err := codec.Decode(once, again.Walk); err != nil || !slices.Equal(codec.Encode(again.Walk), once) {
+			t.Fatalf("%x does not survive a round trip: %v", once, err)
+		}
+	})
+}

@@ -1,0 +1,227 @@
+package storage
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+func mustOpen(t testing.TB, o Options) *Store {
+	t.Helper()
+	s, err := Open(o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// A trial runs random operations on a store and on plain maps.
+type trial struct {
+	*testing.T
+	random   *rand.Rand
+	options  Options
+	store    *Store
+	sealed   *Batch
+	lane     store.Lane
+	tail     uint64
+	cleared  uint64
+	messages map[uint64]*message.Message
+	records  map[string]string
+}
+
+func (r *trial) finishCommit() {
+	if r.sealed != nil {
+		check(r, r.sealed.Commit())
+		r.compareLane() // between the commit and its notice
+		r.store.Written(r.sealed)
+		r.sealed = nil
+	}
+}
+
+func (r *trial) restart() {
+	r.finishCommit()
+	check(r, r.store.Sync())
+	check(r, r.store.Flush())
+	check(r, r.store.Close())
+	r.store = mustOpen(r, r.options)
+	r.lane = r.store.Lane(7, 1)
+	maps.DeleteFunc(r.messages, func(_ uint64, m *message.Message) bool { return !m.Durable && !r.options.Replicated })
+}
+
+func (r *trial) compareLane() {
+	from := r.random.Uint64N(r.tail + 1)
+	to := min(r.tail, from+r.random.Uint64N(400))
+	for seq := from; seq < to; seq++ {
+		if want := r.messages[seq]; want != nil {
+			got, ok := r.lane.Next(from, to)
+			if !ok || got.Seq != seq || !bytes.Equal(got.Message.Data, want.Data) || got.Message.Durable != want.Durable {
+				r.Fatalf("Next(%d, %d) = %+v, %v; want message %d", from, to, got, ok, seq)
+			}
+			from = seq + 1
+		}
+	}
+	if got, ok := r.lane.Next(from, to); ok {
+		r.Fatalf("Next(%d, %d) found message %d, which is deleted", from, to, got.Seq)
+	}
+}
+
+func (r *trial) compareRecords(from string) {
+	var got, want []string
+	for _, record := range store.First(r.store.Durable(), []byte(from), []byte("z"), 5) {
+		got = append(got, string(record.Key)+"="+string(record.Value))
+	}
+	for _, key := range slices.Sorted(maps.Keys(r.records)) {
+		if key >= from && len(want) < 5 {
+			want = append(want, key+"="+r.records[key])
+		}
+	}
+	value, ok := r.store.Durable().Get([]byte(from))
+	if !slices.Equal(got, want) || ok != (r.records[from] != "") || ok && string(value) != r.records[from] {
+		r.Fatalf("from %s: scanned %v and got %q, want %v", from, got, value, want)
+	}
+}
+
+func (r *trial) step() {
+	key := fmt.Sprintf("k%02d", r.random.IntN(40))
+	switch n := r.random.IntN(1000); {
+	case n < 250:
+		for range r.random.IntN(20) {
+			m := &message.Message{Data: bytes.Repeat([]byte{byte(r.tail)}, 1+r.random.IntN(300)), Durable: r.random.IntN(2) == 0}
+			r.lane.Append(r.tail, m, m.Durable)
+			r.messages[r.tail] = m
+			r.tail++
+		}
+	case n < 450:
+		for seq, n := r.random.Uint64N(r.tail+1), r.random.IntN(100); n > 0; seq, n = seq+1, n-1 {
+			if m := r.messages[seq]; m != nil {
+				r.lane.Delete(seq, m.Durable)
+				delete(r.messages, seq)
+			}
+		}
+	case n < 460:
+		from := min(r.tail, r.cleared+r.random.Uint64N(50))
+		r.cleared = min(r.tail, from+r.random.Uint64N(600))
+		r.lane.DeleteRange(from, r.cleared)
+		maps.DeleteFunc(r.messages, func(seq uint64, _ *message.Message) bool { return from <= seq && seq < r.cleared })
+	case n < 550:
+		r.records[key] = fmt.Sprint(n)
+		r.store.Durable().Put([]byte(key), []byte(r.records[key]))
+	case n < 620:
+		delete(r.records, key)
+		r.store.Durable().Delete([]byte(key))
+	case n < 700 && r.sealed == nil:
+		r.sealed = r.store.Seal()
+	case n < 700:
+		r.finishCommit()
+	case n < 703:
+		r.restart()
+	default:
+		r.compareLane()
+		r.compareRecords(key)
+	}
+	r.store.Trim()
+}
+
+func TestCacheSizeAndWriteLagChangeNoRead(t *testing.T) {
+	for seed := range uint64(12) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			r := &trial{
+				T: t, random: rand.New(rand.NewPCG(seed, 0)), messages: map[uint64]*message.Message{}, records: map[string]string{},
+				options: Options{Dir: "/s", FS: vfs.NewMem(), Replicated: seed%2 == 1, CacheBytes: []int{1, 20_000, 0}[seed%3]},
+			}
+			r.store = mustOpen(t, r.options)
+			r.lane = r.store.Lane(7, 1)
+			for range 2500 {
+				r.step()
+			}
+			check(t, r.store.Close())
+		})
+	}
+}
+
+func TestTransientMessagesReachTheDiskOnlyByOverflow(t *testing.T) {
+	s := mustOpen(t, Options{Dir: "/s", FS: vfs.NewMem(), CacheBytes: 100_000})
+	defer s.Close()
+	l := s.Lane(1, 0)
+	for seq := range uint64(10_000) {
+		l.Append(seq, &message.Message{Data: make([]byte, 100)}, false)
+		if s.Trim(); seq == 100 && s.Unsealed() != 0 {
+			t.Fatal("messages that fit the cache are to be written")
+		}
+	}
+	check(t, s.Sync())
+	if pages := len(l.(*lane).pages); pages > 7 || s.Latest() != 0 {
+		t.Fatalf("%d pages stay in memory, and the latest durable epoch is %d", pages, s.Latest())
+	}
+}
+
+func TestOpenRefuses(t *testing.T) {
+	for want, prepare := range map[string]func(*Store) error{
+		"in use by another broker": func(s *Store) error {
+			t.Cleanup(func() { _ = s.Close() })
+			return nil
+		},
+		`format version "999"`: func(s *Store) error {
+			check(t, s.db.Set([]byte(formatKey), []byte("999"), pebble.Sync))
+			return s.Close()
+		},
+		"not TandemQ's": func(s *Store) error {
+			check(t, s.db.Delete([]byte(formatKey), pebble.Sync))
+			check(t, s.db.Set([]byte("other"), nil, pebble.Sync))
+			return s.Close()
+		},
+	} {
+		o := Options{Dir: "/s", FS: vfs.NewMem()}
+		check(t, prepare(mustOpen(t, o)))
+		if _, err := Open(o); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want an error with %q", err, want)
+		}
+	}
+}
+
+func TestDamagedMessageIsReportedByName(t *testing.T) {
+	s := mustOpen(t, Options{Dir: "/s", FS: vfs.NewMem()})
+	defer s.Close()
+	check(t, s.db.Set(laneID{3, 0}.key(nil, true, 5), []byte{200}, pebble.Sync))
+	err := func() (err error) {
+		defer Recover(&err)
+		s.Lane(3, 0).Next(0, 10)
+		return nil
+	}()
+	if err == nil || !strings.Contains(err.Error(), "message 5 of queue 3") {
+		t.Fatalf("got %v", err)
+	}
+}
+
+func BenchmarkDurableRound(b *testing.B) {
+	s := mustOpen(b, Options{Dir: b.TempDir()})
+	defer s.Close()
+	const batch = 256
+	l, m := s.Lane(1, 0), &message.Message{Data: make([]byte, 1024)}
+	b.ReportAllocs()
+	for seq := uint64(0); b.Loop(); seq++ {
+		if l.Append(seq, m, true); seq >= batch {
+			l.Delete(seq-batch, true)
+		}
+		if seq%batch == batch-1 {
+			check(b, s.Sync())
+		}
+	}
+}
