@@ -18,6 +18,8 @@ import (
 const (
 	// answerTimeout bounds the wait for a broker to open or close a connection.
 	answerTimeout = 10 * time.Second
+	// startupWait lets a command directly follow "tandemq serve &".
+	startupWait = 2 * time.Second
 	// prefetch is how far a consumer without a count reads ahead. One with a
 	// count takes a message at a time, so that it leaves the rest untouched.
 	prefetch = 64
@@ -73,10 +75,15 @@ func Dial(ctx context.Context, protocol Protocol, rawURL string, place Place) (c
 		return nil, fmt.Errorf("the URL is not like amqp://USER:PASSWORD@HOST:PORT: %w", err)
 	}
 	addr := net.JoinHostPort(uri.Host, strconv.Itoa(uri.Port))
-	if protocol == AMQP10 {
-		c, err = dial10(ctx, uri, addr, place)
-	} else {
-		c, err = dial091(rawURL, place)
+	for giveUp := time.Now().Add(startupWait); ; time.Sleep(startupWait / 40) {
+		if protocol == AMQP10 {
+			c, err = dial10(ctx, uri, addr, place)
+		} else {
+			c, err = dial091(rawURL, place)
+		}
+		if !errors.Is(err, syscall.ECONNREFUSED) || time.Now().After(giveUp) {
+			break
+		}
 	}
 	switch {
 	case errors.Is(err, syscall.ECONNREFUSED):
