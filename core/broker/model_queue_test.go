@@ -117,7 +117,7 @@ func (w *model) settle(c *modelConsumer, tag int, outcome broker.Outcome) {
 	case m.failures > q.maxFailures:
 		w.kill(q, m, "delivery_limit")
 	case outcome == broker.Fail:
-		m.due = min(w.now+q.retry*message.Millis(min(m.failures, 3)), m.expires)
+		m.due = min(w.now+q.retry*message.Millis(min(m.failures, 3)), m.expires.Add(1))
 	}
 }
 

@@ -77,17 +77,34 @@ func (q *Queue) Expire(drop func(*Item)) {
 	}
 }
 
+// expireAhead drops the heads that expire before an indexed message, so that dead
+// letters keep their order. It reports false if it ran out of steps.
+func (q *Queue) expireAhead(at message.Millis, p Position, drop func(*Item)) bool {
+	for l := q.laneOf(p); l != nil; {
+		it, ok := q.atHead(l)
+		if !ok || it.expires > at || it.expires == at && it.Position >= p {
+			break
+		}
+		if q.env.Steps <= 0 {
+			return false
+		}
+		drop(&it)
+	}
+	return true
+}
+
 func (q *Queue) expireIndexed(drop func(*Item)) {
 	run := store.First(q.records(), store.Expiry.Key(q.id, uint64(q.indexFrom)), store.Expiry.Key(q.id+1), indexRun)
 	q.indexFrom = message.Never
 	for i, r := range run {
-		if at := message.Millis(store.Number(r.Key, 1)); at > q.env.Now || i == indexRun-1 {
+		at, p := message.Millis(store.Number(r.Key, 1)), Position(store.Number(r.Key, 2))
+		if at > q.env.Now || i == indexRun-1 || !q.expireAhead(at, p, drop) {
 			q.indexFrom = min(q.indexFrom, at)
 			return
 		}
 		q.env.Steps--
 		q.records().Delete(r.Key)
-		switch it, ok := q.find(Position(store.Number(r.Key, 2))); {
+		switch it, ok := q.find(p); {
 		case !ok || it.expires > q.env.Now:
 		case q.isReady(it.Position):
 			drop(&it)

@@ -152,7 +152,8 @@ func (q *Queue) Requeue(h Held, a Attempt) bool {
 		q.makeReady(n)
 		return true
 	}
-	n.due = min(q.env.Now.Add(wait), h.expires)
+	// At the instant of its expiry it would still go to a consumer that is waiting.
+	n.due = min(q.env.Now.Add(wait), h.expires.Add(1))
 	q.disown(h)
 	q.setState(n, waiting)
 	q.Own(h, nobody)
