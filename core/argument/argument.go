@@ -61,9 +61,12 @@ func (r *Reader) Int(name string, least, most, absent int64) int64 {
 	if n, ok := message.Int(v); ok && least <= n && n <= most {
 		return n
 	}
-	if most == Max {
+	switch {
+	case least == math.MinInt64 && most == Max:
+		r.Want(name, "an integer")
+	case most == Max:
 		r.Want(name, fmt.Sprintf("an integer of at least %d", least))
-	} else {
+	default:
 		r.Want(name, fmt.Sprintf("an integer from %d to %d", least, most))
 	}
 	return absent

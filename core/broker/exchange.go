@@ -48,17 +48,15 @@ func newExchange(v *vhost, d DeclareExchange) (*exchangeState, *Error) {
 	switch d.Type {
 	case delayedType:
 		x.delayed = new(delay.Line)
-		if routesAs, _ = r.Name(delayedTypeArgument); routesAs == "" {
-			r.Refuse(delayedTypeArgument, "it must name the exchange type to route as")
+		types := exchange.Types()
+		if routesAs = types[r.Choice(delayedTypeArgument, types...)]; !r.Has(delayedTypeArgument) {
+			r.Refuse(delayedTypeArgument, "it must name the exchange type to route as: one of "+strings.Join(types, ", "))
 		}
 	case dedup.Name:
 		x.window, routesAs = &dedup.Window{Limits: dedup.ReadLimits(&r)}, exchange.Fanout
 		r.Choice("x-cache-persistence", "memory", "disk")
 	}
 	router, err := exchange.New[*destination](routesAs, d.Args)
-	if err != nil && x.delayed != nil {
-		r.Refuse(delayedTypeArgument, err.Error())
-	}
 	if r.Err != nil {
 		return nil, invalidArgument(r.Err, x.String())
 	}

@@ -22,6 +22,9 @@ const (
 	LocalRandom    = "x-local-random"
 )
 
+// Types lists the types that New accepts.
+func Types() []string { return []string{Direct, Fanout, Topic, Headers, ConsistentHash, LocalRandom} }
+
 // A Binding leads from an exchange to a destination. It may not change while a Router holds it.
 type Binding[D any] struct {
 	// ID is unique, and grows with the order of creation.
