@@ -44,9 +44,19 @@ func newNodes(flags []string) ([]*Node, error) {
 	case "", "standalone":
 		n, err := newNode(flags)
 		return []*Node{n}, err
+	case "cluster":
+		c, err := newCluster(3, flags)
+		if err != nil {
+			return nil, err
+		}
+		return c.Nodes, nil
 	default:
-		return nil, fmt.Errorf("TANDEMQ_TEST_TOPOLOGY is %q, which is not a topology", topology)
+		return nil, fmt.Errorf("TANDEMQ_TEST_TOPOLOGY is %q, not standalone or cluster", topology)
 	}
+}
+
+func newBroker(nodes []*Node) *Broker {
+	return &Broker{Publisher: &nodes[0].Endpoint, Consumer: &nodes[len(nodes)-1].Endpoint, Nodes: nodes}
 }
 
 func startBroker(flags []string) (*Broker, error) {
@@ -54,7 +64,7 @@ func startBroker(flags []string) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Broker{Publisher: &nodes[0].Endpoint, Consumer: &nodes[len(nodes)-1].Endpoint, Nodes: nodes}
+	b := newBroker(nodes)
 	if err := b.start(); err != nil {
 		b.Kill()
 		return nil, err
@@ -62,8 +72,8 @@ func startBroker(flags []string) (*Broker, error) {
 	return b, nil
 }
 
-// Start starts every node again on its data, after Kill or Stop. Ports change,
-// so dial anew.
+// Start starts every node again on its data, after Kill or Stop. Ports may
+// change, so dial anew.
 func (b *Broker) Start(t testing.TB) {
 	t.Helper()
 	Check(t, b.start())

@@ -12,7 +12,8 @@ import (
 	"testing"
 )
 
-// Binary returns the path of the tandemq binary, which is built on first use.
+// Binary returns the path of the tandemq binary, which is built on first use,
+// with the tag that lets a test stall its disk.
 func Binary(t testing.TB) string {
 	t.Helper()
 	path, err := run.binary()
@@ -32,7 +33,7 @@ func build(dir string) (string, error) {
 	dependOn(root)
 
 	path := filepath.Join(dir, "tandemq")
-	args := []string{"build", "-buildvcs=false", "-o", path}
+	args := []string{"build", "-buildvcs=false", "-tags", "faults", "-o", path}
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		args = append(args, "-race")
 	}

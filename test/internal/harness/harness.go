@@ -6,7 +6,7 @@
 //
 // Two environment variables steer a run:
 //
-//	TANDEMQ_TEST_TOPOLOGY  what Shared and Private start (default "standalone")
+//	TANDEMQ_TEST_TOPOLOGY  what Shared and Private start: "standalone" (the default) or "cluster"
 //	TANDEMQ_TEST_BINARY    a binary to test, in place of one built from the source
 //
 // This package is not an API.

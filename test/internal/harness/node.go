@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -18,14 +18,20 @@ import (
 // shownLog is how much of the end of a log a failure shows.
 const shownLog = 16 << 10
 
-// A Node is one tandemq process and its data. Its ports change at each start.
+// A Node is one tandemq process and its data. Unless it is in a cluster, its
+// ports change at each start.
 type Node struct {
 	Endpoint
 	// Dir is the process's working directory, and DataDir is inside it.
 	Dir, DataDir string
 	// Args follow the binary's name at the next start.
 	Args []string
+	// Env is added to the process's environment.
+	Env []string
+	// ID and ClusterAddr are set for a cluster's node.
+	ID, ClusterAddr string
 
+	claims  []net.PacketConn
 	process *os.Process
 	exited  chan struct{}
 	exit    error // set before exited is closed
@@ -68,6 +74,9 @@ func (n *Node) Own(t testing.TB) {
 		n.Kill()
 		n.showLogOnFailure(t, 0)
 		_ = os.RemoveAll(n.Dir)
+		for _, claim := range n.claims {
+			_ = claim.Close()
+		}
 	})
 }
 
@@ -105,7 +114,7 @@ func (n *Node) launch() error {
 	defer log.Close()
 	command := exec.Command(binary, n.Args...)
 	command.Dir, command.Stdout, command.Stderr, command.SysProcAttr = n.Dir, log, log, dieWithParent()
-	command.Env = Environment()
+	command.Env = append(Environment(), n.Env...)
 	if err := command.Start(); err != nil {
 		return err
 	}
@@ -142,17 +151,6 @@ func (n *Node) await(what string, condition func() bool) error {
 	}
 	n.Kill()
 	return fmt.Errorf("the broker did not %s (%w):\n%s", what, n.exit, tail(n.Log()))
-}
-
-// Ready reports whether /readyz answers 200.
-func (e Endpoint) Ready() bool {
-	client := http.Client{Timeout: Timeout, Transport: &http.Transport{DisableKeepAlives: true}}
-	response, err := client.Get("http://" + e.HTTPAddr + "/readyz")
-	if err != nil {
-		return false
-	}
-	defer response.Body.Close()
-	return response.StatusCode == http.StatusOK
 }
 
 func (n *Node) hasExited() bool {
@@ -220,7 +218,7 @@ func (n *Node) Log() string {
 
 func (n *Node) showLogOnFailure(t testing.TB, from int) {
 	if t.Failed() {
-		t.Logf("log of the broker at %s:\n%s", n.Addr, tail(n.Log()[from:]))
+		t.Logf("log of the broker %s at %s:\n%s", n.ID, n.Addr, tail(n.Log()[from:]))
 	}
 }
 

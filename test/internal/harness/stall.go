@@ -2,7 +2,6 @@ package harness
 
 import (
 	"net"
-	"sync"
 	"testing"
 	"time"
 
@@ -13,8 +12,7 @@ import (
 // A Stallable is a socket that a test can keep its client library from reading.
 type Stallable struct {
 	net.Conn
-	mu      sync.Mutex
-	resumed chan struct{} // nil unless stalled
+	reads gate
 }
 
 // DialStallable opens a socket to the AMQP port. Its receive buffer does not
@@ -52,28 +50,12 @@ func (s *Stallable) Session(t testing.TB) *amqp10.Session {
 }
 
 // Stall blocks every new Read until Resume.
-func (s *Stallable) Stall() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.resumed = make(chan struct{})
-}
+func (s *Stallable) Stall() { s.reads.shut() }
 
 // Resume ends a stall, if there is one.
-func (s *Stallable) Resume() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.resumed != nil {
-		close(s.resumed)
-		s.resumed = nil
-	}
-}
+func (s *Stallable) Resume() { s.reads.open() }
 
 func (s *Stallable) Read(p []byte) (int, error) {
-	s.mu.Lock()
-	resumed := s.resumed
-	s.mu.Unlock()
-	if resumed != nil {
-		<-resumed
-	}
+	s.reads.pass()
 	return s.Conn.Read(p)
 }
