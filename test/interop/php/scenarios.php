@@ -141,7 +141,11 @@ final class Scenarios
         foreach ($sent as $name => $value) {
             expect($value, $got->get($name));
         }
-        expect(var_export($headers->getNativeData(), true), var_export($got->get('application_headers')->getNativeData(), true));
+        $gotHeaders = $got->get('application_headers')->getNativeData();
+        expect(count($headers->getNativeData()), count($gotHeaders));
+        foreach ($headers->getNativeData() as $name => $value) {
+            expect(serialize($value), serialize($gotHeaders[$name]));
+        }
     }
 
     public function transactions(): void
