@@ -41,8 +41,6 @@ type Input struct {
 	Inspect message.Inspector
 	// Key is the key to match now: the routing key, or one from CC or BCC.
 	Key string
-	// Seed is a deterministic number that differs for each publish.
-	Seed uint64
 }
 
 // A Router holds the bindings of one exchange.

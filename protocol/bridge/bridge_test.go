@@ -145,8 +145,8 @@ func TestCommonMessagesAllocateNothing(t *testing.T) {
 
 func TestLargeBuffersAreNotKept(t *testing.T) {
 	var c Converter
-	if out := c.Convert(typical(maxKept).encode(), message.AMQP10); Inspect(out).BodySize() != maxKept || c.buffers != nil {
-		t.Errorf("the body has %d bytes; buffers kept: %v", Inspect(out).BodySize(), c.buffers != nil)
+	if out := c.Convert(typical(maxKept).encode(), message.AMQP10); len(out.Data) < maxKept || c.buffers != nil {
+		t.Errorf("the message has %d bytes; buffers kept: %v", len(out.Data), c.buffers != nil)
 	}
 }
 

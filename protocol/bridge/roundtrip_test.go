@@ -260,9 +260,6 @@ func TestViewsAgreeWithConversions(t *testing.T) {
 				t.Fatalf("seed %d: header %q is %s, want %s", seed, want.Name, show(got), show(want.Value))
 			}
 		}
-		if view.BodySize() != len(delivered.Body) {
-			t.Fatalf("seed %d: the body has %d bytes, want %d", seed, view.BodySize(), len(delivered.Body))
-		}
 	}
 }
 
@@ -275,7 +272,6 @@ func readAll(m *message.Message) {
 	view.Header(headerCC)
 	view.Header(codec091.DeathHeader)
 	view.Deaths()
-	view.BodySize()
 }
 
 // Whatever the input, a conversion must give a well-formed message and nothing may panic.

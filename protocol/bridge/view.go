@@ -38,13 +38,7 @@ func findHeader(m *message.Message, name string, published func(string) (message
 	}
 	v, found := published(name)
 	if field, ok := strings.CutPrefix(name, "x-first-death-"); ok && !found {
-		first := deaths[0]
-		for _, d := range deaths {
-			if d.First <= first.First {
-				first = d
-			}
-		}
-		return deathField(first, field)
+		return deathField(*message.FirstDeath(deaths), field)
 	}
 	return v, found
 }
@@ -103,8 +97,6 @@ func (v *view091) Deaths() []message.Death {
 	return codec091.DecodeDeaths(header)
 }
 
-func (v *view091) BodySize() int { return len(v.body) }
-
 type view10 struct {
 	message10
 	envelope *message.Message
@@ -155,11 +147,4 @@ func (v *view10) Deaths() []message.Death {
 		return deaths
 	}
 	return codec10.DecodeDeaths(v.MessageAnnotations.Lookup(codec10.AnnotationDeaths))
-}
-
-func (v *view10) BodySize() (size int) {
-	for part := range v.payload {
-		size += len(part)
-	}
-	return size
 }

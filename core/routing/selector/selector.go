@@ -72,11 +72,6 @@ func Compile(spec Spec) (*Selector, error) {
 	return s, nil
 }
 
-// Match is MatchAt the time when the message arrived.
-func (s *Selector) Match(m *message.Message, v message.View, deliveryCount uint32) bool {
-	return s.MatchAt(m, v, deliveryCount, m.Arrived)
-}
-
 // MatchAt reports whether m, seen through v, passes every filter. deliveryCount
 // counts its earlier deliveries, and now is the value of UTC().
 func (s *Selector) MatchAt(m *message.Message, v message.View, deliveryCount uint32, now message.Millis) bool {
