@@ -146,7 +146,7 @@ func (ch *channel) method(m codec091.Method) *fault {
 		purge := &broker.PurgeQueue{On: ch.on(m.ID(), m.NoWait), Name: m.Queue}
 		return ch.submitForQueue(&purge.Name, purge)
 	case *codec091.QueueDelete:
-		remove := &broker.DeleteQueue{On: ch.on(m.ID(), m.NoWait), Name: m.Queue, IfUnused: m.IfUnused, IfEmpty: m.IfEmpty}
+		remove := &broker.DeleteQueue{On: ch.on(m.ID(), m.NoWait), Name: oneLine(m.Queue), IfUnused: m.IfUnused, IfEmpty: m.IfEmpty}
 		return ch.submitForQueue(&remove.Name, remove)
 
 	case *codec091.BasicQos:

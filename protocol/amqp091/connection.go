@@ -54,6 +54,11 @@ type connection struct {
 	// owedCloseOKs counts the channels that the client is waiting to see closed.
 	owedCloseOKs int
 
+	// alarm is why the broker takes no publishes, if it does not. blocked says
+	// that one has come since, and waits unread with all that follows it.
+	alarm   string
+	blocked bool
+
 	lastTxn uint32
 	// The bytes in half-sent messages, and in open transactions.
 	partialBytes, txnBytes int
@@ -89,6 +94,10 @@ func (c *connection) Input(data []byte) (used int) {
 			break
 		}
 		if size > len(data)-used {
+			return used
+		}
+		if c.alarm != "" && c.phase == running && methodOf(f) == codec091.IDBasicPublish {
+			c.block()
 			return used
 		}
 		used += size
@@ -194,6 +203,8 @@ func (c *connection) Perform(e *broker.Effect) {
 
 func (c *connection) performOwn(e *broker.Effect) {
 	switch {
+	case e.Kind == broker.Blocked:
+		c.setAlarm(e.Reply.Name)
 	case e.Kind == broker.Failed && c.opened:
 		c.abort(faultf(codec091.ConnectionForced, "%s", e.Reply.Err.Text))
 	case e.Kind == broker.Failed:
@@ -204,6 +215,25 @@ func (c *connection) performOwn(e *broker.Effect) {
 		c.opened = true
 		c.send(0, &codec091.ConnectionOpenOK{})
 	}
+}
+
+func (c *connection) block() {
+	if c.wantsBlocked && !c.blocked {
+		c.send(0, &codec091.ConnectionBlocked{Reason: c.alarm})
+	}
+	c.blocked = true
+	c.HoldInput()
+}
+
+func (c *connection) setAlarm(reason string) {
+	if c.alarm = reason; reason != "" || !c.blocked {
+		return
+	}
+	if c.wantsBlocked {
+		c.send(0, &codec091.ConnectionUnblocked{})
+	}
+	c.blocked = false
+	c.ReleaseInput()
 }
 
 // KeepAlive implements protocol.Handler.
@@ -263,6 +293,9 @@ func (c *connection) finish() {
 	}
 	if c.clientClosed {
 		c.send(0, &codec091.ConnectionCloseOK{})
+	}
+	if c.blocked { // the close-ok is behind the publish that waits
+		c.ReleaseInput()
 	}
 	c.phase = awaitCloseOK
 	c.CloseSoon()

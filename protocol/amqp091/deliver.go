@@ -70,13 +70,7 @@ func deathHeaders(deaths []message.Death, published codec091.RawTable) message.T
 			message.Field{Name: prefix + "reason", Value: d.Reason})
 	}
 	if _, ok := published.Get("x-first-death-reason"); !ok {
-		first := deaths[0]
-		for _, d := range deaths {
-			if d.First <= first.First {
-				first = d
-			}
-		}
-		describe("x-first-death-", first)
+		describe("x-first-death-", *message.FirstDeath(deaths))
 	}
 	describe("x-last-death-", deaths[0])
 	return headers

@@ -23,6 +23,8 @@ type client struct {
 	properties message.Table
 	// wantsCancel says that the client understands a basic.cancel from the broker.
 	wantsCancel bool
+	// wantsBlocked says that it understands connection.blocked and unblocked.
+	wantsBlocked bool
 	// sharesPrefetch gives basic.qos the specification's meaning, which Celery
 	// expects of every broker that does not call itself RabbitMQ.
 	sharesPrefetch bool
@@ -84,10 +86,12 @@ func (c *connection) login(m *codec091.ConnectionStartOK) *fault {
 	offered, _ := m.ClientProperties.Get("capabilities")
 	capabilities, _ := offered.(message.Table)
 	cancel, _ := capabilities.Get("consumer_cancel_notify")
+	blocked, _ := capabilities.Get("connection.blocked")
 	c.client = client{
 		user:           user,
 		properties:     m.ClientProperties,
 		wantsCancel:    cancel == true,
+		wantsBlocked:   blocked == true,
 		sharesPrefetch: product == "py-amqp",
 	}
 

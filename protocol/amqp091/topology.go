@@ -9,7 +9,8 @@ import (
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
-// oneLine drops line breaks from a queue's or an exchange's name, as RabbitMQ does.
+// oneLine drops line breaks from a queue's or an exchange's name, as RabbitMQ does
+// when it declares, binds and deletes.
 func oneLine(name string) string {
 	return strings.ReplaceAll(strings.ReplaceAll(name, "\n", ""), "\r", "")
 }
@@ -26,7 +27,7 @@ func (ch *channel) submitNaming(name string, command broker.Command) *fault {
 
 // resolveQueue replaces an empty name with that of the last queue declared.
 func (ch *channel) resolveQueue(name *string) *fault {
-	if *name = oneLine(*name); *name == "" {
+	if *name == "" {
 		*name = ch.lastQueue
 	}
 	if *name == "" {
@@ -89,7 +90,7 @@ func (ch *channel) bindQueue(id codec091.MethodID, m *codec091.QueueBind) *fault
 		return fault
 	}
 	return ch.submitNaming(m.RoutingKey, &broker.Bind{
-		On: ch.on(id, m.NoWait), Source: oneLine(m.Exchange), Destination: m.Queue, Key: m.RoutingKey,
+		On: ch.on(id, m.NoWait), Source: oneLine(m.Exchange), Destination: oneLine(m.Queue), Key: m.RoutingKey,
 		Remove: id == codec091.IDQueueUnbind, Args: m.Arguments,
 	})
 }
