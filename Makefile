@@ -3,6 +3,8 @@ LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 # Every build tag in the module, so that lint sees all code.
 TAGS := interop
+comma := ,
+TAG_LIST = $(subst $() ,$(comma),$(strip $(TAGS)))
 
 .PHONY: build test lint interop clean
 
@@ -13,8 +15,8 @@ test: ## Run every test that needs only Go
 	$(GO) test ./...
 
 lint: $(LINT) ## Run go vet and golangci-lint
-	$(GO) vet -tags $(TAGS) ./...
-	$(LINT) run --allow-parallel-runners --build-tags $(TAGS) ./...
+	$(GO) vet -tags $(TAG_LIST) ./...
+	$(LINT) run --allow-parallel-runners --build-tags $(TAG_LIST) ./...
 
 $(LINT):
 	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
@@ -25,3 +27,5 @@ interop: ## Install clients in other languages, and test with them
 
 clean: ## Remove what make has built
 	rm -rf bin
+
+include $(wildcard mk/*.mk)

@@ -39,6 +39,7 @@ type Conn struct {
 	keepAlive    *time.Timer
 	hangUp       *time.Timer
 	wrote        bool // since the keep-alive timer last fired
+	holding      bool // Input waits for ReleaseInput
 	stopping     bool
 	closed       bool
 }
@@ -113,6 +114,16 @@ func (c *Conn) SetKeepAlive(d time.Duration) {
 	})
 }
 
+// HoldInput stops reading from the client, until ReleaseInput. Input is then
+// called again with the bytes that it left.
+func (c *Conn) HoldInput() { c.holding = true }
+
+// ReleaseInput undoes HoldInput.
+func (c *Conn) ReleaseInput() {
+	c.holding = false
+	c.written.Broadcast()
+}
+
 // Close sends what is in Out and hangs up. The handler is not called again.
 func (c *Conn) Close() {
 	c.closed = true
@@ -136,6 +147,7 @@ func (c *Conn) stop(cause Cause, reason string) {
 		c.Close()
 	default:
 		c.stopping = true
+		c.ReleaseInput()
 		c.CloseSoon()
 		c.handler.Stop(cause, reason)
 		c.flushCommands()
@@ -165,6 +177,9 @@ func (c *Conn) serve() {
 	c.readLoop()
 
 	c.mu.Lock()
+	if h, ok := c.handler.(Leaver); ok {
+		h.Leave()
+	}
 	c.Close()
 	if c.keepAlive != nil {
 		c.keepAlive.Stop()

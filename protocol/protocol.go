@@ -51,6 +51,9 @@ type Handler interface {
 	Stop(cause Cause, reason string)
 }
 
+// A Leaver is a Handler with last commands to submit, however its socket has ended.
+type Leaver interface{ Leave() }
+
 // A Cause is why the broker ends a connection.
 type Cause uint8
 

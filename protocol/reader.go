@@ -53,23 +53,24 @@ func (c *Conn) readLoop() {
 func (c *Conn) input(data []byte, err error) (used int, open bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	before := len(c.Out)
 	if c.handler == nil && !c.closed && len(data) >= headerSize {
 		c.negotiate(string(data[:headerSize]))
 	}
-	if c.handler != nil && !c.closed {
-		used = c.handler.Input(data)
+	for again := c.handler != nil; again && !c.closed; {
+		before := len(c.Out)
+		used += c.handler.Input(data[used:])
 		c.flushCommands()
+		if len(c.Out) > before {
+			c.answered += len(c.Out) - before
+			c.inbox.wakeWriter()
+		}
+		again = c.holding && !c.stopping
+		for !c.closed && (c.holding && !c.stopping || c.answered+c.inbox.answerBytes() > maxUnsentAnswers) {
+			c.written.Wait()
+		}
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) && !c.closed {
 		c.timeOut()
-	}
-	if len(c.Out) > before {
-		c.answered += len(c.Out) - before
-		c.inbox.wakeWriter()
-	}
-	for !c.closed && c.answered+c.inbox.answerBytes() > maxUnsentAnswers {
-		c.written.Wait()
 	}
 	return used, err == nil && !c.closed
 }

@@ -71,6 +71,10 @@ func (c *Bind) apply(m *Machine, ch *channel) *Error {
 		b.insert()
 		store.Keep(m.env.Store, b.durable(), store.Binding.Key(b.ID), func(w *codec.Walker) { b.walk(w, &b.source.id, &b.To.id) })
 	}
+	if c.Only && !c.Remove {
+		keep := b.source.outbound[b.key()]
+		m.deleteUnused(m.unbindAll(b.To, keep))
+	}
 	m.reply(ch, c.On, Reply{})
 	return nil
 }
@@ -116,11 +120,17 @@ func (m *Machine) unbind(b *binding) {
 	store.Forget(m.env.Store, b.durable(), store.Binding.Key(b.ID))
 }
 
-// unbindAll removes the bindings to d, and returns their sources.
-func (m *Machine) unbindAll(d *destination) (sources []*exchangeState) {
-	for _, b := range slices.SortedFunc(maps.Keys(d.inbound), func(a, b *binding) int { return cmp.Compare(a.ID, b.ID) }) {
-		m.unbind(b)
-		sources = append(sources, b.source)
+func (d *destination) bindings() []*binding {
+	return slices.SortedFunc(maps.Keys(d.inbound), func(a, b *binding) int { return cmp.Compare(a.ID, b.ID) })
+}
+
+// unbindAll removes the bindings to d but one, which may be nil, and returns their sources.
+func (m *Machine) unbindAll(d *destination, keep *binding) (sources []*exchangeState) {
+	for _, b := range d.bindings() {
+		if b != keep {
+			m.unbind(b)
+			sources = append(sources, b.source)
+		}
 	}
 	return sources
 }

@@ -32,7 +32,19 @@ type channel struct {
 
 	target    *queueState
 	temporary []*queueState
+
+	link *link // nil unless the channel is attached as one
+	// resend lists the tags of resumed deliveries. They go before any new one.
+	resend []uint64
+	noNew  bool
 }
+
+// durable reports whether the channel outlives the restart of a standalone node.
+func (ch *channel) durable() bool { return ch.link != nil && ch.link.spec.Durable }
+
+func (ch *channel) key() []byte { return store.Channel.Key(ch.id) }
+
+func (m *Machine) touch(ch *channel) { m.changed(ch, ch.durable()) }
 
 func (m *Machine) channel(id ConnID, number ChannelID) *channel {
 	if conn := m.conns[id]; conn != nil {
@@ -47,17 +59,19 @@ func (ch *channel) walk(w *codec.Walker, conn *ConnID, target *uint64) {
 	w.Record(func() {
 		codec.Uint(w, conn)
 		codec.Uint(w, &ch.number)
-		w.Flags(&ch.paused)
+		w.Flags(&ch.paused, &ch.noNew)
 		codec.Int(w, &ch.window)
 		codec.Uint(w, &ch.prefetch)
 		codec.Uint(w, &ch.lastTag)
 		codec.Int(w, &ch.overdue)
 		codec.Uint(w, target)
+		codec.Optional(w, &ch.link, func(l *link) { l.walk(w) })
+		codec.List(w, &ch.resend, func(tag *uint64) { codec.Uint(w, tag) })
 	})
 }
 
 func (ch *channel) save(s store.Store) {
-	store.Keep(s, false, store.Channel.Key(ch.id), func(w *codec.Walker) {
+	store.Keep(s, ch.durable(), ch.key(), func(w *codec.Walker) {
 		var target uint64
 		if ch.target != nil {
 			target = ch.target.id
@@ -93,7 +107,9 @@ func (c *OpenChannel) applyFor(m *Machine, id ConnID) {
 }
 
 func (c *CloseChannel) applyFor(m *Machine, id ConnID) {
-	if ch := m.channel(id, c.Channel); ch != nil {
+	if ch := m.channel(id, c.Channel); ch != nil && c.Suspend {
+		m.suspend(ch)
+	} else if ch != nil {
 		m.closeChannel(ch)
 	}
 	m.answer(id, c.On, Replied, nil)
@@ -104,24 +120,41 @@ func (m *Machine) closeChannel(ch *channel) {
 		return
 	}
 	ch.gone = true
-	delete(ch.conn.channels, ch.number)
-	store.Forget(m.env.Store, false, store.Channel.Key(ch.id))
+	store.Forget(m.env.Store, ch.durable(), ch.key())
 	m.schedule(&ch.timer, ch)
-	ch.setTarget(nil)
-	m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.channel == ch.number })
-	consumers := inOrder(ch.consumers)
-	for _, c := range consumers {
-		m.endConsumer(c)
-	}
+	left := m.detach(ch)
 	for d := range ch.unsettled.between(0, ch.lastTag) {
 		m.settle(ch, d, d.abandon, nil)
 	}
-	for _, c := range consumers {
-		m.deleteIfAbandoned(c.queue)
+	if ch.link != nil {
+		m.unregister(ch)
+	}
+	for _, q := range left {
+		m.deleteIfAbandoned(q)
+	}
+}
+
+// detach takes a channel from its connection and its queues, and returns those.
+// It leaves the unsettled deliveries.
+func (m *Machine) detach(ch *channel) (left []*queueState) {
+	m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.channel == ch.number })
+	delete(ch.conn.channels, ch.number)
+	for _, c := range inOrder(ch.consumers) {
+		m.endConsumer(c)
+		left = append(left, c.queue)
+	}
+	if q := ch.target; q != nil {
+		if ch.setTarget(nil); q.orphaned {
+			left = append(left, q)
+		}
 	}
 	for _, q := range ch.temporary {
-		m.deleteQueue(q)
+		q.orphaned = true
+		m.changed(q, false)
+		left = append(left, q)
 	}
+	ch.temporary = nil
+	return left
 }
 
 func (c *Grant) applyFor(m *Machine, id ConnID) {
@@ -148,7 +181,8 @@ func (c *Pause) apply(m *Machine, ch *channel) *Error {
 // resume follows any change to a channel. It puts the consumers that have room
 // again back on their rotas, the one that has waited longest first.
 func (m *Machine) resume(ch *channel) {
-	m.changed(ch, false)
+	m.touch(ch)
+	m.resendDeliveries(ch)
 	if len(ch.stalled) > 1 {
 		slices.SortFunc(ch.stalled, func(a, b *consumer) int { return cmp.Compare(a.turn, b.turn) })
 	}
@@ -162,10 +196,19 @@ func (m *Machine) resume(ch *channel) {
 	})
 }
 
-func (ch *channel) deadline() message.Millis { return ch.overdue }
+func (ch *channel) deadline() message.Millis {
+	if ch.suspended() {
+		return min(ch.overdue, ch.link.until)
+	}
+	return ch.overdue
+}
 
 // expire closes the channel if a delivery has gone unsettled for too long.
 func (ch *channel) expire(m *Machine) {
+	if ch.suspended() && ch.link.until <= m.env.Now {
+		m.closeChannel(ch)
+		return
+	}
 	ch.overdue = message.Never
 	for d := range ch.unsettled.between(0, ch.lastTag) {
 		if d.overdue <= m.env.Now {

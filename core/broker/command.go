@@ -50,7 +50,11 @@ type OpenChannel struct{ Channel ChannelID }
 
 // CloseChannel is always answered by Replied, even if a refusal has closed the
 // channel already. No effect for the channel follows that.
-type CloseChannel struct{ On }
+type CloseChannel struct {
+	On
+	// Suspend keeps a recoverable link, to be resumed.
+	Suspend bool
+}
 
 // DeclareExchange is answered by Replied.
 type DeclareExchange struct {
@@ -76,9 +80,10 @@ type DeclareQueue struct {
 	Generated bool
 	// IfMissing accepts an existing queue, whatever its settings.
 	IfMissing bool
-	// Temporary deletes the queue when the channel closes.
-	Temporary bool
-	Args      message.Table
+	// Temporary deletes the queue once the channel has closed and, if these are
+	// set, no consumer or Target is left, and no message is.
+	Temporary, WhileLinked, WhileFilled bool
+	Args                                message.Table
 }
 
 // ReplyQueuePrefix begins the name of a direct reply-to address. Declare one as
@@ -105,7 +110,9 @@ type Bind struct {
 	Source, Destination, Key string
 	ToExchange               bool
 	Remove                   bool
-	Args                     message.Table
+	// Only removes the destination's other bindings.
+	Only bool
+	Args message.Table
 }
 
 // Target checks that a queue or an exchange can be published to, and is answered
@@ -124,7 +131,9 @@ type Publish struct {
 	Tag uint64
 	// Mandatory asks for a Returned effect if no queue takes the message.
 	Mandatory bool
-	Message   message.Message
+	// Link is nil for most publishes.
+	Link    *LinkPublish
+	Message message.Message
 }
 
 // Consume starts a consumer. Replied comes before its first delivery.
@@ -149,6 +158,10 @@ type Consume struct {
 	Browse bool
 	// Filter selects the messages that the consumer gets.
 	Filter selector.Spec
+	// NotFrom, unless it is 0, filters out the messages with that Origin.
+	NotFrom uint64
+	// Discard deletes what is filtered out. It suits a subscription's own queue.
+	Discard bool
 }
 
 // Cancel ends a consumer and leaves its deliveries unsettled. It is answered by

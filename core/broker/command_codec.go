@@ -35,6 +35,13 @@ var commandTypes = [...]reflect.Type{
 	reflect.TypeFor[Get](),
 	reflect.TypeFor[Commit](),
 	reflect.TypeFor[Rollback](),
+	reflect.TypeFor[Attach](),
+	reflect.TypeFor[ResumeDeliveries](),
+	reflect.TypeFor[ResumePublishes](),
+	reflect.TypeFor[Forget](),
+	reflect.TypeFor[EndSession](),
+	reflect.TypeFor[Describe](),
+	reflect.TypeFor[Alarm](),
 }
 
 // Walk encodes or decodes the batch.
@@ -106,6 +113,16 @@ func (c *NodeUp) walk(w *codec.Walker)      { w.String(&c.Node) }
 func (c *NodeDown) walk(w *codec.Walker)    { codec.Uint(w, &c.Incarnation) }
 func (c *OpenChannel) walk(w *codec.Walker) { codec.Uint(w, &c.Channel) }
 
+func (c *Alarm) walk(w *codec.Walker) {
+	w.String(&c.Node)
+	w.String(&c.Reason)
+}
+
+func (c *CloseChannel) walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.Flags(&c.Suspend)
+}
+
 func (c *OpenConnection) walk(w *codec.Walker) {
 	w.String(&c.VHost)
 	w.String(&c.User)
@@ -131,7 +148,8 @@ func (c *DeleteExchange) walk(w *codec.Walker) {
 func (c *DeclareQueue) walk(w *codec.Walker) {
 	c.On.walk(w)
 	w.String(&c.Name)
-	w.Flags(&c.Passive, &c.Durable, &c.Exclusive, &c.AutoDelete, &c.Generated, &c.IfMissing, &c.Temporary)
+	w.Flags(&c.Passive, &c.Durable, &c.Exclusive, &c.AutoDelete, &c.Generated, &c.IfMissing, &c.Temporary,
+		&c.WhileLinked, &c.WhileFilled)
 	w.Table(&c.Args)
 }
 
@@ -151,7 +169,7 @@ func (c *Bind) walk(w *codec.Walker) {
 	w.String(&c.Source)
 	w.String(&c.Destination)
 	w.String(&c.Key)
-	w.Flags(&c.ToExchange, &c.Remove)
+	w.Flags(&c.ToExchange, &c.Remove, &c.Only)
 	w.Table(&c.Args)
 }
 
@@ -166,13 +184,14 @@ func (c *Publish) walk(w *codec.Walker) {
 	codec.Uint(w, &c.Tag)
 	w.Flags(&c.Mandatory)
 	w.Message(&c.Message)
+	codec.Optional(w, &c.Link, func(l *LinkPublish) { l.walk(w) })
 }
 
 func (c *Consume) walk(w *codec.Walker) {
 	c.On.walk(w)
 	w.String(&c.Queue)
 	w.String(&c.Consumer)
-	w.Flags(&c.NoAck, &c.Exclusive, &c.Credited, &c.Browse)
+	w.Flags(&c.NoAck, &c.Exclusive, &c.Credited, &c.Browse, &c.Discard)
 	codec.Uint(w, &c.Prefetch)
 	codec.Uint(w, &c.Abandon)
 	w.Table(&c.Args)
@@ -180,6 +199,7 @@ func (c *Consume) walk(w *codec.Walker) {
 	w.String(&c.Filter.SQL)
 	w.Table(&c.Filter.Properties)
 	w.Table(&c.Filter.Headers)
+	codec.Uint(w, &c.NotFrom)
 }
 
 func (c *Cancel) walk(w *codec.Walker) {

@@ -10,6 +10,10 @@ type NodeUp struct{ Node string }
 // NodeDown ends an incarnation. Its connections close, and it can open no more.
 type NodeDown struct{ Incarnation Incarnation }
 
+// Alarm holds every publisher while a node is short of something. An empty
+// Reason lifts the node's alarm, and so does the end of its incarnation.
+type Alarm struct{ Node, Reason string }
+
 // Restart is the first command of a standalone node. It accounts for the loss
 // of everything transient, the record of what was in flight included.
 type Restart struct{}

@@ -11,19 +11,23 @@ type connection struct {
 	opened   OpenConnection
 	vhost    *vhost
 	channels map[ChannelID]*channel
-	owned    map[uint64]*queueState // its exclusive and temporary queues
+	owned    map[uint64]*queueState // its exclusive queues
 	staged   []stagedOutcome
+	// suspended are its links whose time runs once their session or it has ended.
+	suspended map[uint64]*channel
+	durable   bool // it has had a durable link
 }
 
 func (c *connection) walk(w *codec.Walker) {
 	codec.Uint(w, &c.object.id)
 	w.Record(func() { c.opened.walk(w) })
+	w.Flags(&c.durable)
 	codec.List(w, &c.staged, func(s *stagedOutcome) { s.walk(w) })
 }
 
 func (c *connection) key() []byte { return store.Connection.Key(uint64(c.id)) }
 
-func (c *connection) save(s store.Store) { store.Keep(s, false, c.key(), c.walk) }
+func (c *connection) save(s store.Store) { store.Keep(s, c.durable, c.key(), c.walk) }
 
 func (m *Machine) insertConnection(c *connection) {
 	c.vhost, c.channels, c.owned = m.vhosts[c.opened.VHost], map[ChannelID]*channel{}, map[uint64]*queueState{}
@@ -47,6 +51,9 @@ func (c *OpenConnection) applyFor(m *Machine, id ConnID) {
 		m.insertConnection(conn)
 		m.changed(conn, false)
 		m.effects = append(m.effects, Effect{Conn: id, Kind: Replied, Reply: &Reply{}})
+		if reason := m.Alarm(); reason != "" {
+			m.effects = append(m.effects, Effect{Conn: id, Kind: Blocked, Reply: &Reply{Name: reason}})
+		}
 	}
 }
 
@@ -59,12 +66,15 @@ func (*CloseConnection) applyFor(m *Machine, id ConnID) {
 
 func (m *Machine) closeConnection(c *connection) {
 	for _, ch := range inOrder(c.channels) {
-		m.closeChannel(ch)
+		m.suspend(ch)
+	}
+	for _, ch := range inOrder(c.suspended) {
+		m.startExpiry(ch)
 	}
 	for _, q := range inOrder(c.owned) {
 		m.deleteQueue(q)
 	}
 	c.gone = true
 	delete(m.conns, c.id)
-	store.Forget(m.env.Store, false, c.key())
+	store.Forget(m.env.Store, c.durable, c.key())
 }

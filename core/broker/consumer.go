@@ -49,7 +49,7 @@ func (c *consumer) browses() bool { return c.cursor != nil && c.cursor.Browses }
 
 func (c *consumer) hasRoom() bool {
 	ch := c.channel
-	if c.count >= c.limit || ch.window <= 0 || ch.paused || c.standingBy || c.yielding {
+	if c.count >= c.limit || ch.window <= 0 || ch.paused || ch.noNew || len(ch.resend) > 0 || c.standingBy || c.yielding {
 		return false
 	}
 	return c.spec.NoAck || ch.unsettled.count < maxUnsettled &&
@@ -114,6 +114,9 @@ func (c *Consume) apply(m *Machine, ch *channel) *Error {
 		return refuse(AccessRefused, "%s in exclusive use", q)
 	}
 	added := &consumer{channel: ch, queue: q, spec: *c}
+	if l := ch.link; l != nil && l.browsed == q.id && (c.Browse || q.Type == queue.Stream) {
+		added.cursor = l.cursor
+	}
 	if err := added.configure(m); err != nil {
 		return err
 	}
@@ -153,16 +156,17 @@ func (m *Machine) endConsumer(c *consumer) {
 	if c.cursor != nil {
 		q.Detach(c.cursor)
 	}
-	m.changed(ch, false)
+	m.touch(ch)
 	if !q.gone {
 		m.elect(q)
 		m.use(q)
 	}
 }
 
-// deleteIfAbandoned follows the end of one of a queue's consumers.
+// deleteIfAbandoned follows the end of one of a queue's consumers, or of the
+// channel of a temporary queue.
 func (m *Machine) deleteIfAbandoned(q *queueState) {
-	if q.declared.AutoDelete && len(q.consumers) == 0 {
+	if q.declared.AutoDelete && len(q.consumers) == 0 || q.outlived() {
 		m.deleteQueue(q)
 	}
 }
@@ -209,10 +213,9 @@ func (c *Credit) apply(m *Machine, ch *channel) *Error {
 	if c.Echo {
 		m.reportFlow(to)
 	}
-	if c.Drain {
+	if m.resume(ch); c.Drain {
 		m.wake(to.queue)
 	}
-	m.resume(ch)
 	return nil
 }
 

@@ -53,7 +53,7 @@ func (m *Machine) deadLetter(q *queueState, old *message.Message, reason string)
 		}
 		return cycle
 	})
-	m.store(msg)
+	m.store(msg, 0)
 }
 
 // recordDeath returns a copy of a message with its history brought up to date,

@@ -48,6 +48,9 @@ func (m *Machine) serve(q *queueState) {
 		m.changed(q, false)
 	}
 	m.schedule(&q.timer, q)
+	if q.outlived() {
+		m.deleteQueue(q)
+	}
 }
 
 func (m *Machine) dropExpired(q *queueState) {
@@ -103,19 +106,23 @@ func (m *Machine) dispatch(q *queueState) (finished bool) {
 func (m *Machine) next(q *queueState, t queue.Taker, cursor *queue.Cursor) (queue.Item, queue.Search) {
 	for {
 		it, search := q.Next(t, cursor)
-		if search != queue.Expired {
+		switch {
+		case search != queue.Expired && search != queue.Unwanted:
 			return it, search
-		}
-		if m.env.Steps <= 0 {
+		case m.env.Steps <= 0:
 			return it, queue.Unfinished
+		case search == queue.Expired:
+			m.drop(q, &it, reasonExpired)
+		default:
+			q.Drop(&it)
 		}
-		m.drop(q, &it, reasonExpired)
 	}
 }
 
 func (m *Machine) endDrains(q *queueState) {
 	for _, c := range q.consumers {
-		if c.draining && (c.dry || c.count >= c.limit || q.Ready() == 0 || c.standingBy || c.yielding) {
+		nothingNew := c.dry || q.Ready() == 0 || c.standingBy || c.yielding || c.channel.noNew
+		if c.draining && (c.count >= c.limit || nothingNew && len(c.channel.resend) == 0) {
 			c.count, c.dry = max(c.count, c.limit), false
 			c.setDraining(false)
 			m.changed(c.channel, false)
@@ -142,20 +149,28 @@ func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consum
 	}
 	var sent queue.Delivery
 	if c != nil && c.browses() {
-		sent, d.queue, d.queueID, d.held = q.Show(it), nil, 0, queue.Held{}
+		sent, d.queue, d.browsed = q.Show(it), nil, true
 	} else if sent = q.Take(it, d.taker); noAck {
 		q.Remove(it.Held)
 	}
 	if ch.lastTag++; !noAck {
 		m.awaitOutcome(ch, q, d)
 	}
+	e := m.send(ch, ch.lastTag, sent)
+	e.Settled, e.Counted = noAck, q.CountsDeliveries()
+	return e
+}
+
+func (m *Machine) send(ch *channel, tag uint64, sent queue.Delivery) *Effect {
+	if m.touch(ch); ch.durable() {
+		sent.After = m.barrier()
+	}
 	m.effects = append(m.effects, Effect{
-		Conn: ch.conn.id, Channel: ch.number, Kind: Delivered, Tag: ch.lastTag, Settled: noAck, After: sent.After,
-		Message: sent.Message, Redelivered: sent.Redelivered, Failures: sent.Failures, Counted: q.CountsDeliveries(),
+		Conn: ch.conn.id, Channel: ch.number, Kind: Delivered, Tag: tag, After: sent.After,
+		Message: sent.Message, Redelivered: sent.Redelivered, Failures: sent.Failures,
 	})
 	e := &m.effects[len(m.effects)-1]
 	ch.window -= int64(e.Cost())
-	m.changed(ch, false)
 	return e
 }
 

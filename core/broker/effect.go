@@ -30,6 +30,9 @@ const (
 	// Flowed reports Consumer's delivery count in Tag and its limit in Last.
 	// Reply counts the messages that are ready.
 	Flowed
+	// Blocked, on channel 0, asks the connection to take no more publishes, for
+	// the reason in Reply.Name. If that is empty, it may take them again.
+	Blocked
 )
 
 // A Verdict is what became of a publish.
@@ -57,7 +60,10 @@ type Effect struct {
 	// Failures counts the message's earlier deliveries that were not released.
 	Failures uint32
 	// Counted says that the queue shows Failures to 0-9-1 consumers.
-	Counted   bool
+	Counted bool
+	// Resumed says that the delivery was first sent before its link was resumed.
+	// If it is also Settled, it has no Message.
+	Resumed   bool
 	Tag, Last uint64
 	// After is the write that must be durable before the effect is performed.
 	After    store.Epoch
@@ -84,6 +90,9 @@ type Reply struct {
 	Name                string
 	Messages, Consumers uint64
 	Err                 *Error
+	// Link answers an Attach that found its link, and Queue a Describe.
+	Link  *LinkState
+	Queue *QueueDescription
 }
 
 // A Code classifies a refusal. Each protocol has its own word for it.
@@ -99,6 +108,10 @@ const (
 	NotAllowed
 	NotImplemented
 	ResourceDeleted
+	// Stolen closes a link that has been attached elsewhere.
+	Stolen
+	// LimitExceeded refuses what would pass one of the broker's limits.
+	LimitExceeded
 	// BadFilter refuses a consumer's Filter.
 	BadFilter
 	// QueueFull refuses a publish, or a commit that holds it.

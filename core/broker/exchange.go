@@ -200,7 +200,7 @@ func (m *Machine) deleteExchange(x *exchangeState) (sources []*exchangeState) {
 	for _, b := range x.outbound {
 		m.unbind(b)
 	}
-	return m.unbindAll(&x.destination)
+	return m.unbindAll(&x.destination, nil)
 }
 
 // deleteUnused deletes those of the exchanges, which have just lost a binding,

@@ -33,7 +33,8 @@ func (c *consumer) configureCursor(m *Machine, r *argument.Reader) *Error {
 		}
 	}
 	c.cursor.Filter, c.cursor.Browses = filter, isStream || c.spec.Browse
-	c.cursor.Moved = func() { m.changed(c.channel, false) }
+	c.cursor.Discards = c.spec.Discard && !c.cursor.Browses
+	c.cursor.Moved = func() { m.touch(c.channel) }
 	return nil
 }
 
@@ -47,10 +48,13 @@ func (c *consumer) filter(m *Machine, r *argument.Reader) (queue.Filter, *Error)
 		}
 	}
 	values, unfiltered := readFilterValues(r), r.Bool(streamUnfiltered)
-	if selects == nil && values == nil {
+	if selects == nil && values == nil && c.spec.NotFrom == 0 {
 		return nil, nil
 	}
 	return func(msg *message.Message, failures uint32) bool {
+		if msg.Origin != 0 && msg.Origin == c.spec.NotFrom {
+			return false
+		}
 		view := m.env.Inspect(msg)
 		if values != nil {
 			header, has := view.Header(streamFilterValue)

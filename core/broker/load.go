@@ -44,7 +44,7 @@ func Load(s store.Store, inspect message.Inspector) *Machine {
 		if conn := m.conns[q.ownerConn]; conn != nil {
 			conn.owned[q.id] = q
 		}
-		if ch := l.channels[q.ownerChannel]; ch != nil {
+		if ch := l.channels[q.ownerChannel]; ch != nil && !q.orphaned {
 			ch.temporary = append(ch.temporary, q)
 		}
 		m.schedule(&q.timer, q)
@@ -120,9 +120,14 @@ func (l *loader) loadConnection(id uint64, w *codec.Walker) {
 	c := &connection{id: ConnID(id)}
 	c.walk(w)
 	l.vhost(c.opened.VHost)
+	if !l.replicated {
+		c.staged = nil // they may name channels that are gone, and would be rolled back anyway
+	}
 	l.insertConnection(c)
 }
 
+// loadChannel allows for what a standalone node's durable link finds gone:
+// transient queues and transient messages.
 func (l *loader) loadChannel(id uint64, w *codec.Walker) {
 	ch := &channel{object: object{id: id}}
 	var (
@@ -130,33 +135,52 @@ func (l *loader) loadChannel(id uint64, w *codec.Walker) {
 		target uint64
 	)
 	ch.walk(w, &conn, &target)
-	ch.conn = l.conns[conn]
-	l.require(ch.conn != nil, "its connection is missing")
-	ch.conn.channels[ch.number], l.channels[id] = ch, ch
-	if target != 0 {
-		ch.setTarget(l.queue(target))
+	if l.channels[id] = ch; conn == 0 {
+		l.require(ch.link != nil, "it has neither a connection nor a link")
+		ch.conn = l.vhost(ch.link.vhost).nobody
+	} else {
+		ch.conn = l.conns[conn]
+		l.require(ch.conn != nil, "its connection is missing")
+		ch.conn.channels[ch.number] = ch
 	}
+	if ch.link != nil {
+		l.register(ch)
+	}
+	if to := l.destinations[target]; to != nil {
+		ch.setTarget(to.queue)
+	}
+	l.loadDeliveries(ch, w, l.loadConsumers(ch, w))
+	l.schedule(&ch.timer, ch)
+}
+
+func (l *loader) loadConsumers(ch *channel, w *codec.Walker) map[queue.Taker]*consumer {
 	consumers := map[queue.Taker]*consumer{}
 	for range w.Len(0) {
 		c := &consumer{channel: ch}
 		c.walk(w)
-		var err *Error
-		if c.queue, err = ch.conn.vhost.queue(c.spec.Queue); err == nil {
-			err = c.configure(l.Machine)
+		if c.queue = ch.conn.vhost.queues[c.spec.Queue]; c.queue == nil {
+			l.require(!l.replicated, "a consumer's queue is missing")
+			continue
 		}
+		err := c.configure(l.Machine)
 		l.require(err == nil, err)
 		c.insert()
 		consumers[queue.Taker(c.id)] = c
 	}
+	return consumers
+}
+
+func (l *loader) loadDeliveries(ch *channel, w *codec.Walker, consumers map[queue.Taker]*consumer) {
 	for range w.Len(0) {
 		var d delivery
-		d.walk(w)
-		if from := l.destinations[d.queueID]; from != nil {
+		if d.walk(w); !l.replicated && !d.held.Durable() {
+			continue
+		}
+		if from := l.destinations[d.queueID]; from != nil && !d.browsed {
 			d.queue = from.queue
 			d.queue.Own(d.held, d.taker)
 		}
-		d.consumer = consumers[d.taker]
+		d.consumer, d.staged = consumers[d.taker], d.staged && l.replicated
 		ch.hold(d)
 	}
-	l.schedule(&ch.timer, ch)
 }

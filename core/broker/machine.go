@@ -93,7 +93,7 @@ func (m *Machine) Apply(now message.Millis, b Batch, dst []Effect) []Effect {
 // applyOn returns the command's channel, which is likely to be the next one's too.
 func (m *Machine) applyOn(id ConnID, ch *channel, c channelCommand) *channel {
 	on := c.address()
-	if ch == nil || ch.number != on.Channel || ch.gone {
+	if ch == nil || ch.number != on.Channel || ch.gone || ch.suspended() {
 		if ch = m.channel(id, on.Channel); ch == nil {
 			return nil
 		}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -12,12 +13,15 @@ type Node struct {
 	Name        string
 	Incarnation Incarnation
 	Up          bool
+	// Alarm says what the node is short of.
+	Alarm string
 }
 
 func (n *Node) walk(w *codec.Walker) {
 	w.String(&n.Name)
 	codec.Uint(w, &n.Incarnation)
 	w.Flags(&n.Up)
+	w.String(&n.Alarm)
 }
 
 // Nodes returns every node that has ever started, the latest start last.
@@ -44,7 +48,7 @@ func (c *NodeUp) applyFor(m *Machine, _ ConnID) {
 	}
 	m.endIncarnation(m.Incarnation(c.Node))
 	m.nodes = slices.DeleteFunc(m.nodes, func(n Node) bool { return n.Name == c.Node })
-	m.nodes = append(m.nodes, Node{c.Node, next, true})
+	m.nodes = append(m.nodes, Node{Name: c.Node, Incarnation: next, Up: true})
 	store.Keep(m.env.Store, true, store.Machine.Key(), m.walk)
 }
 
@@ -59,8 +63,48 @@ func (m *Machine) endIncarnation(incarnation Incarnation) {
 	store.Keep(m.env.Store, true, store.Machine.Key(), m.walk)
 	for _, conn := range inOrder(m.conns) {
 		if conn.id.Incarnation() == incarnation {
+			conn.keepUnseen()
 			m.closeConnection(conn)
 		}
+	}
+	m.setAlarm(i, "")
+}
+
+// keepUnseen drops the default outcomes that remove a message: nobody can say
+// any more which deliveries reached the client.
+func (c *connection) keepUnseen() {
+	for _, ch := range c.channels {
+		for d := range ch.unsettled.between(0, ch.lastTag) {
+			if d.abandon == Accept || d.abandon == Reject {
+				d.abandon = Fail
+			}
+		}
+	}
+}
+
+// Alarm returns why publishers are held, or "".
+func (m *Machine) Alarm() string {
+	for _, n := range m.nodes {
+		if n.Alarm != "" {
+			return n.Alarm
+		}
+	}
+	return ""
+}
+
+func (c *Alarm) applyFor(m *Machine, _ ConnID) {
+	if i := m.findUp(m.Incarnation(c.Node)); i >= 0 {
+		m.setAlarm(i, c.Reason)
+	}
+}
+
+func (m *Machine) setAlarm(node int, reason string) {
+	before := m.Alarm()
+	if m.nodes[node].Alarm = reason; (before == "") == (m.Alarm() == "") {
+		return
+	}
+	for _, conn := range inOrder(m.conns) {
+		m.effects = append(m.effects, Effect{Conn: conn.id, Kind: Blocked, Reply: &Reply{Name: m.Alarm()}})
 	}
 }
 
@@ -73,8 +117,16 @@ func (m *Machine) eachQueue(visit func(*queueState)) {
 }
 
 func (*Restart) applyFor(m *Machine, _ ConnID) {
+	kept := map[*queueState][]queue.Held{} // by durable links
+	for _, v := range inOrder(m.vhosts) {
+		for _, ch := range inOrder(v.links) {
+			for d := range ch.unsettled.between(0, ch.lastTag) {
+				kept[d.queue] = append(kept[d.queue], d.held)
+			}
+		}
+	}
 	m.eachQueue(func(q *queueState) {
-		q.Restart()
+		q.Restart(kept[q])
 		m.use(q)
 		m.schedule(&q.timer, q)
 	})

@@ -28,7 +28,14 @@ func (q *queueState) full() *Error {
 func (c *Publish) apply(m *Machine, ch *channel) *Error {
 	msg, r := &c.Message, &m.route
 	confirm := Effect{Kind: Confirmed, Verdict: Stored, Tag: c.Tag, Last: c.Tag}
+	if c.Link != nil && c.Link.Resumed {
+		m.confirmAgain(ch, c, confirm)
+		return nil
+	}
 	x, err := ch.conn.vhost.publishTo(msg.Exchange)
+	if err == nil && c.Link != nil {
+		err = ch.roomToRemember(c)
+	}
 	if err != nil {
 		if c.Tag == 0 || !c.Soft {
 			return err
@@ -39,7 +46,7 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 	}
 	m.plan(x, msg, ch.conn.id, fromClient)
 	full := r.takeOutFull(msg)
-	if m.carryOut(msg) || r.duplicate {
+	if m.carryOut(c) || r.duplicate {
 		confirm.After = m.barrier()
 	}
 	if len(full) > 0 {
@@ -51,6 +58,9 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 		if q.Overflow == queue.RejectPublishDLX && q.DeadLetters {
 			m.deadLetter(q, msg, reasonMaxLength)
 		}
+	}
+	if c.Link != nil {
+		m.remember(ch, c, &confirm)
 	}
 	if c.Tag != 0 {
 		m.emit(ch, confirm)
@@ -78,25 +88,32 @@ func (m *Machine) returnIfUnrouted(ch *channel, c *Publish) (unrouted bool) {
 	return unrouted
 }
 
-// carryOut stores a message along m.route for a client, and reports whether it
-// is stored durably anywhere.
-func (m *Machine) carryOut(msg *message.Message) (durable bool) {
+// carryOut stores a client's message along m.route, and reports whether it is
+// stored durably anywhere.
+func (m *Machine) carryOut(c *Publish) (durable bool) {
 	m.env.Steps += stepsPerQueue * len(m.route.queues)
-	return m.store(msg)
+	if c.Link == nil {
+		return m.store(&c.Message, 0)
+	}
+	return m.store(&c.Message, max(c.Link.DeliverAt, m.env.Now.Add(max(c.Link.DeliverAfter, 0))))
 }
 
-func (m *Machine) store(msg *message.Message) (durable bool) {
+// store keeps the message from its queues' consumers until due.
+func (m *Machine) store(msg *message.Message, due message.Millis) (durable bool) {
 	r := &m.route
 	msg.Arrived = m.env.Now
 	var inDurable, inTransient *queue.Shared
-	if len(r.queues) > 1 && msg.Size() >= queue.SharedSize {
+	if len(r.queues) > 1 && msg.Size() >= queue.SharedSize && due <= m.env.Now {
 		inDurable, inTransient = m.share(msg, true), m.share(msg, false)
 	}
 	for _, q := range r.queues {
-		if q.Stores(msg) {
+		switch durable = durable || q.Stores(msg); {
+		case due > m.env.Now:
+			q.delayed.Add(msg, due)
+			m.changed(q, q.durable)
+		case q.Stores(msg):
 			q.Enqueue(msg, inDurable)
-			durable = true
-		} else {
+		default:
 			q.Enqueue(msg, inTransient)
 		}
 		m.wake(q)
@@ -139,5 +156,5 @@ func (m *Machine) forwardDelayed(x *exchangeState, msg *message.Message) {
 	if m.plan(x, msg, 0, fromDelay); m.route.leadsNowhere() {
 		m.counters.DelayedUnrouted++
 	}
-	m.store(msg)
+	m.store(msg, 0)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/store"
@@ -20,6 +21,9 @@ type queueState struct {
 	// The connection of an exclusive queue, and the channel of a temporary one.
 	ownerConn    ConnID
 	ownerChannel uint64
+	orphaned     bool // that channel has closed
+	// delayed holds the publishes that named a time for their delivery.
+	delayed delay.Line
 
 	consumers []*consumer // in the order of their start
 	rota      []*consumer // those that may have room, the next to be served first
@@ -44,6 +48,9 @@ func (q *queueState) walkState(w *codec.Walker) {
 	w.Record(func() { q.Walk(w) })
 	codec.Int(w, &q.lastUsed)
 	codec.Int(w, &q.unfinished)
+	w.Flags(&q.orphaned)
+	codec.Uint(w, &q.delayed.Owner)
+	q.delayed.Walk(w)
 }
 
 func (q *queueState) save(s store.Store) {
@@ -56,6 +63,7 @@ func (m *Machine) insertQueue(q *queueState, settings queue.Settings) {
 	q.queue, q.durable, q.unfinished = q, d.Durable && !d.Exclusive && !d.Temporary, message.Never
 	q.Queue = queue.New(&m.env, q.id, q.durable, settings)
 	q.Changed = func(durable bool) { m.changed(q, durable) }
+	q.delayed = delay.Line{Records: store.Space(m.env.Store, q.durable), Owner: q.id}
 	q.vhost.queues[d.Name] = q
 }
 
@@ -76,15 +84,38 @@ func (q *queueState) unusedUntil() message.Millis {
 }
 
 func (q *queueState) deadline() message.Millis {
-	return min(q.Deadline(), q.unfinished, q.unusedUntil())
+	return min(q.Deadline(), q.unfinished, q.unusedUntil(), q.delayed.Due())
 }
 
 func (q *queueState) expire(m *Machine) {
 	if q.unusedUntil() <= m.env.Now {
 		m.deleteQueue(q)
-	} else {
-		m.wake(q)
+		return
 	}
+	for _, msg := range q.delayed.Take(m.env.Now) {
+		if m.env.Steps--; !q.IsDuplicate(msg) {
+			msg.TTL, msg.Arrived = max(msg.TTL-(m.env.Now-msg.Arrived), 0), m.env.Now
+			q.Enqueue(msg, nil)
+		}
+		m.changed(q, q.durable)
+	}
+	m.wake(q)
+}
+
+// outlived reports whether nothing keeps a temporary queue any more.
+func (q *queueState) outlived() bool {
+	d := &q.declared
+	return q.orphaned && (!d.WhileLinked || len(q.consumers)+len(q.senders) == 0) && (!d.WhileFilled || q.Len()+q.delayed.Len() == 0)
+}
+
+// discardDelayed returns the number of messages that were waiting.
+func (m *Machine) discardDelayed(q *queueState) uint64 {
+	n := q.delayed.Len()
+	if n > 0 {
+		m.env.Discard(q.delayed.Owner, q.durable, store.Delayed)
+		q.delayed = delay.Line{Records: q.delayed.Records, Owner: m.env.NewID()}
+	}
+	return n
 }
 
 // queue returns a queue that the channel may use.
@@ -171,7 +202,7 @@ func (c *DeclareQueue) ruledOutBy(kind queue.Type) (property string) {
 func (c *DeclareQueue) create(m *Machine, ch *channel, settings queue.Settings) *queueState {
 	q := &queueState{vhost: ch.conn.vhost, declared: *c}
 	q.id, q.declared.On = m.env.NewID(), On{}
-	if c.Exclusive || c.Temporary {
+	if c.Exclusive {
 		q.ownerConn = ch.conn.id
 		ch.conn.owned[q.id] = q
 	}
@@ -192,7 +223,7 @@ func (c *PurgeQueue) apply(m *Machine, ch *channel) *Error {
 	if q.Type == queue.Stream {
 		return refuse(NotImplemented, "queue.purge not supported by stream queues %s", q)
 	}
-	m.reply(ch, c.On, Reply{Name: c.Name, Messages: q.Purge()})
+	m.reply(ch, c.On, Reply{Name: c.Name, Messages: q.Purge() + m.discardDelayed(q)})
 	m.wake(q)
 	return nil
 }
@@ -229,8 +260,9 @@ func (m *Machine) deleteQueue(q *queueState) {
 	store.Forget(m.env.Store, q.durable, store.Queue.Key(q.id))
 	store.Forget(m.env.Store, q.durable, store.QueueState.Key(q.id))
 	q.Delete()
+	m.discardDelayed(q)
 	m.schedule(&q.timer, q)
-	m.deleteUnused(m.unbindAll(&q.destination))
+	m.deleteUnused(m.unbindAll(&q.destination, nil))
 
 	deleted := refuse(ResourceDeleted, "%s was deleted", q)
 	for _, c := range slices.Clone(q.consumers) {
@@ -253,7 +285,7 @@ func (c *Target) apply(m *Machine, ch *channel) *Error {
 			return err
 		}
 		ch.setTarget(q)
-		m.changed(ch, false)
+		m.touch(ch)
 	}
 	m.reply(ch, c.On, Reply{Name: c.Name})
 	return nil

@@ -48,7 +48,6 @@ func (v plainView) Header(name string) (message.Value, bool) {
 
 func (plainView) Property(message.Property) (message.Value, bool) { return nil, false }
 func (v plainView) Deaths() []message.Death                       { return v.m.Deaths() }
-func (v plainView) BodySize() int                                 { return len(v.m.Data) - int(v.m.Split) }
 
 // A rig is a machine on a store in memory. It gets each batch through the codec,
 // as a replica does.
@@ -134,7 +133,8 @@ func describeEffects(effects []broker.Effect) (list []string) {
 			detail = fmt.Sprintf("%x %q", codec.Encode(func(w *codec.Walker) { w.Envelope(e.Message) }), e.Message.Data[:e.Message.Split])
 		}
 		if e.Reply != nil {
-			detail += fmt.Sprintf(" %+v", *e.Reply)
+			reply, _ := json.Marshal(e.Reply)
+			detail += string(reply)
 		}
 		e.After, e.Message, e.Reply = 0, nil, nil
 		list = append(list, fmt.Sprintf("%+v %s", e, detail))

@@ -86,13 +86,34 @@ func (w *wild) publish(on broker.On) *broker.Publish {
 	if w.oneIn(4) {
 		m.Extra = &message.Extra{CC: wildQueues[:w.IntN(5)]}
 	}
-	return &broker.Publish{On: on, Tag: w.serial, Mandatory: w.oneIn(4), Message: m}
+	p := &broker.Publish{On: on, Tag: w.serial, Mandatory: w.oneIn(4), Message: m}
+	if p.Message.Origin = uint64(w.IntN(3)); w.oneIn(4) {
+		p.Link = &broker.LinkPublish{Remember: w.oneIn(2), Key: pick(w.dice, "k", "l"), Resumed: w.oneIn(5), DeliverAfter: message.Millis(w.IntN(2) * 30)}
+	}
+	return p
+}
+
+// attach opens a channel anew as a link, and resumes it.
+func (w *wild) attach(on broker.On, queue string) []broker.Command {
+	name := pick(w.dice, "l", "m", "n")
+	resume := &broker.ResumeDeliveries{On: on, Partial: w.oneIn(4), NoNew: w.oneIn(10)}
+	for range w.IntN(10) {
+		resume.Known = append(resume.Known, broker.KnownDelivery{Tag: uint64(w.IntN(20)), Outcome: broker.Outcome(w.IntN(2) * w.IntN(6))})
+	}
+	return []broker.Command{
+		&broker.CloseChannel{On: on, Suspend: true}, &broker.OpenChannel{Channel: on.Channel},
+		&broker.Attach{
+			On: on, Name: name, Recoverable: !w.oneIn(4), Durable: w.oneIn(2), Expiry: broker.Expiry(w.IntN(4)),
+			Timeout: message.Millis(w.IntN(2) * 100), Node: pick(w.dice, "", "", "", "other"),
+		},
+		w.consume(on, pick(w.dice, queue, "a", "a"), "c1"), resume, &broker.ResumePublishes{On: on, Known: []string{"k"}},
+	}
 }
 
 func (w *wild) consume(on broker.On, queue, consumer string) *broker.Consume {
 	c := &broker.Consume{
 		On: on, Queue: queue, Consumer: consumer, NoAck: w.oneIn(5), Exclusive: w.oneIn(20), Prefetch: uint32(w.IntN(5)),
-		Credited: w.oneIn(3), Abandon: broker.Outcome(w.IntN(6)), Browse: w.oneIn(8),
+		Credited: w.oneIn(3), Abandon: broker.Outcome(w.IntN(6)), Browse: w.oneIn(8), Discard: w.oneIn(4), NotFrom: uint64(w.IntN(10)),
 		Args: w.args(map[string][]message.Value{"x-priority": {int8(1), int8(-1)}, "x-stream-offset": {"first", "last", int8(9), "1s"}}, "x-priority", "x-stream-offset"),
 	}
 	if w.oneIn(4) {
@@ -114,6 +135,8 @@ func (w *wild) commands() []broker.Command {
 			burst[i] = p
 		}
 		return burst
+	case n < 30:
+		return w.attach(on, queue)
 	case n < 330:
 		return one(w.publish(on))
 	case n < 520:
@@ -125,7 +148,8 @@ func (w *wild) commands() []broker.Command {
 	case n < 580:
 		return []broker.Command{&broker.OpenConnection{VHost: "/", Protocol: message.AMQP091}, &broker.OpenChannel{Channel: on.Channel}}
 	case n < 650:
-		return one(&broker.DeclareQueue{On: on, Name: queue, Durable: !w.oneIn(4), Exclusive: w.oneIn(20), AutoDelete: w.oneIn(10), Temporary: w.oneIn(20), Args: w.queueArgs()})
+		return one(&broker.DeclareQueue{On: on, Name: queue, Durable: !w.oneIn(4), Exclusive: w.oneIn(20), AutoDelete: w.oneIn(10), Temporary: w.oneIn(10),
+			WhileLinked: w.oneIn(2), WhileFilled: w.oneIn(2), Args: w.queueArgs()})
 	case n < 680:
 		return one(&broker.DeclareExchange{
 			On: on, Name: exchange, Durable: w.oneIn(2), AutoDelete: w.oneIn(4),
@@ -133,7 +157,7 @@ func (w *wild) commands() []broker.Command {
 			Args: message.Table{{Name: "x-delayed-type", Value: "fanout"}, {Name: "x-cache-size", Value: int8(9)}, {Name: "alternate-exchange", Value: pick(w.dice, "", "x", "z")}},
 		})
 	case n < 730:
-		return one(&broker.Bind{On: on, Source: exchange, Destination: queue, Key: pick(w.dice, "", "#", queue), Remove: w.oneIn(5)})
+		return one(&broker.Bind{On: on, Source: exchange, Destination: queue, Key: pick(w.dice, "", "#", queue), Remove: w.oneIn(5), Only: w.oneIn(9)})
 	case n < 740:
 		return one(&broker.Bind{On: on, Source: exchange, Destination: pick(w.dice, wildExchanges...), ToExchange: true, Remove: w.oneIn(3)})
 	case n < 800:
@@ -151,6 +175,7 @@ func (w *wild) commands() []broker.Command {
 		&broker.Cancel{On: on, Consumer: consumer}, &broker.Cancel{On: on, Consumer: consumer}, &broker.Rollback{On: on, Txn: 1},
 		&broker.Prefetch{On: on, Count: uint32(w.IntN(8))}, &broker.Pause{On: on, Paused: w.oneIn(4)}, &broker.Target{On: on, Name: queue},
 		&broker.PurgeQueue{On: on, Name: queue}, &broker.DeleteQueue{On: on, Name: queue}, &broker.DeleteExchange{On: on, Name: exchange},
+		&broker.Forget{On: on, Keys: []string{"l"}}, &broker.EndSession{}, &broker.Alarm{Reason: pick(w.dice, "", "low on disk")},
 		&broker.CloseChannel{On: on}, &broker.CloseConnection{}))
 }
 
@@ -196,6 +221,10 @@ func (r *wildRun) deleteEverything() {
 	r.apply(conn, &broker.OpenConnection{VHost: "/"}, &broker.OpenChannel{Channel: 1})
 	for _, name := range slices.Concat(wildQueues, wildExchanges) {
 		r.apply(conn, &broker.DeleteQueue{On: on, Name: name}, &broker.DeleteExchange{On: on, Name: name})
+	}
+	for i, name := range []string{"l", "m", "n"} {
+		on.Channel = broker.ChannelID(2 + i)
+		r.apply(conn, &broker.OpenChannel{Channel: on.Channel}, &broker.Attach{On: on, Name: name})
 	}
 	r.apply(conn, &broker.CloseConnection{})
 	for r.due() {

@@ -60,7 +60,7 @@ func (m *Machine) settle(ch *channel, d *delivery, outcome Outcome, annotations 
 			m.discard(q, held, reasonDeliveryLimit, nil)
 		}
 	}
-	if outcome != Accept || held.Group != "" {
+	if outcome != Accept || held.Group != "" || q.orphaned {
 		m.wake(q)
 	}
 	if c != nil && c.yielding && c.unsettled == 0 {

@@ -36,10 +36,9 @@ func (m *Machine) unstage(conn *connection, matches func(*stagedOutcome) bool) (
 		if !matches(&s) {
 			return false
 		}
-		if ch := conn.channels[s.channel]; ch != nil {
-			ch.unsettled.find(s.tag).staged = false
-			m.changed(ch, false)
-		}
+		ch := conn.channels[s.channel]
+		ch.unsettled.find(s.tag).staged = false
+		m.touch(ch)
 		m.changed(conn, false)
 		removed = append(removed, s)
 		return true
@@ -63,7 +62,7 @@ func (c *Commit) apply(m *Machine, ch *channel) *Error {
 	for _, p := range c.Publishes {
 		x, _ := ch.conn.vhost.publishTo(p.Message.Exchange)
 		m.plan(x, &p.Message, ch.conn.id, fromClient)
-		m.carryOut(&p.Message)
+		m.carryOut(p)
 		m.returnIfUnrouted(ch, p)
 	}
 	for _, s := range outcomes {

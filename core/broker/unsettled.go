@@ -22,6 +22,7 @@ type delivery struct {
 	consumer *consumer
 	overdue  message.Millis
 	abandon  Outcome
+	browsed  bool
 	staged   bool // a transaction holds its outcome
 	settled  bool
 }
@@ -33,7 +34,7 @@ func (d *delivery) walk(w *codec.Walker) {
 	codec.Uint(w, &d.taker)
 	codec.Int(w, &d.overdue)
 	codec.Uint(w, &d.abandon)
-	w.Flags(&d.staged)
+	w.Flags(&d.staged, &d.browsed)
 }
 
 // unsettled lists deliveries by tag. Settled ones are left as gaps for a while.

@@ -21,6 +21,9 @@ type vhost struct {
 	queues    map[string]*queueState
 	// unnamed is the default exchange. It has no record and no bindings.
 	unnamed *exchangeState
+	links   map[linkName]*channel
+	// nobody is the connection of the suspended links. Its effects go nowhere.
+	nobody *connection
 }
 
 func (v *vhost) walk(w *codec.Walker) { w.String(&v.name) }
@@ -28,6 +31,7 @@ func (v *vhost) walk(w *codec.Walker) { w.String(&v.name) }
 func (m *Machine) insertVHost(v *vhost) {
 	v.exchanges, v.queues = map[string]*exchangeState{}, map[string]*queueState{}
 	v.unnamed = &exchangeState{vhost: v}
+	v.links, v.nobody = map[linkName]*channel{}, &connection{vhost: v}
 	m.vhosts[v.name] = v
 }
 

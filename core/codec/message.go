@@ -20,6 +20,7 @@ func (w *Walker) Envelope(m *message.Message) {
 		w.String(&m.Exchange)
 		w.String(&m.RoutingKey)
 		Optional(w, &m.Extra, w.extra)
+		Uint(w, &m.Origin)
 	})
 }
 

@@ -44,6 +44,8 @@ type Message struct {
 	Arrived Millis
 	// TTL counts from Arrived, and holds only if HasTTL is set.
 	TTL Millis
+	// Origin stands for the publishing client, or is 0.
+	Origin uint64
 	// Split divides Data. The body of an AMQP091 message starts there, and so
 	// does the bare message of an AMQP10 one.
 	Split    uint32
@@ -79,6 +81,17 @@ type Death struct {
 	// TTL is the time to live that the message had, if HadTTL is set.
 	TTL    Millis
 	HadTTL bool
+}
+
+// FirstDeath returns the oldest entry of a history that is not empty.
+func FirstDeath(history []Death) *Death {
+	first := &history[0]
+	for i := range history {
+		if history[i].First <= first.First {
+			first = &history[i]
+		}
+	}
+	return first
 }
 
 // Size is what the message counts against byte limits.

@@ -31,8 +31,6 @@ type View interface {
 	Property(p Property) (Value, bool)
 	// Deaths returns the history in the envelope or else the one in the data.
 	Deaths() []Death
-	// BodySize is the length of the payload without headers and properties.
-	BodySize() int
 }
 
 // An Inspector opens a View. It is handed to the core, which knows no codec.

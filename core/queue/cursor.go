@@ -22,6 +22,8 @@ type Cursor struct {
 	Filter Filter
 	// Browses leaves messages in the queue.
 	Browses bool
+	// Discards has Next report what the filter does not want.
+	Discards bool
 	// Moved is called when the state that Walk covers has changed.
 	Moved func()
 
@@ -59,7 +61,8 @@ func (c *Cursor) in(priority uint8) *Position {
 	return &c.next[i]
 }
 
-func (c *Cursor) revisit(p Position) {
+// Revisit has the cursor look at a position again, if it has passed it.
+func (c *Cursor) Revisit(p Position) {
 	if i, found := slices.BinarySearchFunc(c.requeued, p, inTurn); !found && p < *c.in(p.priority()) {
 		c.requeued = slices.Insert(c.requeued, i, p)
 		c.Moved()
@@ -91,6 +94,9 @@ func (q *Queue) nextAt(c *Cursor, t Taker) (Item, Search) {
 			}
 			it, ok := q.findReady(p)
 			if !ok || !q.wants(c, &it) {
+				if ok && c.Discards {
+					return it, Unwanted
+				}
 				c.Pass(p)
 				continue
 			}

@@ -214,6 +214,15 @@ func (q *Queue) open(it *Item) *message.Message {
 	return m
 }
 
+// ShowAgain returns a message that was taken or browsed, if it is still there.
+func (q *Queue) ShowAgain(p Position) (Delivery, bool) {
+	it, ok := q.find(p)
+	if !ok {
+		return Delivery{}, false
+	}
+	return q.Show(&it), true
+}
+
 // Message returns a held message.
 func (q *Queue) Message(h Held) *message.Message {
 	it := q.mustFind(h.Position)

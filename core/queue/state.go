@@ -33,9 +33,9 @@ func (q *Queue) Walk(w *codec.Walker) {
 }
 
 // Restart accounts for a standalone node's new start. Transient messages are
-// gone, and so is the record of who held what: all that was held is ready again,
-// and whatever is before the mark counts as redelivered.
-func (q *Queue) Restart() {
+// gone, and so is the record of who held what: all that was held is ready again
+// unless it is kept, and whatever is before the mark counts as redelivered.
+func (q *Queue) Restart(kept []Held) {
 	before := codec.Encode(q.Walk)
 	if q.out.durable.count > 0 || q.expiry != message.Never {
 		q.expiry = q.env.Now // the heads will be others
@@ -59,13 +59,18 @@ func (q *Queue) Restart() {
 			q.out.add(n.Held, 1)
 		}
 	}
+	for _, h := range kept {
+		q.setState(q.noteFor(h), held)
+		q.ready.add(h, -1)
+		q.out.add(h, 1)
+	}
 	if !bytes.Equal(before, codec.Encode(q.Walk)) {
 		q.Changed(true)
 	}
 }
 
-// Rest notes that nothing is held, so every message that has been delivered has
-// a note, and the next Restart need suspect no other.
+// Rest notes that every message that has been delivered has a note or will be
+// kept, so the next Restart need suspect no other.
 func (q *Queue) Rest() {
 	for _, l := range q.lanes {
 		if l.mark > 0 {

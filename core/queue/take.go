@@ -21,6 +21,8 @@ const (
 	Found
 	// Expired is what the one found has; drop it and look again.
 	Expired
+	// Unwanted by a cursor that discards; drop it and look again.
+	Unwanted
 	// Unfinished means that the command has used up its steps.
 	Unfinished
 )
@@ -169,7 +171,7 @@ func (q *Queue) makeReady(n *note) {
 	q.index(n.Held)
 	q.regroup(n.Held)
 	for _, c := range q.cursors {
-		c.revisit(n.Position)
+		c.Revisit(n.Position)
 	}
 	q.Changed(n.durable)
 }

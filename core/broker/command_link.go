@@ -1,0 +1,171 @@
+package broker
+
+import (
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+)
+
+// Attach makes a new channel a link, which has a name that outlasts connections.
+// A channel that has the name already fails as Stolen. If the link was kept, this
+// channel takes over its unsettled state and numbers its deliveries on from there.
+//
+// It is answered by Replied, whose Link is nil unless a kept link was found.
+// A link that is found should then get ResumeDeliveries or ResumePublishes.
+type Attach struct {
+	On
+	// Container, Name and Publishes identify the link within the virtual host.
+	Container, Name string
+	Publishes       bool
+	// Recoverable keeps the link when it is suspended or stolen or its connection
+	// ends. Durable, which needs it, keeps it over a restart as well.
+	Recoverable, Durable bool
+	// A kept link is closed Timeout after the event that Expiry names.
+	Expiry  Expiry
+	Timeout message.Millis
+	// Session is the caller's number for the link's session, as in EndSession.
+	Session uint32
+	// Node is what the link leads to, in any form. The state of a link that led
+	// elsewhere is not taken over.
+	Node string
+}
+
+// An Expiry says when a kept link's time starts to run. The values are stored.
+type Expiry uint8
+
+// The expiry policies of AMQP 1.0.
+const (
+	ExpireOnDetach Expiry = iota
+	ExpireWithSession
+	ExpireWithConnection
+	ExpireNever
+)
+
+// A LinkState is what a kept link has left unsettled.
+type LinkState struct {
+	// Deliveries are tags, rising. LastTag is the last that was given out.
+	Deliveries []uint64
+	LastTag    uint64
+	// Publishes are in the order of their keys.
+	Publishes []Receipt
+}
+
+// A Receipt is what became of a publish that its sender has not settled.
+type Receipt struct {
+	Key     string
+	Verdict Verdict
+}
+
+// ResumeDeliveries follows a resumed link's Consume, and says which deliveries
+// the client still knows of. The others are released, unless Partial is set. Each
+// known one is then Delivered again as Resumed, within the credit and before any
+// new one; as Settled if it had an outcome. It has no answer.
+type ResumeDeliveries struct {
+	On
+	Known []KnownDelivery
+	// Partial says that the client knows of more than it could list.
+	Partial bool
+	// NoNew delivers nothing but those, until the link is attached again.
+	NoNew bool
+}
+
+// A KnownDelivery has an Outcome unless that is 0.
+type KnownDelivery struct {
+	Tag         uint64
+	Outcome     Outcome
+	Annotations message.Table
+}
+
+// ResumePublishes forgets the receipts that are not in Known. It has no answer.
+type ResumePublishes struct {
+	On
+	Known []string
+}
+
+// Forget drops the receipts of publishes that their sender has settled. It has no answer.
+type Forget struct {
+	On
+	Keys []string
+}
+
+// A LinkPublish is what only AMQP 1.0 can ask of a publish.
+type LinkPublish struct {
+	// Remember keeps a Receipt under Key, if the link is recoverable. A Commit's
+	// publishes cannot ask for that.
+	Remember bool
+	Key      string
+	// Resumed stores nothing, and confirms what the receipt says, or else Unrouted.
+	Resumed bool
+	// The message reaches consumers no sooner than either of these.
+	DeliverAt, DeliverAfter message.Millis
+}
+
+// EndSession starts the time of the session's links that expire with it, once
+// they are suspended. It has no answer.
+type EndSession struct{ Session uint32 }
+
+// Describe is answered by Replied, with a queue's counts and its description.
+// With Bindings it lists only the bindings from Source that have Key, and the
+// destination may be an exchange.
+type Describe struct {
+	On
+	Name                 string
+	Bindings, IsExchange bool
+	Source, Key          string
+}
+
+// A QueueDescription answers Describe.
+type QueueDescription struct {
+	Type                           string
+	Durable, Exclusive, AutoDelete bool
+	Args                           message.Table
+	// Bindings has the arguments of each binding that was asked for.
+	Bindings []message.Table
+}
+
+func (c *Attach) walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.String(&c.Container)
+	w.String(&c.Name)
+	w.Flags(&c.Publishes, &c.Recoverable, &c.Durable)
+	codec.Uint(w, &c.Expiry)
+	codec.Int(w, &c.Timeout)
+	codec.Uint(w, &c.Session)
+	w.String(&c.Node)
+}
+
+func (c *ResumeDeliveries) walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.Flags(&c.Partial, &c.NoNew)
+	codec.List(w, &c.Known, func(d *KnownDelivery) {
+		codec.Uint(w, &d.Tag)
+		codec.Uint(w, &d.Outcome)
+		w.Table(&d.Annotations)
+	})
+}
+
+func (c *ResumePublishes) walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.Strings(&c.Known)
+}
+
+func (c *Forget) walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.Strings(&c.Keys)
+}
+
+func (l *LinkPublish) walk(w *codec.Walker) {
+	w.Flags(&l.Remember, &l.Resumed)
+	w.String(&l.Key)
+	codec.Int(w, &l.DeliverAt)
+	codec.Int(w, &l.DeliverAfter)
+}
+
+func (c *EndSession) walk(w *codec.Walker) { codec.Uint(w, &c.Session) }
+
+func (c *Describe) walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.String(&c.Name)
+	w.Flags(&c.Bindings, &c.IsExchange)
+	w.String(&c.Source)
+	w.String(&c.Key)
+}

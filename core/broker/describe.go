@@ -1,0 +1,30 @@
+package broker
+
+func (c *Describe) apply(m *Machine, ch *channel) *Error {
+	r := Reply{Name: c.Name, Queue: &QueueDescription{}}
+	var to *destination
+	if c.IsExchange {
+		x, err := ch.conn.vhost.exchange(c.Name)
+		if err != nil {
+			return err
+		}
+		to = &x.destination
+	} else {
+		q, err := ch.queue(c.Name)
+		if err != nil {
+			return err
+		}
+		d := &q.declared
+		to, r.Messages, r.Consumers = &q.destination, q.Ready(), uint64(len(q.consumers))
+		*r.Queue = QueueDescription{Type: q.Type.String(), Durable: d.Durable, Exclusive: d.Exclusive, AutoDelete: d.AutoDelete, Args: d.Args}
+	}
+	if c.Bindings {
+		for _, b := range to.bindings() {
+			if b.source.declared.Name == c.Source && b.Key == c.Key {
+				r.Queue.Bindings = append(r.Queue.Bindings, b.Args)
+			}
+		}
+	}
+	m.reply(ch, c.On, r)
+	return nil
+}

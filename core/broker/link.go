@@ -1,0 +1,309 @@
+package broker
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// A link is the part of a channel that can outlast its connection. While it is
+// suspended, the channel has no consumer and belongs to its virtual host's nobody.
+type link struct {
+	spec        Attach
+	vhost, user string
+	receipts    map[string]Verdict
+	// The cursor of a consumer that browsed, and the id of its queue.
+	cursor  *queue.Cursor
+	browsed uint64
+	// A suspended link waits for the end of a connection or of one of its
+	// sessions, or else lasts until a time.
+	awaits ConnID
+	until  message.Millis
+}
+
+// A linkName has the user in it, so that nobody can take another's link.
+type linkName struct {
+	user, container, name string
+	publishes             bool
+}
+
+func (l *link) name() linkName {
+	return linkName{l.user, l.spec.Container, l.spec.Name, l.spec.Publishes}
+}
+
+func (l *link) sortedReceipts() (list []Receipt) {
+	for _, key := range slices.Sorted(maps.Keys(l.receipts)) {
+		list = append(list, Receipt{key, l.receipts[key]})
+	}
+	return list
+}
+
+func (l *link) walk(w *codec.Walker) {
+	w.Record(func() {
+		w.Record(func() { l.spec.walk(w) })
+		w.String(&l.vhost)
+		w.String(&l.user)
+		receipts := l.sortedReceipts()
+		codec.List(w, &receipts, func(r *Receipt) {
+			w.String(&r.Key)
+			if codec.Uint(w, &r.Verdict); w.Reading() {
+				l.setReceipt(r.Key, r.Verdict)
+			}
+		})
+		codec.Optional(w, &l.cursor, func(c *queue.Cursor) { c.Walk(w) })
+		codec.Uint(w, &l.browsed)
+		codec.Uint(w, &l.awaits)
+		codec.Int(w, &l.until)
+	})
+}
+
+func (l *link) setReceipt(key string, v Verdict) {
+	if l.receipts == nil {
+		l.receipts = map[string]Verdict{}
+	}
+	l.receipts[key] = v
+}
+
+func (ch *channel) suspended() bool { return ch.conn.id == 0 }
+
+func (m *Machine) register(ch *channel) {
+	ch.conn.vhost.links[ch.link.name()] = ch
+	if conn := m.conns[ch.link.awaits]; conn != nil {
+		if conn.suspended == nil {
+			conn.suspended = map[uint64]*channel{}
+		}
+		conn.suspended[ch.id] = ch
+	}
+}
+
+func (m *Machine) unregister(ch *channel) {
+	delete(ch.conn.vhost.links, ch.link.name())
+	if conn := m.conns[ch.link.awaits]; conn != nil {
+		delete(conn.suspended, ch.id)
+	}
+}
+
+// suspend keeps a channel if it is a recoverable link, and else closes it.
+func (m *Machine) suspend(ch *channel) {
+	for _, q := range m.park(ch) {
+		m.deleteIfAbandoned(q)
+	}
+}
+
+// park returns the queues that the channel has left.
+func (m *Machine) park(ch *channel) []*queueState {
+	l := ch.link
+	if l == nil || !l.spec.Recoverable || ch.gone {
+		m.closeChannel(ch)
+		return nil
+	}
+	for _, c := range inOrder(ch.consumers) {
+		if c.browses() {
+			l.cursor, l.browsed = c.cursor, c.queue.id
+		}
+	}
+	left := m.detach(ch)
+	if l.spec.Expiry == ExpireWithSession || l.spec.Expiry == ExpireWithConnection {
+		l.awaits = ch.conn.id
+	}
+	ch.conn, ch.resend, l.until = ch.conn.vhost.nobody, nil, message.Never
+	m.register(ch)
+	if m.touch(ch); l.spec.Expiry == ExpireOnDetach {
+		m.startExpiry(ch)
+	}
+	return left
+}
+
+func (m *Machine) startExpiry(ch *channel) {
+	l := ch.link
+	m.unregister(ch)
+	l.awaits, l.until = 0, m.env.Now.Add(max(l.spec.Timeout, 0))
+	m.register(ch)
+	m.touch(ch)
+	if m.schedule(&ch.timer, ch); l.until <= m.env.Now {
+		m.closeChannel(ch)
+	}
+}
+
+func (c *EndSession) applyFor(m *Machine, id ConnID) {
+	if conn := m.conns[id]; conn != nil {
+		for _, ch := range inOrder(conn.suspended) {
+			if spec := &ch.link.spec; spec.Expiry == ExpireWithSession && spec.Session == c.Session {
+				m.startExpiry(ch)
+			}
+		}
+	}
+}
+
+func (c *Attach) apply(m *Machine, ch *channel) *Error {
+	if ch.link != nil || ch.lastTag > 0 || len(ch.consumers) > 0 {
+		return refuse(PreconditionFailed, "link '%s' needs a new channel", c.Name)
+	}
+	conn := ch.conn
+	l := &link{spec: *c, vhost: conn.vhost.name, user: conn.opened.User}
+	l.spec.On, l.spec.Durable = On{}, c.Durable && c.Recoverable
+	var state *LinkState
+	if old := conn.vhost.links[l.name()]; old != nil {
+		if state = m.takeOver(old, ch, l); ch.gone {
+			return nil
+		}
+	}
+	store.Forget(m.env.Store, false, ch.key())
+	ch.link = l
+	m.register(ch)
+	if m.touch(ch); l.spec.Durable && !conn.durable {
+		store.Forget(m.env.Store, false, conn.key())
+		conn.durable = true
+		m.changed(conn, true)
+	}
+	m.reply(ch, c.On, Reply{Link: state})
+	return nil
+}
+
+// takeOver closes the channel that has l's name, and moves what it kept to ch and l.
+func (m *Machine) takeOver(old, ch *channel, l *link) *LinkState {
+	if !old.suspended() {
+		err := refuse(Stolen, "link '%s' has been attached again by container '%s'", l.spec.Name, l.spec.Container)
+		m.tell(old, Effect{Kind: Failed, Reply: &Reply{Err: err}})
+		if old.link.spec.Expiry == ExpireOnDetach {
+			old.link.spec.Expiry = ExpireNever // the link is not left detached
+		}
+		m.suspend(old)
+	}
+	defer m.closeChannel(old)
+	if old.gone || ch.gone || old.link.spec.Node != l.spec.Node {
+		return nil
+	}
+	state := &LinkState{LastTag: old.lastTag, Publishes: old.link.sortedReceipts()}
+	l.receipts, l.cursor, l.browsed = old.link.receipts, old.link.cursor, old.link.browsed
+	for d := range old.unsettled.between(0, old.lastTag) {
+		d.consumer = nil
+		ch.hold(*d)
+		state.Deliveries = append(state.Deliveries, d.tag)
+	}
+	ch.lastTag, ch.overdue, old.unsettled = old.lastTag, old.overdue, unsettled{}
+	m.schedule(&ch.timer, ch)
+	return state
+}
+
+// onlyConsumer returns a link's consumer, if it has one.
+func (ch *channel) onlyConsumer() *consumer {
+	if len(ch.consumers) == 1 {
+		for _, c := range ch.consumers {
+			return c
+		}
+	}
+	return nil
+}
+
+func (c *ResumeDeliveries) apply(m *Machine, ch *channel) *Error {
+	known := make(map[uint64]*KnownDelivery, len(c.Known))
+	for i := range c.Known {
+		known[c.Known[i].Tag] = &c.Known[i]
+	}
+	consumer := ch.onlyConsumer()
+	ch.resend, ch.noNew = nil, c.NoNew
+	for d := range ch.unsettled.between(0, ch.lastTag) {
+		switch k := known[d.tag]; {
+		case d.staged:
+		case k != nil:
+			if ch.resend = append(ch.resend, d.tag); k.Outcome != 0 {
+				m.settle(ch, d, k.Outcome, k.Annotations)
+			}
+		case !c.Partial:
+			if d.browsed && consumer != nil && consumer.browses() && consumer.queue.id == d.queueID {
+				consumer.cursor.Revisit(d.held.Position)
+				m.wake(consumer.queue)
+			}
+			m.settle(ch, d, Release, nil)
+		}
+	}
+	m.resume(ch)
+	return nil
+}
+
+func (m *Machine) resendDeliveries(ch *channel) {
+	if len(ch.resend) == 0 {
+		return
+	}
+	c := ch.onlyConsumer()
+	for ; c != nil && len(ch.resend) > 0 && c.count < c.limit && ch.window > 0; ch.resend = ch.resend[1:] {
+		var (
+			sent  queue.Delivery
+			found bool
+		)
+		if d := ch.unsettled.find(ch.resend[0]); d != nil && !d.staged {
+			if d.queueID == c.queue.id {
+				sent, found = c.queue.ShowAgain(d.held.Position)
+			}
+			if !found {
+				m.settle(ch, d, Release, nil)
+			}
+		}
+		e := m.send(ch, ch.resend[0], sent)
+		e.Consumer, e.Resumed, e.Redelivered, e.Settled = c.spec.Consumer, true, true, !found
+		c.count++
+		m.wake(c.queue) // it may be draining
+	}
+}
+
+func (c *ResumePublishes) apply(m *Machine, ch *channel) *Error {
+	if l := ch.link; l != nil {
+		all := l.receipts
+		l.receipts = nil
+		for _, key := range c.Known {
+			if v, ok := all[key]; ok {
+				l.setReceipt(key, v)
+			}
+		}
+		m.touch(ch)
+	}
+	return nil
+}
+
+func (c *Forget) apply(m *Machine, ch *channel) *Error {
+	if ch.link != nil {
+		for _, key := range c.Keys {
+			delete(ch.link.receipts, key)
+		}
+		m.touch(ch)
+	}
+	return nil
+}
+
+func (ch *channel) remembers(c *Publish) bool {
+	return c.Link.Remember && ch.link != nil && ch.link.spec.Recoverable
+}
+
+func (ch *channel) roomToRemember(c *Publish) *Error {
+	if ch.remembers(c) && len(ch.link.receipts) >= maxUnsettled {
+		return refuse(LimitExceeded, "link '%s' has %d unsettled publishes, which is the limit", ch.link.spec.Name, maxUnsettled)
+	}
+	return nil
+}
+
+// remember keeps a publish's receipt, in the same write as the message.
+func (m *Machine) remember(ch *channel, c *Publish, confirm *Effect) {
+	if ch.remembers(c) {
+		ch.link.setReceipt(c.Link.Key, confirm.Verdict)
+		if m.touch(ch); ch.durable() {
+			confirm.After = m.barrier()
+		}
+	}
+}
+
+func (m *Machine) confirmAgain(ch *channel, c *Publish, confirm Effect) {
+	if confirm.Verdict = Unrouted; ch.link != nil && ch.link.receipts[c.Link.Key] != 0 {
+		confirm.Verdict = ch.link.receipts[c.Link.Key]
+	}
+	if confirm.Verdict == Refused {
+		confirm.Reply = &Reply{Ref: c.Ref, Err: refuse(QueueFull, "a queue was full when the message was first sent")}
+	}
+	if c.Tag != 0 {
+		m.tell(ch, confirm)
+	}
+}
