@@ -14,11 +14,18 @@ type Log interface {
 	// Disconnect stops the connection's effects. Submit CloseConnection first.
 	Disconnect(id broker.ConnID)
 	// Submit queues a connection's commands, in order, and never blocks.
-	// The caller may reuse the slice, but not the commands.
+	// The caller may reuse the slice, but not the commands. Conn is 0 for the
+	// node's own commands. A node that cannot serve clients drops the batch.
 	Submit(b broker.Batch)
 	// Admit blocks while too much is submitted and not yet applied.
 	// A connection calls it before it reads more from its client.
 	Admit()
+	// Read lends out the machine between two commands, once it has all that was
+	// submitted here, and all that any node had answered, before the call. What
+	// it sees is durable. read must be quick, and must change and keep nothing.
+	Read(read func(*broker.Machine)) error
+	// ReadLocal is Read without the wait: it may lag, or see what a crash undoes.
+	ReadLocal(read func(*broker.Machine)) error
 }
 
 // A Receiver is a connection as the log sees it. Its methods never block.

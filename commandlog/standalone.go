@@ -28,9 +28,10 @@ const (
 type Standalone struct {
 	*Switchboard
 	*Intake
-	stop func()
-	done chan struct{}
-	err  error // set before done closes
+	reads chan reading
+	stop  func()
+	done  chan struct{}
+	err   error // set before done closes
 
 	// The rest belongs to the goroutine that applies commands.
 	machine    *broker.Machine
@@ -50,6 +51,7 @@ func StartStandalone(st *storage.Store, inspect message.Inspector) (*Standalone,
 	l := &Standalone{
 		Switchboard: NewSwitchboard(),
 		Intake:      NewIntake(maxUnapplied),
+		reads:       make(chan reading),
 		stop:        sync.OnceFunc(func() { close(stopping) }),
 		done:        make(chan struct{}),
 		store:       st,
@@ -115,6 +117,10 @@ func (l *Standalone) run(stopping <-chan struct{}) (err error) {
 		select {
 		case <-submitted:
 			l.applySubmitted()
+		case r := <-l.reads:
+			if err := l.lend(r); err != nil {
+				return err
+			}
 		case <-rung:
 			alarm.Rang()
 		case err := <-l.committed:
@@ -132,6 +138,44 @@ func (l *Standalone) run(stopping <-chan struct{}) (err error) {
 		l.dispatch()
 		l.beginCommit()
 	}
+}
+
+type reading struct {
+	read    func(*broker.Machine)
+	settled bool
+	done    chan struct{}
+}
+
+// Read implements Log.
+func (l *Standalone) Read(read func(*broker.Machine)) error { return l.borrow(read, true) }
+
+// ReadLocal implements Log.
+func (l *Standalone) ReadLocal(read func(*broker.Machine)) error { return l.borrow(read, false) }
+
+func (l *Standalone) borrow(read func(*broker.Machine), settled bool) error {
+	r := reading{read, settled, make(chan struct{})}
+	for reads := l.reads; ; reads = nil {
+		select {
+		case reads <- r:
+		case <-r.done:
+			return nil
+		case <-l.done:
+			return l.Ready()
+		}
+	}
+}
+
+func (l *Standalone) lend(r reading) error {
+	if r.settled {
+		if l.applySubmitted(); l.machine.Unsaved() || l.store.Latest() > l.durable {
+			if err := l.sync(); err != nil {
+				return err
+			}
+		}
+	}
+	r.read(l.machine)
+	close(r.done)
+	return nil
 }
 
 func (l *Standalone) applySubmitted() {
@@ -196,17 +240,17 @@ func (l *Standalone) endCommit(err error) error {
 }
 
 func (l *Standalone) sync() error {
-	l.machine.Save()
-	l.committing = l.store.Seal()
-	return l.endCommit(l.committing.Commit())
-}
-
-func (l *Standalone) shutDown() error {
 	if l.committing != nil {
 		if err := l.endCommit(<-l.committed); err != nil {
 			return err
 		}
 	}
+	l.machine.Save()
+	l.committing, l.dirtySince = l.store.Seal(), time.Time{}
+	return l.endCommit(l.committing.Commit())
+}
+
+func (l *Standalone) shutDown() error {
 	l.applySubmitted()
 	l.apply(Now(), broker.Batch{Commands: []broker.Command{&broker.Shutdown{}}})
 	return l.sync()

@@ -11,6 +11,9 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/cluster"
 )
 
 const (
@@ -24,8 +27,11 @@ const (
 // Config is what the HTTP port needs of its node.
 type Config struct {
 	// Ready returns nil while the node can serve clients, and otherwise why not.
-	Ready  func() error
-	Logger zerolog.Logger
+	Ready func() error
+	// Cluster is nil if the node stands alone.
+	Cluster *cluster.Node
+	Auth    *auth.Authenticator
+	Logger  zerolog.Logger
 }
 
 // A Server answers HTTP requests.
@@ -38,6 +44,7 @@ type Server struct {
 func Serve(config Config, socket net.Listener) *Server {
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET /readyz", config.readyz)
+	config.routeCluster(routes)
 	s := &Server{done: make(chan struct{}), http: &http.Server{
 		Handler:           routes,
 		ReadHeaderTimeout: headerTimeout,

@@ -43,8 +43,9 @@ func (e *echo) Stop(cause Cause, reason string) {
 
 // recorder is a Log for one connection.
 type recorder struct {
-	receiver chan commandlog.Receiver
-	events   chan string
+	commandlog.Log // for what a connection does not call
+	receiver       chan commandlog.Receiver
+	events         chan string
 }
 
 func (r recorder) Connect(receiver commandlog.Receiver) (broker.ConnID, error) {
@@ -76,7 +77,7 @@ func newFixture(t *testing.T, opened func(*Conn)) *fixture {
 	if err != nil {
 		t.Fatal(err)
 	}
-	f := &fixture{T: t, recorder: recorder{make(chan commandlog.Receiver, 1), make(chan string, 8)}}
+	f := &fixture{T: t, recorder: recorder{nil, make(chan commandlog.Receiver, 1), make(chan string, 8)}}
 	f.listener = Serve(&Config{Log: f.recorder, Limits: DefaultLimits(), AMQP091: func(c *Conn) Handler {
 		return &echo{Conn: c, opened: opened}
 	}}, port)

@@ -37,8 +37,26 @@ type Config struct {
 	// The default is 10 seconds.
 	HandshakeTimeout time.Duration
 
+	// Cluster makes the broker one node of a cluster. By default it stands alone.
+	Cluster *ClusterConfig
+
 	// Logger takes the broker's log. The zero value discards it.
 	Logger zerolog.Logger
+}
+
+// ClusterConfig describes a broker's place in a cluster.
+type ClusterConfig struct {
+	// NodeID names the node for good: its data directory remembers it.
+	NodeID string
+	// Listen is the host:port for the other nodes. The default is 127.0.0.1:25672.
+	Listen string
+	// Peers gives the host:port of each node by its id, this one's included.
+	// The nodes of a new cluster must list the same ids.
+	Peers map[string]string
+	// Secret is the same on every node.
+	Secret string
+	// LogSize bounds the Raft log in bytes, from 1 MiB. The default is 256 MiB.
+	LogSize int
 }
 
 const (
@@ -64,6 +82,8 @@ func (c Config) validate() error {
 		return errors.New("a broker needs a data directory, unless it is in memory")
 	case c.DataDir != "" && c.InMemory:
 		return fmt.Errorf("a broker in memory cannot also have the data directory %q", c.DataDir)
+	case c.Cluster != nil && c.InMemory:
+		return errors.New("a cluster's node needs a data directory, and cannot be in memory")
 	case l.FrameSize < minFrameSize || l.FrameSize > maxFrameSize:
 		return fmt.Errorf("max-frame-size is %d bytes, and must be from %d to %d", l.FrameSize, minFrameSize, maxFrameSize)
 	case l.MessageSize < 0 || l.MessageSize > maxMessageSize:

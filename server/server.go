@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/url"
 	"os"
@@ -20,6 +21,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/cluster"
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/management"
 	"github.com/tandemq/tandemq/protocol"
@@ -47,6 +49,7 @@ type Server struct {
 	config         Config
 	addr, httpAddr string
 	log            nodeLog
+	node           *cluster.Node // nil if the broker stands alone
 	// closers undo the steps of open, and run last to first.
 	closers []func() error
 
@@ -56,12 +59,13 @@ type Server struct {
 	err      error // set before done is closed
 }
 
-// Start starts a broker, and returns once it takes clients.
+// Start starts a broker, and returns once it takes clients. A cluster's node
+// takes them later, when it has found a majority: see Ready.
 func Start(config Config) (*Server, error) {
 	if config.InMemory {
 		return start(config, vfs.NewMem())
 	}
-	return start(config, nil)
+	return start(config, disk())
 }
 
 // start keeps the broker's data in fs, or on the real disk if that is nil.
@@ -85,7 +89,7 @@ func (s *Server) open(fs vfs.FS) error {
 			return fmt.Errorf("data directory %q: %w", s.config.DataDir, err)
 		}
 	}
-	if err := s.openLog(filepath.Join(dataDir, "group-0"), fs); err != nil {
+	if err := s.openLog(cluster.GroupDir(dataDir), fs); err != nil {
 		return err
 	}
 	if s.config.HTTPListen != "" {
@@ -109,6 +113,21 @@ func (s *Server) open(fs vfs.FS) error {
 }
 
 func (s *Server) openLog(groupDir string, fs vfs.FS) error {
+	if c := s.config.Cluster; c != nil {
+		node, err := cluster.Start(cluster.Config{
+			Dir: groupDir, FS: fs, Node: c.NodeID, Listen: c.Listen, Peers: maps.Clone(c.Peers), Secret: c.Secret, LogSize: c.LogSize,
+			Inspect: bridge.Inspect, Logger: s.config.Logger,
+		})
+		if err == nil {
+			s.log, s.node, s.closers = node, node, append(s.closers, node.Close)
+		}
+		return err
+	}
+	if !s.config.InMemory {
+		if err := cluster.CheckStandalone(groupDir); err != nil {
+			return err
+		}
+	}
 	store, err := storage.Open(storage.Options{Dir: filepath.Join(groupDir, "state"), FS: fs, Logger: s.config.Logger})
 	if err != nil {
 		return err
@@ -128,7 +147,7 @@ func (s *Server) serveHTTP() error {
 		return fmt.Errorf("cannot open the HTTP port (http-listen): %w", err)
 	}
 	s.httpAddr = socket.Addr().String()
-	web := management.Serve(management.Config{Ready: s.ready, Logger: s.config.Logger}, socket)
+	web := management.Serve(management.Config{Ready: s.Ready, Cluster: s.node, Auth: &auth.Authenticator{}, Logger: s.config.Logger}, socket)
 	s.closers = append(s.closers, func() error {
 		web.Close()
 		return nil
@@ -143,6 +162,9 @@ func (s *Server) serveAMQP() error {
 	}
 	s.addr = socket.Addr().String()
 	host, _ := os.Hostname() // the name is only shown to clients
+	if s.node != nil {
+		host = s.config.Cluster.NodeID
+	}
 	listener := protocol.Serve(&protocol.Config{
 		Log:          s.log,
 		Auth:         &auth.Authenticator{},
@@ -161,7 +183,8 @@ func (s *Server) serveAMQP() error {
 	return nil
 }
 
-func (s *Server) ready() error {
+// Ready returns nil while the broker takes clients, and otherwise why it does not.
+func (s *Server) Ready() error {
 	select {
 	case <-s.stopping:
 		return errStopping
@@ -175,6 +198,9 @@ func (s *Server) supervise() {
 	select {
 	case <-s.stopping:
 	case <-s.log.Done():
+	}
+	if s.node != nil {
+		s.node.HandOver()
 	}
 	closeErr := s.closeAll()
 	s.err = cmp.Or(s.log.Err(), closeErr)

@@ -117,7 +117,7 @@ func TestLifecycle(t *testing.T) {
 	must(t, s.Close())
 	<-s.Done()
 	must(t, s.Err())
-	if s.ready() == nil {
+	if s.Ready() == nil {
 		t.Error("a closed broker is ready")
 	}
 }

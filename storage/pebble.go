@@ -70,11 +70,7 @@ func MakeDir(disk vfs.FS, dir string) error {
 	if err := disk.MkdirAll(dir, 0o750); err != nil {
 		return err
 	}
-	f, err := disk.OpenDir(parent)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
+	return syncDir(disk, parent)
 }
 
 func (s *Store) writeOptions(durable bool) *pebble.WriteOptions {

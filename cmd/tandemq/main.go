@@ -30,16 +30,21 @@ func newApp() *cli.App {
 		Name:                      "tandemq",
 		Usage:                     "a message broker for AMQP 0-9-1 and AMQP 1.0",
 		Version:                   server.Version(),
-		Commands:                  []*cli.Command{serveCommand(), publishCommand(), consumeCommand(), versionCommand()},
+		Commands:                  []*cli.Command{serveCommand(), publishCommand(), consumeCommand(), clusterCommand(), versionCommand()},
 		Action:                    helpOrUnknownCommand,
 		OnUsageError:              onUsageError,
 		ExitErrHandler:            func(*cli.Context, error) {}, // main reports errors
 		DisableSliceFlagSeparator: true,
 	}
-	for _, command := range app.Commands {
-		command.OnUsageError, command.HideHelpCommand = onUsageError, true
-	}
+	configure(app.Commands)
 	return app
+}
+
+func configure(commands []*cli.Command) {
+	for _, command := range commands {
+		command.OnUsageError, command.HideHelpCommand = onUsageError, true
+		configure(command.Subcommands)
+	}
 }
 
 func helpOrUnknownCommand(c *cli.Context) error {

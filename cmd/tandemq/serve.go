@@ -12,7 +12,10 @@ import (
 	"github.com/tandemq/tandemq/server"
 )
 
-const defaultListen = "127.0.0.1:5672"
+const (
+	defaultListen     = "127.0.0.1:5672"
+	defaultHTTPListen = "127.0.0.1:15672"
+)
 
 func serveCommand() *cli.Command {
 	limits := protocol.DefaultLimits()
@@ -25,13 +28,15 @@ The user guest, password guest, may log in from loopback.
 
 Examples:
   tandemq serve
-  tandemq serve --data-dir /var/lib/tandemq --max-message-size 64MiB`,
-		Flags: []cli.Flag{
+  tandemq serve --data-dir /var/lib/tandemq --max-message-size 64MiB
+  tandemq serve --node-id a --cluster-listen :25672 --cluster-secret-file /etc/tandemq/secret \
+      --cluster-peers a=mq1:25672,b=mq2:25672,c=mq3:25672`,
+		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "data-dir", Value: "tandemq-data", EnvVars: []string{"TANDEMQ_DATA_DIR"},
 				Usage: "keep data in `DIR`"},
 			&cli.StringFlag{Name: "listen", Value: defaultListen, EnvVars: []string{"TANDEMQ_LISTEN"},
 				Usage: "serve AMQP on `HOST:PORT`; port 0 picks a free one"},
-			&cli.StringFlag{Name: "http-listen", Value: "127.0.0.1:15672", EnvVars: []string{"TANDEMQ_HTTP_LISTEN"},
+			&cli.StringFlag{Name: "http-listen", Value: defaultHTTPListen, EnvVars: []string{"TANDEMQ_HTTP_LISTEN"},
 				Usage: "serve HTTP on `HOST:PORT`; \"\" opens no HTTP port"},
 			&cli.GenericFlag{Name: "max-frame-size", Value: &frameSize, EnvVars: []string{"TANDEMQ_MAX_FRAME_SIZE"},
 				Usage: "refuse frames above `SIZE`"},
@@ -45,7 +50,7 @@ Examples:
 				Usage: "log from `LEVEL` up: debug, info, warn or error"},
 			&cli.StringFlag{Name: "log-format", Value: "auto", EnvVars: []string{"TANDEMQ_LOG_FORMAT"},
 				Usage: "log in `FORMAT`: text, json, or auto for text on a terminal and json elsewhere"},
-		},
+		}, clusterFlags()...),
 		Before: noArguments,
 		Action: func(c *cli.Context) error {
 			return serve(c, server.Config{
@@ -67,6 +72,9 @@ func serve(c *cli.Context, config server.Config) (err error) {
 		if value := c.Value(flag); value == "" || value == time.Duration(0) {
 			return usageError(c, "--%s cannot be empty or zero", flag)
 		}
+	}
+	if config.Cluster, err = clusterConfig(c); err != nil {
+		return err
 	}
 	if config.Logger, err = newLogger(c); err != nil {
 		return err

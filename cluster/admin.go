@@ -1,0 +1,207 @@
+package cluster
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/tandemq/tandemq/cluster/internal/peer"
+	"github.com/tandemq/tandemq/cluster/internal/replica"
+)
+
+const (
+	orderTimeout = 10 * time.Second
+	pollDelay    = 20 * time.Millisecond
+)
+
+// Status is one node's view of its cluster.
+type Status struct {
+	Cluster string `json:"cluster"`
+	Node    string `json:"node"`
+	// Role is leader, follower, candidate, or joining while the node has no vote.
+	Role   string `json:"role"`
+	Leader string `json:"leader"`
+	Term   uint64 `json:"term"`
+	Ready  bool   `json:"ready"`
+	// Problem says why the node is not ready.
+	Problem      string `json:"problem"`
+	CommitIndex  uint64 `json:"commit_index"`
+	AppliedIndex uint64 `json:"applied_index"`
+	LogBytes     int64  `json:"log_bytes"`
+	// SnapshotsInstalled counts from the node's start. A new member's first state is one.
+	SnapshotsInstalled int            `json:"snapshots_installed"`
+	Members            []MemberStatus `json:"members"`
+	Digest             Digest         `json:"digest,omitzero"`
+}
+
+// MemberStatus describes one member.
+type MemberStatus struct {
+	Node    string `json:"node"`
+	Address string `json:"address"`
+	Voter   bool   `json:"voter"`
+	// Serving says that the member holds a lease to serve clients.
+	Serving bool `json:"serving"`
+}
+
+// A Digest is a hash of the whole replicated state at one index.
+type Digest = replica.Digest
+
+// Status needs no majority, and waits for nothing.
+func (n *Node) Status() Status {
+	view := n.dir.replica.View()
+	leader, _ := n.leader()
+	s := Status{
+		Cluster: n.dir.record.Load().Cluster, Node: n.config.Node, Role: "joining", Leader: leader.Node, Ready: true,
+		AppliedIndex: view.Applied, LogBytes: n.dir.log.Size(), SnapshotsInstalled: view.Installs,
+		Members: []MemberStatus{}, Digest: n.dir.replica.Digest(),
+	}
+	if err := n.Ready(); err != nil {
+		s.Ready, s.Problem = false, err.Error()
+	}
+	if r := n.raft.Load(); r != nil {
+		if s.Term, s.CommitIndex = r.CurrentTerm(), max(r.CommitIndex(), view.Applied); n.votes() {
+			s.Role = strings.ToLower(r.State().String())
+		}
+	}
+	for _, m := range n.members() {
+		s.Members = slices.DeleteFunc(s.Members, func(replaced MemberStatus) bool { return replaced.Node == m.Node })
+		s.Members = append(s.Members, MemberStatus{m.Node, m.Address, m.voter, view.Session(m.Node).Up})
+	}
+	slices.SortFunc(s.Members, func(a, b MemberStatus) int { return strings.Compare(a.Node, b.Node) })
+	return s
+}
+
+// Digest makes every replica hash its state at one index, and returns this one's result.
+func (n *Node) Digest(ctx context.Context) (Digest, error) {
+	if err := n.await(ctx, replica.Hash); err != nil {
+		return Digest{}, err
+	}
+	index := n.dir.replica.View().Hashed
+	err := poll(ctx, "the digest is still being computed, and will show in the status", func() bool { return n.dir.replica.Digest().Index >= index })
+	return n.dir.replica.Digest(), err
+}
+
+func poll(ctx context.Context, otherwise string, done func() bool) error {
+	for !done() {
+		if !peer.Sleep(ctx, pollDelay) {
+			return errors.New(otherwise)
+		}
+	}
+	return nil
+}
+
+// Join adds a running node. It gets its vote later, once it has caught up.
+func (n *Node) Join(ctx context.Context, node, address string) error {
+	if err := checkMember(node, address); err != nil {
+		return err
+	}
+	_, err := n.command(ctx, order{Verb: "join", Node: node, Address: address})
+	return err
+}
+
+// Remove takes a node out of the cluster, whether or not it is running.
+func (n *Node) Remove(ctx context.Context, node string) error {
+	_, err := n.command(ctx, order{Verb: "remove", Node: node})
+	return err
+}
+
+// TransferLeader makes a node the leader, or any other if none is named.
+func (n *Node) TransferLeader(ctx context.Context, node string) error {
+	chosen, err := n.command(ctx, order{Verb: "transfer", Node: node})
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, orderTimeout)
+	defer cancel()
+	return poll(ctx, fmt.Sprintf("node %q has not become the leader", chosen), func() bool {
+		leader, _ := n.leader()
+		return leader.Node == chosen
+	})
+}
+
+// An order is an operator's wish, which only the leader can carry out.
+type order struct{ Verb, Node, Address string }
+
+type outcome struct {
+	Node, Error string
+	// Retry says that the order met a change of leader.
+	Retry bool
+}
+
+func (n *Node) command(ctx context.Context, o order) (node string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, orderTimeout)
+	defer cancel()
+	for {
+		result := n.forward(ctx, o)
+		if result.Error == "" {
+			return result.Node, nil
+		}
+		if !result.Retry || !peer.Sleep(ctx, tick) {
+			return "", errors.New(result.Error)
+		}
+	}
+}
+
+func (n *Node) forward(ctx context.Context, o order) (result outcome) {
+	leader, ok := n.leader()
+	if !ok {
+		return outcome{Error: n.obstacle().Error(), Retry: true}
+	}
+	if leader.Node == n.config.Node {
+		return n.carryOut(o)
+	}
+	payload, err := json.Marshal(o)
+	if err == nil {
+		payload, err = n.network.Call(ctx, leader, orderTimeout, peer.Admin, payload)
+	}
+	if err == nil {
+		err = json.Unmarshal(payload, &result)
+	}
+	if err != nil {
+		return outcome{Error: err.Error(), Retry: true}
+	}
+	return result
+}
+
+func (n *Node) answerOrder(c *peer.Conn, payload []byte) error {
+	var o order
+	if err := json.Unmarshal(payload, &o); err != nil {
+		return err
+	}
+	return c.Answer(json.Marshal(n.carryOut(o)))
+}
+
+func (n *Node) carryOut(o order) outcome {
+	n.changing.Lock()
+	defer n.changing.Unlock()
+	if !n.leading() {
+		return outcome{Error: raft.ErrNotLeader.Error(), Retry: true}
+	}
+	// A new leader has yet to hear from its followers.
+	ctx, cancel := context.WithTimeout(n.ctx, silence/2)
+	defer cancel()
+	_ = poll(ctx, "", func() bool { return len(n.answering()) == len(n.voters())-1 })
+
+	var err error
+	switch o.Verb {
+	case "join":
+		err = n.join(o.Node, o.Address)
+	case "remove":
+		err = n.remove(o.Node)
+	case "transfer":
+		o.Node, err = n.transfer(o.Node)
+	default:
+		err = fmt.Errorf("the leader knows no order %q", o.Verb)
+	}
+	if err == nil {
+		return outcome{Node: o.Node}
+	}
+	passing := []error{raft.ErrNotLeader, raft.ErrLeadershipLost, raft.ErrLeadershipTransferInProgress, raft.ErrEnqueueTimeout, errStopped}
+	return outcome{Error: err.Error(), Retry: slices.ContainsFunc(passing, func(e error) bool { return errors.Is(err, e) })}
+}

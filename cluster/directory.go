@@ -1,0 +1,246 @@
+package cluster
+
+import (
+	"cmp"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/tandemq/tandemq/cluster/internal/raftlog"
+	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/store"
+	"github.com/tandemq/tandemq/storage"
+)
+
+const (
+	recordKey      = "TandemQ"
+	maxSegmentSize = 16 << 20
+	wipeAdvice     = "stop the node and empty its data directory, and it rejoins by itself"
+)
+
+// A record is what a node knows of itself. It changes as a whole.
+type record struct {
+	Format int
+	Node   string
+	Dir    string
+	// Cluster is empty until the node is a member.
+	Cluster  string
+	Snapshot raft.SnapshotMeta
+	// Floor is the index of the latest snapshot that did not come from this log.
+	Floor uint64
+}
+
+// A directory is all that a node keeps on disk.
+type directory struct {
+	bolt    *raftboltdb.BoltStore
+	log     *raftlog.Log
+	replica *replica.Replica
+	fail    func(error)
+	// standalone says that it had a standalone node's data when it was opened.
+	standalone bool
+
+	updating sync.Mutex
+	record   atomic.Pointer[record]
+}
+
+func newID() string { return strings.ToLower(rand.Text()[:16]) }
+
+func boltPath(dir string) string { return filepath.Join(dir, "raft", "raft.db") }
+
+func openBolt(dir string) (*raftboltdb.BoltStore, record, error) {
+	var r record
+	bolt, err := raftboltdb.New(raftboltdb.Options{Path: boltPath(dir), BoltOptions: &bbolt.Options{Timeout: time.Millisecond}})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, r, errors.New("it is in use by another broker")
+	} else if err != nil {
+		return nil, r, err
+	}
+	stored, err := bolt.Get([]byte(recordKey))
+	if errors.Is(err, raftboltdb.ErrKeyNotFound) {
+		return bolt, record{Format: codec.FormatVersion, Dir: newID()}, nil
+	}
+	if err = cmp.Or(err, json.Unmarshal(stored, &r)); err == nil && r.Format != codec.FormatVersion {
+		err = fmt.Errorf("it has format version %d, and this TandemQ reads version %d: use a newer TandemQ", r.Format, codec.FormatVersion)
+	}
+	if err != nil {
+		return nil, r, errors.Join(err, bolt.Close())
+	}
+	return bolt, r, nil
+}
+
+// CheckStandalone fails if the group's directory belongs to a cluster, whose
+// other members would not learn of what a standalone node did to it.
+func CheckStandalone(dir string) error {
+	if _, err := os.Stat(boltPath(dir)); err != nil {
+		return nil //nolint:nilerr // opening the store reports a directory that cannot be used
+	}
+	bolt, r, err := openBolt(dir)
+	if err == nil {
+		if err = bolt.Close(); r.Cluster != "" {
+			err = fmt.Errorf("it belongs to node %q of a cluster: start it with its node-id and the cluster flags", r.Node)
+		}
+	}
+	return inDirectory(dir, err)
+}
+
+func inDirectory(dir string, err error) error {
+	if err == nil || strings.Contains(err.Error(), "data directory "+dir) {
+		return err
+	}
+	return fmt.Errorf("data directory %s: %w", dir, err)
+}
+
+// openDirectory fills in the storage of hooks, and opens the replica with it.
+func openDirectory(c Config, hooks replica.Config) (*directory, error) {
+	d := &directory{fail: hooks.Fail}
+	hooks.Inspect = c.Inspect
+	hooks.Storage = storage.Options{Dir: filepath.Join(c.Dir, "state"), FS: cmp.Or(c.FS, vfs.Default), Logger: c.Logger}
+	if err := d.open(c, hooks); err != nil {
+		return nil, inDirectory(c.Dir, errors.Join(err, d.close()))
+	}
+	return d, nil
+}
+
+func (d *directory) open(c Config, state replica.Config) (err error) {
+	disk, logDir := state.Storage.FS, filepath.Join(c.Dir, "raft", "log")
+	if err := storage.MakeDir(disk, filepath.Dir(logDir)); err != nil {
+		return err
+	}
+	var r record
+	if d.bolt, r, err = openBolt(c.Dir); err != nil {
+		return err
+	}
+	d.record.Store(&r)
+	if r.Cluster == "" {
+		if d.standalone, err = settleStandalone(state); err != nil {
+			return err
+		}
+		err = errors.Join(storage.MakeDir(disk, logDir), d.update(func(r *record) { r.Node = c.Node }))
+	} else if r.Node != c.Node {
+		err = fmt.Errorf("it belongs to node %q, and node-id is %q", r.Node, c.Node)
+	}
+	if err != nil {
+		return err
+	}
+
+	d.log, err = raftlog.Open(raftlog.Options{FS: disk, Dir: logDir, SegmentSize: int64(min(c.LogSize/16, maxSegmentSize)), Fail: d.fail})
+	if errors.Is(err, raftlog.ErrDamaged) || errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w: %s", err, wipeAdvice)
+	} else if err != nil {
+		return err
+	}
+	if err := d.log.DropThrough(r.Floor); err != nil {
+		return err
+	}
+	if d.replica, err = replica.Open(state); err != nil {
+		return err
+	}
+	if r.Snapshot.Index > seedIndex && d.replica.View().Applied == 0 {
+		return errors.New("its state is missing: " + wipeAdvice)
+	}
+	return nil
+}
+
+// settleStandalone restarts a standalone node's data once, if there is any, so
+// that what was transient or in flight is accounted for before it is replicated.
+func settleStandalone(state replica.Config) (found bool, err error) {
+	if _, err := state.Storage.FS.Stat(state.Storage.Dir); errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	st, err := storage.Open(state.Storage)
+	if err != nil {
+		return false, err
+	}
+	defer func() { err = errors.Join(err, st.Close()) }()
+	defer storage.Recover(&err)
+	if _, found = st.Durable().Get(store.Machine.Key()); !found {
+		return false, nil
+	}
+	if _, replicated := st.Durable().Get(store.Replica.Key()); replicated {
+		return false, errors.New("it has a cluster's state, but has lost its Raft files: " + wipeAdvice)
+	}
+	log, err := commandlog.StartStandalone(st, state.Inspect)
+	if err != nil {
+		return false, err
+	}
+	return true, log.Close()
+}
+
+func (d *directory) close() (err error) {
+	if d.replica != nil {
+		err = d.replica.Close()
+	}
+	if d.log != nil {
+		err = errors.Join(err, d.log.Close())
+	}
+	if d.bolt != nil {
+		err = errors.Join(err, d.bolt.Close())
+	}
+	return err
+}
+
+func (d *directory) update(change func(*record)) error {
+	d.updating.Lock()
+	defer d.updating.Unlock()
+	r := *d.record.Load()
+	change(&r)
+	encoded, err := json.Marshal(r)
+	if err == nil {
+		err = d.Set([]byte(recordKey), encoded)
+	}
+	if err == nil {
+		d.record.Store(&r)
+	}
+	return err
+}
+
+// found makes the directory the first of a new cluster, unless it has left the
+// given one. Its state becomes a snapshot with no log before it, so that every
+// member is sent that state.
+func (d *directory) found(previous string, index, term uint64, members []raft.Server) error {
+	err := d.update(func(r *record) {
+		if r.Cluster == previous {
+			r.Cluster, r.Floor = newID(), index
+			r.Snapshot = label(index, term, raft.Configuration{Servers: members}, index)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return d.log.DropThrough(d.record.Load().Floor)
+}
+
+// Set implements raft.StableStore. Raft would only log some of its failures.
+func (d *directory) Set(key, value []byte) error { return d.checked(d.bolt.Set(key, value)) }
+
+// SetUint64 implements raft.StableStore.
+func (d *directory) SetUint64(key []byte, n uint64) error { return d.checked(d.bolt.SetUint64(key, n)) }
+
+// Get implements raft.StableStore.
+func (d *directory) Get(key []byte) ([]byte, error) { return d.bolt.Get(key) }
+
+// GetUint64 implements raft.StableStore.
+func (d *directory) GetUint64(key []byte) (uint64, error) { return d.bolt.GetUint64(key) }
+
+func (d *directory) checked(err error) error {
+	if err != nil {
+		d.fail(fmt.Errorf("cannot write raft.db: %w", err))
+	}
+	return err
+}

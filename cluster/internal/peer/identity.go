@@ -1,0 +1,69 @@
+package peer
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/hashicorp/raft"
+)
+
+// A Member is one data directory of one node, and where to find it.
+type Member struct {
+	Node string
+	// Dir is random, so that a node that has lost its data is a stranger to Raft.
+	// It is empty while the node has yet to be met.
+	Dir     string
+	Address string
+}
+
+// ID is the member's name in Raft.
+func (m Member) ID() raft.ServerID { return raft.ServerID(m.Node + "/" + m.Dir) }
+
+// RaftAddress includes the id, because Raft lets no two servers share an address.
+func (m Member) RaftAddress() raft.ServerAddress {
+	return raft.ServerAddress(string(m.ID()) + "@" + m.Address)
+}
+
+// Parse reads what RaftAddress or ID wrote.
+func Parse[T ~string](text T) (m Member) {
+	id, address, _ := strings.Cut(string(text), "@")
+	m.Node, m.Dir, _ = strings.Cut(id, "/")
+	m.Address = address
+	return m
+}
+
+// An Identity is what a node says of itself.
+type Identity struct {
+	Member
+	Format int
+	Group  int
+	// Cluster is empty until the node has founded one, or been called into one.
+	Cluster string
+	// Standalone says that it has no cluster yet, but has data.
+	Standalone bool
+	// Peers names the nodes that it was told of, in order.
+	Peers []string
+}
+
+// A greeting is the first frame in each direction.
+type greeting struct {
+	From Identity
+	To   Member
+}
+
+// conflict says why other must not talk to this node, if so.
+func (self Identity) conflict(other Identity) error {
+	switch {
+	case other.Format != self.Format:
+		return fmt.Errorf("it has format version %d, and this TandemQ has version %d", other.Format, self.Format)
+	case other.Group != self.Group:
+		return fmt.Errorf("it asks for Raft group %d, and this is group %d", other.Group, self.Group)
+	case other.Cluster != "" && self.Cluster != "" && other.Cluster != self.Cluster:
+		return fmt.Errorf("it belongs to another cluster: %s, not %s", other.Cluster, self.Cluster)
+	case other.Cluster != "" && self.Standalone:
+		return fmt.Errorf("it belongs to cluster %s, and this node has standalone data that joining would erase", other.Cluster)
+	case other.Standalone && self.Cluster != "":
+		return fmt.Errorf("it has standalone data that joining cluster %s would erase", self.Cluster)
+	}
+	return nil
+}

@@ -1,0 +1,225 @@
+package raftlog
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/hashicorp/raft"
+)
+
+// A sync is quicker where the file already has blocks. So retired segments are
+// kept as spares, and a small write at a file's end is followed by zeros.
+const (
+	maxSpares   = 3
+	spareSuffix = ".spare"
+	smallWrite  = 16 << 10
+	padding     = 256 << 10
+
+	maxGroup = 1 << 20
+)
+
+func (l *Log) path(name string) string { return l.options.FS.PathJoin(l.options.Dir, name) }
+
+func (l *Log) load() error {
+	names, err := l.options.FS.List(l.options.Dir)
+	if err != nil {
+		return err
+	}
+	slices.Sort(names)
+	var content []byte
+	for _, name := range names {
+		if strings.HasSuffix(name, spareSuffix) {
+			l.spares = append(l.spares, name)
+		} else if s, ok := parseName(name); ok {
+			if content, err = l.loadSegment(s, content); err != nil {
+				return err
+			}
+		}
+	}
+	l.synced = l.last
+	return l.dir.Sync()
+}
+
+func (l *Log) loadSegment(s *segment, buffer []byte) ([]byte, error) {
+	if n := len(l.segments); n > 0 && s.first > l.last+1 {
+		return nil, l.segments[n-1].damaged(l.last + 1)
+	}
+	if err := l.openFile(s); err != nil {
+		return nil, err
+	}
+	if len(l.segments) == 0 || s.first < l.first {
+		l.first = s.first
+	}
+	l.add(s)
+	buffer = slices.Grow(buffer[:0], int(s.size))[:s.size]
+	if _, err := io.ReadFull(io.NewSectionReader(s.file, 0, s.size), buffer); err != nil {
+		return nil, err
+	}
+	if err := s.scan(buffer); err != nil {
+		return nil, err
+	}
+	l.last = s.next() - 1
+	// A process that was killed may have left records that only the kernel has.
+	return buffer, s.file.SyncData()
+}
+
+func (l *Log) openFile(s *segment) (err error) {
+	if s.file, err = l.options.FS.OpenReadWrite(l.path(s.name()), vfs.WriteCategoryUnspecified); err != nil {
+		return err
+	}
+	info, err := s.file.Stat()
+	if err != nil {
+		return errors.Join(err, s.file.Close())
+	}
+	s.size = info.Size()
+	return nil
+}
+
+func (l *Log) add(s *segment) {
+	for _, earlier := range l.segments {
+		if earlier.next() > s.first {
+			earlier.ends = earlier.ends[:max(s.first, earlier.first)-earlier.first]
+		}
+	}
+	l.segments, l.number = append(l.segments, s), s.number
+}
+
+// roll starts a segment, and runs alongside under the lock that shows it.
+func (l *Log) roll(first uint64, alongside func()) error {
+	var salt [8]byte
+	_, _ = rand.Read(salt[:])
+	l.mu.Lock()
+	s, spare := &segment{number: l.number + 1, first: first, salt: binary.BigEndian.Uint64(salt[:])}, ""
+	if len(l.spares) > 0 {
+		spare, l.spares = l.spares[0], l.spares[1:]
+	}
+	if l.mu.Unlock(); spare != "" {
+		if err := l.options.FS.Rename(l.path(spare), l.path(s.name())); err != nil {
+			return err
+		}
+	}
+	if err := l.openFile(s); err != nil {
+		return err
+	}
+	if err := l.dir.Sync(); err != nil {
+		return errors.Join(err, s.file.Close())
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.add(s)
+	l.tail = s
+	alongside()
+	return nil
+}
+
+// retire removes the oldest segment for as long as spent, which runs under the
+// lock, agrees. Each removal is synced, so that a crash leaves no gap.
+func (l *Log) retire(spent func(*segment) bool) error {
+	l.retiring.Lock()
+	defer l.retiring.Unlock()
+	for {
+		l.mu.Lock()
+		if len(l.segments) == 0 || !spent(l.segments[0]) {
+			l.mu.Unlock()
+			return nil
+		}
+		s, keep := l.segments[0], len(l.spares) < maxSpares
+		l.segments = slices.Delete(l.segments, 0, 1)
+		l.mu.Unlock()
+		if err := l.remove(s, keep); err != nil {
+			return l.fail(fmt.Errorf("cannot trim the Raft log: %w", err))
+		}
+	}
+}
+
+func (l *Log) remove(s *segment, keep bool) error {
+	l.reading.Lock()
+	err := s.file.Close()
+	if l.reading.Unlock(); err != nil {
+		return err
+	}
+	if !keep {
+		return errors.Join(l.options.FS.Remove(l.path(s.name())), l.dir.Sync())
+	}
+	spare := s.name() + spareSuffix
+	if err := errors.Join(l.options.FS.Rename(l.path(s.name()), l.path(spare)), l.dir.Sync()); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.spares = append(l.spares, spare)
+	return nil
+}
+
+func (l *Log) writeLoop() {
+	for range l.wake {
+		for group := l.nextGroup(); len(group) > 0; group = l.nextGroup() {
+			if err := l.write(group); err != nil {
+				_ = l.fail(fmt.Errorf("cannot write the Raft log: %w", err))
+			}
+		}
+	}
+}
+
+func (l *Log) nextGroup() []*raft.Log {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.err != nil || l.synced == l.last {
+		return nil
+	}
+	l.writingSince = time.Now()
+	unsynced := l.recent[uint64(len(l.recent))-(l.last-l.synced):]
+	n := 0
+	for size := 0; n < len(unsynced) && size < maxGroup; n++ {
+		size += len(unsynced[n].Data)
+	}
+	return unsynced[:n]
+}
+
+func (l *Log) write(group []*raft.Log) error {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	first := group[0].Index
+	if l.tail == nil || l.tail.offset(first) >= l.options.SegmentSize {
+		if err := l.roll(first, func() {}); err != nil {
+			return err
+		}
+	}
+	s, out := l.tail, l.buffer[:0]
+	start := s.offset(first)
+	for _, e := range group {
+		out = s.appendRecord(out, e, first)
+	}
+	if end := start + int64(len(out)); end > s.size && len(out) < smallWrite {
+		out = append(out, make([]byte, min(padding, max(l.options.SegmentSize-end, 0)))...)
+	}
+	l.buffer = out
+	if _, err := s.file.WriteAt(out, start); err != nil {
+		return err
+	}
+	if err := s.file.SyncData(); err != nil {
+		return err
+	}
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s.size = max(s.size, start+int64(len(out)))
+	for _, e := range group {
+		start += int64(headerSize + len(e.Data))
+		s.ends = append(s.ends, start)
+	}
+	l.synced, l.writingSince = s.next()-1, time.Time{}
+	for l.recentBytes > cacheBytes && l.recent[0].Index <= l.synced {
+		l.recentBytes -= entryOverhead + len(l.recent[0].Data)
+		l.recent[0], l.recent = nil, l.recent[1:]
+	}
+	l.announce()
+	return nil
+}

@@ -1,0 +1,124 @@
+package raftlog
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/hashicorp/raft"
+)
+
+// Where the fields of a record begin. Numbers are big-endian.
+const (
+	sumAt      = 8  // after the segment's salt; CRC-32C of all that follows it
+	lengthAt   = 12 // of the data
+	indexAt    = 16
+	termAt     = 24
+	timeAt     = 32 // in milliseconds
+	groupAt    = 40 // the first index of those that were synced together
+	typeAt     = 48
+	headerSize = 49
+
+	nameFormat = "%016x-%016x-%016x.log"
+)
+
+// A segment is one file. Its name holds its number, first index and salt.
+type segment struct {
+	number, first uint64
+	// salt tells its records from those of the file's earlier lives.
+	salt uint64
+	file vfs.File
+	size int64
+	// ends has the offset after each record that no later segment overrides.
+	ends []int64
+}
+
+func (s *segment) name() string { return fmt.Sprintf(nameFormat, s.number, s.first, s.salt) }
+
+func parseName(name string) (*segment, bool) {
+	s := new(segment)
+	_, err := fmt.Sscanf(name, nameFormat, &s.number, &s.first, &s.salt)
+	return s, err == nil
+}
+
+// next is the index after the segment's last.
+func (s *segment) next() uint64 { return s.first + uint64(len(s.ends)) }
+
+func (s *segment) offset(index uint64) int64 {
+	if index == s.first {
+		return 0
+	}
+	return s.ends[index-s.first-1]
+}
+
+func checksum(record []byte) uint32 {
+	return crc32.Checksum(record[lengthAt:], crc32.MakeTable(crc32.Castagnoli))
+}
+
+func (s *segment) appendRecord(dst []byte, e *raft.Log, group uint64) []byte {
+	start := len(dst)
+	dst = binary.BigEndian.AppendUint64(dst, s.salt)
+	dst = binary.BigEndian.AppendUint64(dst, uint64(len(e.Data))) // its upper half makes room for the sum
+	for _, n := range [...]uint64{e.Index, e.Term, uint64(e.AppendedAt.UnixMilli()), group} {
+		dst = binary.BigEndian.AppendUint64(dst, n)
+	}
+	dst = append(append(dst, byte(e.Type)), e.Data...)
+	binary.BigEndian.PutUint32(dst[start+sumAt:], checksum(dst[start:]))
+	return dst
+}
+
+// parse reads the record at the start of b, and returns its size, or 0 if there is none.
+func (s *segment) parse(b []byte, e *raft.Log) (size int) {
+	if len(b) < headerSize || binary.BigEndian.Uint64(b) != s.salt {
+		return 0
+	}
+	length := binary.BigEndian.Uint32(b[lengthAt:])
+	if int64(length) > int64(len(b)-headerSize) {
+		return 0
+	}
+	if b = b[:headerSize+int(length)]; checksum(b) != binary.BigEndian.Uint32(b[sumAt:]) {
+		return 0
+	}
+	*e = raft.Log{
+		Index:      binary.BigEndian.Uint64(b[indexAt:]),
+		Term:       binary.BigEndian.Uint64(b[termAt:]),
+		AppendedAt: time.UnixMilli(int64(binary.BigEndian.Uint64(b[timeAt:]))),
+		Type:       raft.LogType(b[typeAt]),
+		Data:       b[headerSize:],
+	}
+	return len(b)
+}
+
+// scan finds the records in the file's content. A crash can tear only the last
+// group, so a sound record of a later group shows that a synced one is damaged.
+func (s *segment) scan(content []byte) error {
+	var (
+		e   raft.Log
+		end int
+	)
+	for n := s.parse(content, &e); n > 0 && e.Index == s.next(); n = s.parse(content[end:], &e) {
+		end += n
+		s.ends = append(s.ends, int64(end))
+	}
+	salt := binary.BigEndian.AppendUint64(nil, s.salt)
+	for rest := content[end:]; ; rest = rest[1:] {
+		i := bytes.Index(rest, salt)
+		if i < 0 {
+			return nil
+		}
+		if rest = rest[i:]; s.parse(rest, &e) > 0 && binary.BigEndian.Uint64(rest[groupAt:]) > s.next() {
+			return s.damaged(s.next())
+		}
+	}
+}
+
+// ErrDamaged reports that an entry which had been synced cannot be read back.
+var ErrDamaged = errors.New("the Raft log is damaged")
+
+func (s *segment) damaged(index uint64) error {
+	return fmt.Errorf("%w at entry %d in %s", ErrDamaged, index, s.name())
+}

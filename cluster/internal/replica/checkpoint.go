@@ -1,0 +1,188 @@
+package replica
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"io"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/store"
+	"github.com/tandemq/tandemq/storage"
+)
+
+// Changes are committed once they reach eagerBytes. At maxUnsealed the replica waits for the disk.
+const (
+	eagerBytes  = 4 << 20
+	maxUnsealed = 16 << 20
+)
+
+func (r *Replica) keepUp() error {
+	unsealed := r.store.Unsealed()
+	if len(r.committed) > 0 || unsealed > maxUnsealed {
+		if err := r.endCommit(); err != nil {
+			return err
+		}
+	}
+	if unsealed > eagerBytes && r.committing == nil {
+		r.beginCommit()
+	}
+	return nil
+}
+
+func (r *Replica) beginCommit() {
+	r.machine.Save()
+	r.store.Durable().Put(store.Replica.Key(), codec.Encode(r.walk))
+	b := r.store.Seal()
+	r.committing, r.sealed = b, r.applied
+	go func() { r.committed <- b.Commit() }()
+}
+
+func (r *Replica) endCommit() error {
+	b := r.committing
+	if b == nil {
+		return nil
+	}
+	r.committing = nil
+	r.waitingSince.Store(new(time.Now()))
+	defer r.waitingSince.Store(nil)
+	if err := <-r.committed; err != nil {
+		return err
+	}
+	r.store.Written(b)
+	return nil
+}
+
+func (r *Replica) commit() error {
+	if err := r.endCommit(); err != nil {
+		return err
+	}
+	r.beginCommit()
+	return r.endCommit()
+}
+
+// Stalled returns how long entries have been held up by the disk.
+func (r *Replica) Stalled() time.Duration {
+	if since := r.waitingSince.Load(); since != nil {
+		return time.Since(*since)
+	}
+	return 0
+}
+
+// Checkpoint starts to move the changes so far from memory to the store.
+func (r *Replica) Checkpoint() error {
+	return r.locked(func() error {
+		err := r.keepUp()
+		if err == nil && r.committing == nil && r.sealed != r.applied {
+			r.beginCommit()
+		}
+		return err
+	})
+}
+
+// Flush makes all that has been applied durable. Entries are applied meanwhile.
+func (r *Replica) Flush() error {
+	r.pinned.RLock()
+	defer r.pinned.RUnlock()
+	if err := r.locked(r.commit); err != nil {
+		return err
+	}
+	err := r.store.Flush()
+	return r.locked(func() error { return err })
+}
+
+func (r *Replica) transferDir() string { return r.config.Storage.Dir + ".transfer" }
+
+// Export writes a state that has at least all that was flushed.
+func (r *Replica) Export(w io.Writer) (err error) {
+	disk := r.config.Storage.FS
+	dir := disk.PathJoin(r.transferDir(), "out-"+strconv.FormatUint(r.exports.Add(1), 10))
+	defer func() { err = errors.Join(err, disk.RemoveAll(dir)) }()
+	r.pinned.RLock()
+	if err = errClosed; r.store != nil {
+		err = r.store.Checkpoint(dir)
+	}
+	if r.pinned.RUnlock(); err != nil {
+		return err
+	}
+	return storage.Export(disk, dir, w)
+}
+
+// Install takes on the state that another replica exported, unless its own is
+// further. Either is durable when it returns. Only one may run at a time.
+func (r *Replica) Install(from io.Reader) (err error) {
+	incoming := r.config.Storage
+	disk := incoming.FS
+	incoming.Dir = disk.PathJoin(r.transferDir(), "in")
+	defer func() { err = errors.Join(err, disk.RemoveAll(incoming.Dir)) }()
+	if err := storage.Import(disk, incoming.Dir, from); err != nil {
+		return err
+	}
+	index, err := appliedIn(incoming)
+	if err != nil {
+		return err
+	}
+	r.pinned.Lock()
+	defer r.pinned.Unlock()
+	return r.locked(func() error {
+		if index < r.applied {
+			return errors.Join(r.commit(), r.store.Flush())
+		}
+		r.config.Skipped()
+		r.config.Storage.Logger.Info().Uint64("index", index).Msg("installing a snapshot")
+		r.installs++
+		if err := r.closeStore(); err != nil {
+			return err
+		}
+		if err := storage.Replace(disk, r.config.Storage.Dir, incoming.Dir); err != nil {
+			return err
+		}
+		return r.load()
+	})
+}
+
+func appliedIn(o storage.Options) (index uint64, err error) {
+	s, err := storage.Open(o)
+	if err != nil {
+		return 0, err
+	}
+	defer func() { err = errors.Join(err, s.Close()) }()
+	defer storage.Recover(&err)
+	var p progress
+	store.Read(s.Durable(), store.Replica.Key(), p.walk)
+	return p.applied, nil
+}
+
+// A Digest is a hash of the whole state as it was at one index.
+type Digest struct {
+	Index uint64 `json:"index"`
+	Sum   string `json:"sum"`
+}
+
+// Digest returns the latest that has been computed, or zero.
+func (r *Replica) Digest() Digest { return *r.digest.Load() }
+
+func (r *Replica) beginDigest() error {
+	r.stopDigest()
+	if err := r.commit(); err != nil {
+		return err
+	}
+	var hashing sync.WaitGroup
+	hash, index := r.store.Digest(), r.applied
+	ctx, cancel := context.WithCancel(context.Background())
+	r.hashed, r.stopDigest = index, func() {
+		cancel()
+		hashing.Wait()
+	}
+	hashing.Go(func() {
+		if sum, err := hash(ctx); err == nil {
+			r.digest.Store(&Digest{index, hex.EncodeToString(sum)})
+		} else if ctx.Err() == nil {
+			r.config.Fail(err)
+		}
+	})
+	return nil
+}

@@ -1,0 +1,207 @@
+// Package replica applies committed Raft entries to the state machine, and keeps
+// the result in storage together with the index that it has reached.
+//
+// The stored state may lag the log, which replays the rest, or lead it: entries
+// that are already applied are skipped. A Replica is safe for concurrent use.
+// This package is not an API.
+package replica
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+	"github.com/tandemq/tandemq/storage"
+)
+
+var errClosed = errors.New("the replica is closed")
+
+// Config is what a replica needs of its node. The functions must not block.
+type Config struct {
+	Storage storage.Options
+	Inspect message.Inspector
+	// Perform takes the effects of each entry. It must not keep the slice.
+	Perform func([]broker.Effect)
+	// Skipped is told that a snapshot has replaced entries, and their effects.
+	Skipped func()
+	// Changed is told of each new View.
+	Changed func(before, now *View)
+	// Fail is told if the state can no longer be kept.
+	Fail func(error)
+}
+
+// A View is what can be known of a replica without waiting for it.
+type View struct {
+	Applied  uint64
+	Sessions []Session
+	// Deadline is when the machine needs a Tick, or zero.
+	Deadline time.Time
+	// Installs counts the snapshots installed since Open.
+	Installs int
+	// Hashed is the index of the latest Hash entry.
+	Hashed uint64
+}
+
+// Session returns a node's session, which is zero if it has had none.
+func (v *View) Session(node string) Session {
+	if i := slices.IndexFunc(v.Sessions, func(s Session) bool { return s.Node == node }); i >= 0 {
+		return v.Sessions[i]
+	}
+	return Session{}
+}
+
+// A Replica is one node's copy of the shared state.
+type Replica struct {
+	config       Config
+	view         atomic.Pointer[View]
+	digest       atomic.Pointer[Digest]
+	waitingSince atomic.Pointer[time.Time]
+	exports      atomic.Uint64
+	// pinned is shared by those who use the store outside mu, and is taken first.
+	pinned sync.RWMutex
+
+	mu sync.Mutex
+	progress
+	store      *storage.Store
+	machine    *broker.Machine
+	effects    []broker.Effect
+	sealed     uint64         // the index in the newest sealed batch
+	committing *storage.Batch // nil while no commit is under way
+	committed  chan error
+	hashed     uint64
+	stopDigest func()
+	installs   int
+	err        error
+}
+
+// Open loads the stored state, which may be empty.
+func Open(config Config) (*Replica, error) {
+	config.Storage.Replicated = true
+	r := &Replica{config: config, committed: make(chan error, 1), stopDigest: func() {}}
+	r.view.Store(new(View))
+	r.digest.Store(new(Digest))
+	if err := errors.Join(storage.FinishReplace(config.Storage.FS, config.Storage.Dir), config.Storage.FS.RemoveAll(r.transferDir())); err != nil {
+		return nil, err
+	}
+	if err := r.load(); err != nil {
+		return nil, errors.Join(err, r.closeStore())
+	}
+	return r, nil
+}
+
+func (r *Replica) load() (err error) {
+	defer storage.Recover(&err)
+	if r.store, err = storage.Open(r.config.Storage); err != nil {
+		return err
+	}
+	r.progress = progress{}
+	store.Read(r.store.Durable(), store.Replica.Key(), r.walk)
+	r.machine, r.sealed = broker.Load(r.store, r.config.Inspect), r.applied
+	r.publish()
+	return nil
+}
+
+// Close stores the state, unless it has failed.
+func (r *Replica) Close() error {
+	_ = r.Flush() // Fail has been told
+	r.pinned.Lock()
+	defer r.pinned.Unlock()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.err = errClosed
+	return r.closeStore()
+}
+
+func (r *Replica) closeStore() error {
+	if r.store == nil {
+		return nil
+	}
+	r.stopDigest()
+	err := r.endCommit()
+	err, r.store = errors.Join(err, r.store.Close()), nil
+	return err
+}
+
+// locked runs step, unless the replica has failed. An error of step fails it.
+func (r *Replica) locked(step func() error) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.err != nil {
+		return r.err
+	}
+	func() {
+		defer storage.Recover(&r.err)
+		r.err = step()
+	}()
+	if r.err != nil {
+		r.config.Fail(r.err)
+	}
+	return r.err
+}
+
+// View returns the latest view, which must not be changed.
+func (r *Replica) View() *View { return r.view.Load() }
+
+func (r *Replica) publish() {
+	v := &View{Applied: r.applied, Sessions: slices.Clone(r.sessions), Installs: r.installs, Hashed: r.hashed}
+	if deadline, ok := r.machine.Deadline(); ok {
+		v.Deadline = time.UnixMilli(int64(deadline))
+	}
+	r.config.Changed(r.view.Swap(v), v)
+}
+
+// Read lends out the machine between two entries. read must be quick, and change nothing.
+func (r *Replica) Read(read func(*broker.Machine)) error {
+	return r.locked(func() error {
+		read(r.machine)
+		return nil
+	})
+}
+
+// Apply applies a committed entry. No command between the last applied and it may be left out.
+func (r *Replica) Apply(e *raft.Log) error {
+	if e.Index <= r.View().Applied {
+		return nil
+	}
+	return r.locked(func() error {
+		if e.Index <= r.applied {
+			return nil
+		}
+		if r.applied = e.Index; e.Type == raft.LogCommand {
+			if err := r.applyEntry(e); err != nil {
+				return fmt.Errorf("entry %d of the Raft log: %w", e.Index, err)
+			}
+		}
+		r.config.Perform(r.effects)
+		clear(r.effects)
+		r.effects = r.effects[:0]
+		r.publish()
+		return r.keepUp()
+	})
+}
+
+// Replay applies the log's entries up to index, which must be committed. It
+// stops without an error at an entry that the log does not have.
+func (r *Replica) Replay(ctx context.Context, log raft.LogStore, index uint64) error {
+	for next := r.View().Applied + 1; next <= index && ctx.Err() == nil; next = r.View().Applied + 1 {
+		var e raft.Log
+		if err := log.GetLog(next, &e); errors.Is(err, raft.ErrLogNotFound) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		if err := r.Apply(&e); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}

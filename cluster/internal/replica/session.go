@@ -1,0 +1,147 @@
+package replica
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// A Session is the latest incarnation of one node.
+type Session struct {
+	Node        string
+	Incarnation broker.Incarnation
+	Nonce       uint64
+	// Next is the number of the only proposal that it may apply now.
+	Next   uint64
+	Up     bool
+	pieces uint64
+}
+
+// progress is the record that says how far the stored machine has come.
+type progress struct {
+	applied  uint64
+	sessions []Session
+}
+
+func (p *progress) walk(w *codec.Walker) {
+	codec.Uint(w, &p.applied)
+	codec.List(w, &p.sessions, func(s *Session) {
+		w.Record(func() {
+			w.String(&s.Node)
+			codec.Uint(w, &s.Incarnation)
+			codec.Uint(w, &s.Nonce)
+			codec.Uint(w, &s.Next)
+			w.Flags(&s.Up)
+			codec.Uint(w, &s.pieces)
+		})
+	})
+}
+
+func (s *Session) pieceKey(i uint64) []byte { return store.Replica.Key(uint64(s.Incarnation), i) }
+
+func (r *Replica) applyEntry(logged *raft.Log) error {
+	var e Entry
+	if err := e.decode(logged.Data); err != nil {
+		return err
+	}
+	now := message.Millis(logged.AppendedAt.UnixMilli())
+	switch e.Kind {
+	case Begin:
+		r.begin(now, &e)
+	case Tick:
+		r.command(now, &broker.Tick{})
+	case End:
+		if s := r.expecting(&e); s != nil {
+			r.command(now, &broker.NodeDown{Incarnation: s.Incarnation})
+		}
+	case Commands, Piece, Hash:
+		if s := r.expecting(&e); s != nil {
+			if err := r.applyProposal(now, s, &e); err != nil {
+				return err
+			}
+		}
+	default:
+		return fmt.Errorf("its kind, %d, is unknown to this TandemQ", e.Kind)
+	}
+	for i := range r.sessions {
+		if s := &r.sessions[i]; s.Up && r.machine.Incarnation(s.Node) != s.Incarnation {
+			s.Up = false
+			r.takePieces(s)
+		}
+	}
+	return nil
+}
+
+func (r *Replica) expecting(e *Entry) *Session {
+	for i := range r.sessions {
+		if s := &r.sessions[i]; s.Up && s.Incarnation == e.Incarnation && s.Next == e.Sequence {
+			return s
+		}
+	}
+	return nil
+}
+
+func (r *Replica) begin(now message.Millis, e *Entry) {
+	i := slices.IndexFunc(r.sessions, func(s Session) bool { return s.Node == e.Node })
+	if i < 0 {
+		i, r.sessions = len(r.sessions), append(r.sessions, Session{Node: e.Node})
+	}
+	if s := &r.sessions[i]; s.Incarnation == e.Incarnation {
+		r.takePieces(s)
+		r.command(now, &broker.NodeUp{Node: e.Node})
+		*s = Session{Node: e.Node, Incarnation: r.machine.Incarnation(e.Node), Nonce: e.Nonce, Up: true}
+	}
+}
+
+func (r *Replica) applyProposal(now message.Millis, s *Session, e *Entry) error {
+	s.Next++
+	switch e.Kind {
+	case Piece:
+		r.store.Durable().Put(s.pieceKey(s.pieces), e.Payload)
+		s.pieces++
+		return nil
+	case Hash:
+		return r.beginDigest()
+	default:
+	}
+	if s.pieces > 0 {
+		e.Payload = bytes.Join(append(r.takePieces(s), e.Payload), nil)
+	}
+	for w := codec.Reader(e.Payload); len(w.Buffer()) > 0; {
+		var b broker.Batch
+		if b.Walk(&w); w.Err() != nil {
+			return fmt.Errorf("it has a command that this TandemQ cannot read: %w", w.Err())
+		}
+		r.apply(now, b)
+	}
+	return nil
+}
+
+func (r *Replica) takePieces(s *Session) (pieces [][]byte) {
+	for i := range s.pieces {
+		piece, ok := r.store.Durable().Get(s.pieceKey(i))
+		if !ok {
+			panic(store.Failure{Err: fmt.Errorf("record %q is missing", s.pieceKey(i))})
+		}
+		pieces = append(pieces, piece)
+		r.store.Durable().Delete(s.pieceKey(i))
+	}
+	s.pieces = 0
+	return pieces
+}
+
+func (r *Replica) command(now message.Millis, c broker.Command) {
+	r.apply(now, broker.Batch{Commands: []broker.Command{c}})
+}
+
+func (r *Replica) apply(now message.Millis, b broker.Batch) {
+	r.effects = r.machine.Apply(now, b, r.effects)
+	r.store.Trim()
+}

@@ -1,0 +1,102 @@
+package cluster
+
+import (
+	"slices"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/tandemq/tandemq/cluster/internal/peer"
+	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/core/broker"
+)
+
+// yieldStall is how long a leader's disk may stall while a follower's works.
+const yieldStall = 700 * time.Millisecond
+
+func (n *Node) leading() bool {
+	r := n.raft.Load()
+	return r != nil && r.State() == raft.Leader
+}
+
+func (n *Node) leads(term uint64, follower peer.Member) bool {
+	m, _ := n.member(follower.ID())
+	return n.leading() && n.raft.Load().CurrentTerm() == term && m.Member == follower
+}
+
+// logTicks logs a Tick, while the node leads, whenever the machine's deadline has come.
+func (n *Node) logTicks() {
+	alarm := commandlog.NewAlarm()
+	defer alarm.Stop()
+	for n.ctx.Err() == nil {
+		switch deadline := n.dir.replica.View().Deadline; {
+		case deadline.IsZero() || !n.leading():
+		case time.Until(deadline) > 0:
+			alarm.Set(deadline)
+		default:
+			if n.wait(n.raft.Load().Apply(replica.Entry{Kind: replica.Tick}.Encode(), 0)) != nil {
+				peer.Sleep(n.ctx, tick)
+			}
+			continue
+		}
+		select {
+		case <-n.due:
+		case <-alarm.C():
+			alarm.Rang()
+		case <-n.ctx.Done():
+		}
+	}
+}
+
+type lease struct {
+	next  uint64
+	quiet int
+}
+
+// watchLeases ends, while the node leads, the incarnations that have had nothing
+// applied for a lease. A leader whose state lags does no harm: an End counts
+// only if the incarnation is still where the leader saw it.
+func (n *Node) watchLeases() {
+	var leases map[broker.Incarnation]lease
+	for peer.Sleep(n.ctx, tick) {
+		if !n.leading() {
+			leases = nil
+			continue
+		}
+		n.yieldIfStalled()
+		before, members := leases, n.members()
+		leases = map[broker.Incarnation]lease{}
+		for _, s := range n.dir.replica.View().Sessions {
+			if !s.Up {
+				continue
+			}
+			l := lease{next: s.Next}
+			if old, ok := before[s.Incarnation]; ok && old.next == s.Next {
+				l.quiet = old.quiet + 1
+			}
+			if l.quiet >= leaseTicks || !slices.ContainsFunc(members, func(m member) bool { return m.Node == s.Node }) {
+				n.config.Logger.Warn().Str("peer", s.Node).Msg("a node's lease has ended: closing its connections")
+				n.raft.Load().Apply(replica.Entry{Kind: replica.End, Incarnation: s.Incarnation, Sequence: s.Next}.Encode(), tick)
+				l.quiet = leaseTicks - renewTicks
+			}
+			leases[s.Incarnation] = l
+		}
+	}
+}
+
+// yieldIfStalled hands over the leadership of a node that cannot write, which
+// Raft would leave to it for as long as it sends heartbeats.
+func (n *Node) yieldIfStalled() {
+	if n.transport.Stalled() < yieldStall {
+		return
+	}
+	applied := n.dir.replica.View().Applied
+	for _, p := range n.transport.Followers(2 * silence) {
+		if p.Index > n.dir.log.Synced() || p.Index > applied && n.dir.replica.Stalled() >= yieldStall {
+			n.config.Logger.Warn().Msg("this node's disk is stalled: handing the leadership over")
+			n.HandOver()
+			return
+		}
+	}
+}

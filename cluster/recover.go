@@ -1,0 +1,93 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/tandemq/tandemq/cluster/internal/peer"
+	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/core/broker"
+)
+
+// A Survivor describes the directory of a stopped node. Of several, the one with
+// the highest term, and then index, has the most.
+type Survivor struct {
+	Cluster     string
+	Term, Index uint64
+	// Others are the other members.
+	Others []string
+}
+
+// Recover describes the stopped node that Config's Dir and Node name. If confirm
+// is its cluster's id, it also makes the node the only voter of a new cluster with
+// all that its log holds. The other members can rejoin only once they are wiped.
+func Recover(c Config, confirm string) (s Survivor, err error) {
+	if _, err := os.Stat(boltPath(c.Dir)); err != nil {
+		return s, fmt.Errorf("data directory %s belongs to no cluster: %w", c.Dir, err)
+	}
+	c.LogSize = DefaultLogSize
+	d, err := openDirectory(c, replica.Config{
+		Perform: func([]broker.Effect) {}, Skipped: func() {}, Changed: func(_, _ *replica.View) {},
+		Fail: func(error) {}, // each call returns its own failure
+	})
+	if err != nil {
+		return s, err
+	}
+	defer func() { err = errors.Join(err, d.close()) }()
+	r := d.record.Load()
+	s, servers, err := d.inspect()
+	switch {
+	case err != nil || confirm == "":
+		return s, inDirectory(c.Dir, err)
+	case confirm != s.Cluster:
+		return s, fmt.Errorf("the node belongs to cluster %s, not %s", s.Cluster, confirm)
+	}
+	if err := errors.Join(d.replica.Replay(context.Background(), d.log, s.Index), d.replica.Flush()); err != nil {
+		return s, err
+	}
+
+	var members []raft.Server
+	for _, name := range append([]string{r.Node}, s.Others...) {
+		m, suffrage := peer.Member{Node: name, Address: servers[name]}, raft.Nonvoter
+		if name == r.Node {
+			m.Dir, suffrage = r.Dir, raft.Voter
+		}
+		members = append(members, raft.Server{Suffrage: suffrage, ID: m.ID(), Address: m.RaftAddress()})
+	}
+	return s, d.found(r.Cluster, max(s.Index, d.replica.View().Applied), s.Term, members)
+}
+
+// inspect reads the end of the log, and the addresses of the latest members in it.
+func (d *directory) inspect() (s Survivor, addresses map[string]string, err error) {
+	r := d.record.Load()
+	if r.Snapshot.Index == 0 {
+		return s, nil, errors.New("it has never had a cluster's data")
+	}
+	s = Survivor{Cluster: r.Cluster, Term: r.Snapshot.Term, Index: r.Snapshot.Index}
+	members := r.Snapshot.Configuration
+	for {
+		var e raft.Log
+		// A falling term shows what is left of a log that a snapshot has replaced.
+		if err = d.log.GetLog(s.Index+1, &e); errors.Is(err, raft.ErrLogNotFound) || err == nil && e.Term < s.Term {
+			break
+		} else if err != nil {
+			return s, nil, err
+		}
+		if s.Index, s.Term = e.Index, e.Term; e.Type == raft.LogConfiguration {
+			members = raft.DecodeConfiguration(e.Data)
+		}
+	}
+	addresses = map[string]string{}
+	for _, server := range members.Servers {
+		m := peer.Parse(server.Address)
+		if addresses[m.Node] == "" && m.Node != r.Node {
+			s.Others = append(s.Others, m.Node)
+		}
+		addresses[m.Node] = m.Address
+	}
+	return s, addresses, nil
+}

@@ -1,0 +1,136 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"io"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/tandemq/tandemq/cluster/internal/peer"
+)
+
+const (
+	checkpointTicks = 2
+	// A leader keeps the entries that a follower needs while that follower makes
+	// progress, in up to catchUpAllowance more bytes.
+	catchUpPatience  = 3 * time.Second
+	catchUpAllowance = 2 << 30
+)
+
+func label(index, term uint64, members raft.Configuration, membersIndex uint64) raft.SnapshotMeta {
+	return raft.SnapshotMeta{
+		Version: raft.SnapshotVersionMax, ID: strconv.FormatUint(index, 10),
+		Index: index, Term: term, Configuration: members, ConfigurationIndex: membersIndex,
+	}
+}
+
+// labels is a raft.SnapshotStore of one snapshot without content. It stands for
+// the replica's state, which is durable up to the label's index or beyond.
+type labels struct{ *directory }
+
+func (l labels) List() ([]*raft.SnapshotMeta, error) {
+	if meta := l.record.Load().Snapshot; meta.Index > 0 {
+		return []*raft.SnapshotMeta{&meta}, nil
+	}
+	return nil, nil
+}
+
+func (l labels) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
+	return new(l.record.Load().Snapshot), io.NopCloser(strings.NewReader("")), nil
+}
+
+func (l labels) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
+	return &labelSink{io.Discard, l.directory, label(index, term, members, membersIndex)}, nil
+}
+
+type labelSink struct {
+	io.Writer
+	directory *directory
+	meta      raft.SnapshotMeta
+}
+
+func (s *labelSink) ID() string  { return s.meta.ID }
+func (*labelSink) Cancel() error { return nil }
+
+func (s *labelSink) Close() error {
+	d := s.directory
+	foreign, overtaken := !d.log.Holds(s.meta.Index, s.meta.Term), false
+	err := d.update(func(r *record) {
+		if overtaken = s.meta.Index < r.Snapshot.Index; overtaken {
+			return
+		}
+		if r.Snapshot = s.meta; foreign {
+			r.Floor = s.meta.Index
+		}
+	})
+	switch {
+	case overtaken:
+		return errors.New("a later snapshot has been installed")
+	case err == nil && foreign:
+		return d.log.DropThrough(s.meta.Index)
+	}
+	return err
+}
+
+// fsm is the replica as Raft sees it.
+type fsm struct{ *Node }
+
+func (f fsm) Apply(e *raft.Log) any { return f.ApplyBatch([]*raft.Log{e})[0] }
+
+func (f fsm) ApplyBatch(entries []*raft.Log) []any {
+	f.applying.Store(true)
+	defer f.applying.Store(false)
+	last := entries[len(entries)-1]
+	// Raft has counted this node's copy, which may still be on its way to the disk.
+	err := f.dir.log.Await(context.Background(), last.Index)
+	if err == nil {
+		f.transport.Announce(last)
+	}
+	for i := 0; i < len(entries) && err == nil; i++ {
+		err = f.dir.replica.Apply(entries[i])
+	}
+	if err != nil {
+		f.fail(err)
+	}
+	return make([]any, len(entries))
+}
+
+func (f fsm) Snapshot() (raft.FSMSnapshot, error) { return f, context.Cause(f.ctx) }
+func (f fsm) Persist(raft.SnapshotSink) error     { return f.dir.replica.Flush() }
+func (fsm) Release()                              {}
+
+// Restore has nothing to do: the transport installs the state before it shows Raft the label.
+func (fsm) Restore(io.ReadCloser) error { return nil }
+
+// backlogged bounds the entries in Raft's queue for the replica, which it counts in batches.
+func (n *Node) backlogged() bool {
+	r := n.raft.Load()
+	return r != nil && n.applying.Load() && r.AppliedIndex() > n.dir.replica.View().Applied+2*maxAppendEntries
+}
+
+// keepStorage moves the state to the disk, and bounds the log.
+func (n *Node) keepStorage() {
+	limit, log := int64(n.config.LogSize), n.dir.log
+	var trimmedTo int64
+	for ticks := 1; peer.Sleep(n.ctx, tick); ticks++ {
+		if ticks%checkpointTicks == 0 && n.dir.replica.Checkpoint() != nil {
+			return
+		}
+		if log.Size() > trimmedTo+limit/8 && n.wait(n.raft.Load().Snapshot()) == nil {
+			trimmedTo = log.Size()
+		}
+		covered := n.dir.record.Load().Snapshot.Index
+		needed := covered
+		for _, p := range n.transport.Followers(catchUpPatience) {
+			needed = min(needed, max(p.Index, 1)-1) // an append names the entry before it
+		}
+		if log.Trim(needed, limit/2) != nil || log.Trim(covered, limit+catchUpAllowance) != nil {
+			return
+		}
+		trimmedTo = min(trimmedTo, log.Size())
+	}
+}
