@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -64,7 +65,7 @@ func (n *Node) describeQueue(status int, name string, r broker.Reply) response {
 		{Key: "durable", Value: r.Queue.Durable},
 		{Key: "exclusive", Value: r.Queue.Exclusive},
 		{Key: "auto_delete", Value: r.Queue.AutoDelete},
-		{Key: "arguments", Value: argumentsValue(r.Queue.Args)},
+		{Key: "arguments", Value: argumentsValue(r.Queue.Args.With(queue.TypeArgument, r.Queue.Type))},
 		{Key: "message_count", Value: r.Messages},
 		{Key: "consumer_count", Value: uint32(min(r.Consumers, math.MaxUint32))},
 		{Key: "leader", Value: text(n.config.Leader)},
