@@ -32,16 +32,17 @@ type Listener struct {
 
 // Listen returns a Listener for the HTTP port at addr. It admits clients that
 // name no origin, pages from that port itself, and pages from origins. Each of
-// those is [SCHEME://]HOST[:PORT], in which * stands for any text.
+// those is [SCHEME://]HOST[:PORT], in which * stands for any text, or a list of
+// such with commas.
 func Listen(addr net.Addr, origins []string, logger zerolog.Logger) (*Listener, error) {
 	l := &Listener{addr: addr, logger: logger, upgraded: make(chan net.Conn), closed: make(chan struct{})}
 	l.options.Subprotocols = []string{"amqp", "AMQPWSB10"}
-	for _, origin := range origins {
+	for _, origin := range strings.Fields(strings.ReplaceAll(strings.Join(origins, ","), ",", " ")) {
 		host := origin
 		if _, rest, found := strings.Cut(origin, "://"); found {
 			host = rest
 		}
-		if host == "" || strings.ContainsAny(origin, `\?#@, `) || strings.Contains(host, "/") {
+		if host == "" || strings.ContainsAny(origin, `\?#@`) || strings.Contains(host, "/") {
 			return nil, fmt.Errorf("websocket-origins has %q, and each must be [SCHEME://]HOST[:PORT], such as https://*.example.com", origin)
 		}
 		// The bracket of an IPv6 address must not open a class of characters.

@@ -130,7 +130,7 @@ func TestTextIsRefused(t *testing.T) {
 }
 
 func TestHandshake(t *testing.T) {
-	l, url := serve(t, "https://*.shop.test", "localhost:3000", "http://[::1]:8080")
+	l, url := serve(t, "https://*.shop.test, localhost:3000", "", "http://[::1]:8080")
 	go func() {
 		for c, err := l.Accept(); err == nil; c, err = l.Accept() {
 			_ = c.Close()
@@ -177,7 +177,7 @@ func TestHandshake(t *testing.T) {
 }
 
 func TestMalformedOriginsAreRefused(t *testing.T) {
-	for _, origin := range []string{"", "https://", "https://shop.test/", "a.test, b.test", `shop\`} {
+	for _, origin := range []string{"https://", "a.test,https://shop.test/", `shop\`} {
 		if _, err := Listen(nil, []string{origin}, zerolog.Nop()); err == nil || !strings.Contains(err.Error(), "websocket-origins") {
 			t.Errorf("%q gives %v", origin, err)
 		}
