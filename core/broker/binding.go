@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/store"
@@ -80,8 +81,15 @@ func (c *Bind) apply(m *Machine, ch *channel) *Error {
 }
 
 func (c *Bind) resolve(ch *channel) (*binding, *Error) {
-	source, err := ch.conn.vhost.exchange(c.Source)
-	if err != nil {
+	mayWrite := ch.conn.mayUseQueue
+	if c.ToExchange {
+		mayWrite = ch.conn.mayUseExchange
+	}
+	source, missing := ch.conn.vhost.exchange(c.Source)
+	if err := cmp.Or(mayWrite(access.Write, c.Destination), ch.conn.mayUseExchange(access.Read, c.Source), missing); err != nil {
+		return nil, err
+	}
+	if err := ch.conn.mayUseKeys(access.Read, source, c.Key); err != nil {
 		return nil, err
 	}
 	b := &binding{source: source}
@@ -94,12 +102,14 @@ func (c *Bind) resolve(ch *channel) (*binding, *Error) {
 		b.To = &x.destination
 		return b, nil
 	}
-	q, err := ch.queue(c.Destination)
+	q, err := ch.conn.vhost.queue(c.Destination)
 	if err != nil {
 		return nil, err
 	}
-	b.To = &q.destination
-	return b, nil
+	if b.To = &q.destination; !c.Remove || source.outbound[b.key()] != nil {
+		_, err = ch.queue(c.Destination) // it may be locked
+	}
+	return b, err
 }
 
 func (b *binding) insert() {

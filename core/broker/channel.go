@@ -9,8 +9,12 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
-// maxUnsettled is the deliveries that one channel can hold, whatever its prefetch.
-const maxUnsettled = 250_000
+// DefaultMaxUnsettled is OpenConnection.MaxUnsettled where that is 0.
+const DefaultMaxUnsettled = 250_000
+
+func (ch *channel) maxUnsettled() int {
+	return int(cmp.Or(ch.conn.opened.MaxUnsettled, DefaultMaxUnsettled))
+}
 
 type channel struct {
 	object
@@ -30,6 +34,10 @@ type channel struct {
 	overdue message.Millis
 	timer   timer
 
+	// mayPublishTo is the last exchange that passed the check.
+	mayPublishTo *exchangeState
+	checksKeys   bool
+
 	target    *queueState
 	temporary []*queueState
 
@@ -37,6 +45,8 @@ type channel struct {
 	// resend lists the tags of resumed deliveries. They go before any new one.
 	resend []uint64
 	noNew  bool
+
+	traffic Traffic
 }
 
 // durable reports whether the channel outlives the restart of a standalone node.
@@ -99,11 +109,22 @@ func (ch *channel) setTarget(q *queueState) {
 }
 
 func (c *OpenChannel) applyFor(m *Machine, id ConnID) {
-	if conn := m.conns[id]; conn != nil && c.Channel != 0 && conn.channels[c.Channel] == nil {
-		ch := &channel{object: object{id: m.env.NewID()}, conn: conn, number: c.Channel, window: InitialWindow, overdue: message.Never}
-		conn.channels[c.Channel] = ch
-		m.changed(ch, false)
+	conn := m.conns[id]
+	if conn == nil || c.Channel == 0 || conn.channels[c.Channel] != nil {
+		return
 	}
+	if err := m.roomForChannel(conn); err != nil {
+		m.answer(id, c.Channel, Reply{Err: err})
+		return
+	}
+	ch := &channel{object: object{id: m.env.NewID()}, conn: conn, number: c.Channel, window: InitialWindow, overdue: message.Never}
+	m.insertChannel(ch)
+	m.touch(ch)
+}
+
+func (m *Machine) insertChannel(ch *channel) {
+	ch.conn.channels[ch.number] = ch
+	m.count(ch.conn, 0, 1)
 }
 
 func (c *CloseChannel) applyFor(m *Machine, id ConnID) {
@@ -112,7 +133,7 @@ func (c *CloseChannel) applyFor(m *Machine, id ConnID) {
 	} else if ch != nil {
 		m.closeChannel(ch)
 	}
-	m.answer(id, c.On, Replied, nil)
+	m.answer(id, c.Channel, Reply{Ref: c.Ref})
 }
 
 func (m *Machine) closeChannel(ch *channel) {
@@ -139,6 +160,7 @@ func (m *Machine) closeChannel(ch *channel) {
 func (m *Machine) detach(ch *channel) (left []*queueState) {
 	m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.channel == ch.number })
 	delete(ch.conn.channels, ch.number)
+	m.count(ch.conn, 0, -1)
 	for _, c := range inOrder(ch.consumers) {
 		m.endConsumer(c)
 		left = append(left, c.queue)

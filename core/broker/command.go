@@ -31,21 +31,36 @@ type On struct {
 }
 
 // OpenConnection is a connection's first command. It is answered on channel 0
-// by Replied, or by Failed if the virtual host does not exist.
+// by Replied, or by Failed if the virtual host does not exist, the user may not
+// enter it, or a limit is reached. The caller has checked the user's password.
 type OpenConnection struct {
-	VHost    string
-	User     string
+	VHost string
+	User  string
+	// Token, if it is set, gives the rights, and User need not be a stored one.
+	Token *Token
+	// Trusted is for the broker's own parts, which may do anything.
+	Trusted bool
+	// Protocol is 0 for a connection that only serves an HTTP request or a part
+	// of the broker. No limit counts those.
 	Protocol message.Format
 	// Peer is the client's address. Client is what the client says of itself.
 	Peer   string
 	Client message.Table
+	// Transport is what operators see of the socket and the handshake, under the
+	// names that RabbitMQ's HTTP API gives them.
+	Transport message.Table
+	// MaxUnsettled caps each channel's unsettled deliveries, whatever its prefetch.
+	MaxUnsettled uint32
+	// ConsumerTimeout is how long a 0-9-1 client may leave a delivery unsettled,
+	// if its queue does not say.
+	ConsumerTimeout message.Millis
 }
 
 // CloseConnection closes every channel and deletes the connection's exclusive
 // queues. It is answered on channel 0 by Replied.
 type CloseConnection struct{}
 
-// OpenChannel has no answer.
+// OpenChannel has no answer, unless it fails at the user's limit.
 type OpenChannel struct{ Channel ChannelID }
 
 // CloseChannel is always answered by Replied, even if a refusal has closed the
@@ -240,6 +255,8 @@ type Settle struct {
 	Strict bool
 	// Answer asks for Replied, once the outcome is stored.
 	Answer bool
+	// Unsent says that the client never got the deliveries, so a browser gets them again.
+	Unsent bool
 	// Txn, unless it is 0, holds the outcome until that transaction commits.
 	// The caller numbers the connection's transactions.
 	Txn uint32
@@ -255,6 +272,10 @@ type Commit struct {
 	On
 	Txn       uint32
 	Publishes []*Publish
+	// Outcomes refuses the commit if fewer are held, as when one's channel has closed.
+	Outcomes uint32
+	// NeedsQueues refuses it if a publish to the default exchange finds no queue.
+	NeedsQueues bool
 }
 
 // Rollback forgets a transaction's held outcomes, which leaves those deliveries

@@ -4,6 +4,7 @@ import (
 	"reflect"
 
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/routing/selector"
 )
 
 // commandTypes is indexed by each command's stored number: add only at the end.
@@ -42,6 +43,21 @@ var commandTypes = [...]reflect.Type{
 	reflect.TypeFor[EndSession](),
 	reflect.TypeFor[Describe](),
 	reflect.TypeFor[Alarm](),
+	reflect.TypeFor[RenewToken](),
+	reflect.TypeFor[PutUser](),
+	reflect.TypeFor[DeleteUser](),
+	reflect.TypeFor[PutVHost](),
+	reflect.TypeFor[DeleteVHost](),
+	reflect.TypeFor[SetPermission](),
+	reflect.TypeFor[SetTopicPermission](),
+	reflect.TypeFor[SetLimit](),
+	reflect.TypeFor[SetPolicy](),
+	reflect.TypeFor[SetParameter](),
+	reflect.TypeFor[Evict](),
+	reflect.TypeFor[Import](),
+	reflect.TypeFor[FindLink](),
+	reflect.TypeFor[Move](),
+	reflect.TypeFor[CancelDelayed](),
 }
 
 // Walk encodes or decodes the batch.
@@ -90,6 +106,8 @@ func (b *Batch) Cost() int {
 		switch c := c.(type) {
 		case *Publish:
 			cost += c.Message.Size()
+		case *Import:
+			cost += len(c.Steps) * commandOverhead
 		case *Commit:
 			for _, p := range c.Publishes {
 				cost += commandOverhead + p.Message.Size()
@@ -129,6 +147,11 @@ func (c *OpenConnection) walk(w *codec.Walker) {
 	codec.Uint(w, &c.Protocol)
 	w.String(&c.Peer)
 	w.Table(&c.Client)
+	w.Table(&c.Transport)
+	codec.Uint(w, &c.MaxUnsettled)
+	codec.Int(w, &c.ConsumerTimeout)
+	w.Flags(&c.Trusted)
+	codec.Optional(w, &c.Token, func(t *Token) { t.walk(w) })
 }
 
 func (c *DeclareExchange) walk(w *codec.Walker) {
@@ -195,11 +218,15 @@ func (c *Consume) walk(w *codec.Walker) {
 	codec.Uint(w, &c.Prefetch)
 	codec.Uint(w, &c.Abandon)
 	w.Table(&c.Args)
-	w.String(&c.Filter.JMS)
-	w.String(&c.Filter.SQL)
-	w.Table(&c.Filter.Properties)
-	w.Table(&c.Filter.Headers)
+	walkFilter(w, &c.Filter)
 	codec.Uint(w, &c.NotFrom)
+}
+
+func walkFilter(w *codec.Walker, f *selector.Spec) {
+	w.String(&f.JMS)
+	w.String(&f.SQL)
+	w.Table(&f.Properties)
+	w.Table(&f.Headers)
 }
 
 func (c *Cancel) walk(w *codec.Walker) {
@@ -240,7 +267,7 @@ func (c *Settle) walk(w *codec.Walker) {
 	codec.Uint(w, &c.First)
 	codec.Uint(w, &c.Last)
 	codec.Uint(w, &c.Outcome)
-	w.Flags(&c.Strict, &c.Answer)
+	w.Flags(&c.Strict, &c.Answer, &c.Unsent)
 	codec.Uint(w, &c.Txn)
 	w.Table(&c.Annotations)
 }
@@ -248,6 +275,8 @@ func (c *Settle) walk(w *codec.Walker) {
 func (c *Commit) walk(w *codec.Walker) {
 	c.On.walk(w)
 	codec.Uint(w, &c.Txn)
+	codec.Uint(w, &c.Outcomes)
+	w.Flags(&c.NeedsQueues)
 	codec.List(w, &c.Publishes, func(p **Publish) {
 		if w.Reading() {
 			*p = new(Publish)

@@ -27,6 +27,18 @@ type Attach struct {
 	// Node is what the link leads to, in any form. The state of a link that led
 	// elsewhere is not taken over.
 	Node string
+	// Terminus is kept for FindLink, in any form.
+	Terminus string
+	// Deliveries are numbered above LastTag, which the client may still know of.
+	LastTag uint64
+}
+
+// FindLink is answered by Replied, whose Name is the Terminus of the user's link,
+// attached or kept, or else empty.
+type FindLink struct {
+	On
+	Container, Name string
+	Publishes       bool
 }
 
 // An Expiry says when a kept link's time starts to run. The values are stored.
@@ -131,6 +143,15 @@ func (c *Attach) walk(w *codec.Walker) {
 	codec.Int(w, &c.Timeout)
 	codec.Uint(w, &c.Session)
 	w.String(&c.Node)
+	w.String(&c.Terminus)
+	codec.Uint(w, &c.LastTag)
+}
+
+func (c *FindLink) walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.String(&c.Container)
+	w.String(&c.Name)
+	w.Flags(&c.Publishes)
 }
 
 func (c *ResumeDeliveries) walk(w *codec.Walker) {

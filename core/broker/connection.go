@@ -1,7 +1,9 @@
 package broker
 
 import (
+	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -10,6 +12,9 @@ type connection struct {
 	id       ConnID
 	opened   OpenConnection
 	vhost    *vhost
+	rights   *access.Rights
+	since    message.Millis
+	timer    timer
 	channels map[ChannelID]*channel
 	owned    map[uint64]*queueState // its exclusive queues
 	staged   []stagedOutcome
@@ -22,6 +27,7 @@ func (c *connection) walk(w *codec.Walker) {
 	codec.Uint(w, &c.object.id)
 	w.Record(func() { c.opened.walk(w) })
 	w.Flags(&c.durable)
+	codec.Int(w, &c.since)
 	codec.List(w, &c.staged, func(s *stagedOutcome) { s.walk(w) })
 }
 
@@ -32,35 +38,65 @@ func (c *connection) save(s store.Store) { store.Keep(s, c.durable, c.key(), c.w
 func (m *Machine) insertConnection(c *connection) {
 	c.vhost, c.channels, c.owned = m.vhosts[c.opened.VHost], map[ChannelID]*channel{}, map[uint64]*queueState{}
 	m.conns[c.id] = c
+	m.count(c, 1, 0)
+	m.schedule(&c.timer, c)
 }
 
 // answer replies to a command whose channel may not exist.
-func (m *Machine) answer(id ConnID, on On, kind Kind, err *Error) {
-	m.effects = append(m.effects, Effect{
-		Conn: id, Channel: on.Channel, Kind: kind, After: m.barrier(), Reply: &Reply{Ref: on.Ref, Err: err},
-	})
+func (m *Machine) answer(id ConnID, channel ChannelID, r Reply) {
+	kind := Replied
+	if r.Err != nil {
+		kind = Failed
+	}
+	m.effects = append(m.effects, Effect{Conn: id, Channel: channel, Kind: kind, After: m.barrier(), Reply: &r})
 }
 
 func (c *OpenConnection) applyFor(m *Machine, id ConnID) {
-	switch {
-	case m.findUp(id.Incarnation()) < 0 || m.conns[id] != nil:
-	case m.vhosts[c.VHost] == nil:
-		m.answer(id, On{}, Failed, refuse(NotAllowed, "vhost %s not found", c.VHost))
-	default:
-		conn := &connection{object: object{id: m.env.NewID()}, id: id, opened: *c}
-		m.insertConnection(conn)
-		m.changed(conn, false)
-		m.effects = append(m.effects, Effect{Conn: id, Kind: Replied, Reply: &Reply{}})
-		if reason := m.Alarm(); reason != "" {
-			m.effects = append(m.effects, Effect{Conn: id, Kind: Blocked, Reply: &Reply{Name: reason}})
-		}
+	if m.findUp(id.Incarnation()) < 0 || m.conns[id] != nil {
+		return
 	}
+	conn := &connection{id: id, opened: *c, rights: m.rightsOf(c), since: m.env.Now}
+	var err *Error
+	switch v := m.vhosts[c.VHost]; {
+	case v == nil:
+		err = refuse(NotAllowed, "vhost %s not found", c.VHost)
+	case conn.rights == nil:
+		err = vhostRefused(c)
+	default:
+		err = m.roomForConnection(c, v)
+	}
+	if err != nil {
+		m.answer(id, 0, Reply{Err: err})
+		return
+	}
+	conn.object.id = m.env.NewID()
+	m.insertConnection(conn)
+	m.changed(conn, false)
+	m.effects = append(m.effects, Effect{Conn: id, Kind: Replied, Reply: &Reply{}})
+	if reason := m.Alarm(); reason != "" {
+		m.effects = append(m.effects, Effect{Conn: id, Kind: Blocked, Reply: &Reply{Name: reason}})
+	}
+}
+
+func (c *Evict) administer(m *Machine) (Reply, *Error) {
+	conn := m.conns[c.Conn]
+	if conn == nil {
+		return Reply{}, refuse(NotFound, "no such connection")
+	}
+	m.evict(conn, refuse(Forced, "%s", c.Reason))
+	return Reply{}, nil
+}
+
+func (m *Machine) evict(c *connection, reason *Error) {
+	c.keepUnseen()
+	m.closeConnection(c)
+	m.answer(c.id, 0, Reply{Err: reason})
 }
 
 func (*CloseConnection) applyFor(m *Machine, id ConnID) {
 	if conn := m.conns[id]; conn != nil {
 		m.closeConnection(conn)
-		m.answer(id, On{}, Replied, nil)
+		m.answer(id, 0, Reply{})
 	}
 }
 
@@ -76,5 +112,7 @@ func (m *Machine) closeConnection(c *connection) {
 	}
 	c.gone = true
 	delete(m.conns, c.id)
+	m.count(c, -1, 0)
+	m.schedule(&c.timer, c)
 	store.Forget(m.env.Store, c.durable, c.key())
 }

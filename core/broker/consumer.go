@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/message"
@@ -13,12 +14,12 @@ import (
 
 type consumer struct {
 	object
-	channel  *channel
-	queue    *queueState
-	spec     Consume
-	priority int64
-	timeout  message.Millis
-	cursor   *queue.Cursor // nil unless it filters or browses
+	channel    *channel
+	queue      *queueState
+	spec       Consume
+	priority   int64
+	ownTimeout message.Millis // 0 leaves it to the queue
+	cursor     *queue.Cursor  // nil unless it filters or browses
 
 	// count rises with each delivery, up to limit.
 	count, limit uint64
@@ -52,7 +53,7 @@ func (c *consumer) hasRoom() bool {
 	if c.count >= c.limit || ch.window <= 0 || ch.paused || ch.noNew || len(ch.resend) > 0 || c.standingBy || c.yielding {
 		return false
 	}
-	return c.spec.NoAck || ch.unsettled.count < maxUnsettled &&
+	return c.spec.NoAck || ch.unsettled.count < ch.maxUnsettled() &&
 		(c.spec.Prefetch == 0 || c.unsettled < c.spec.Prefetch) && (ch.prefetch == 0 || ch.prefetched < ch.prefetch)
 }
 
@@ -61,7 +62,7 @@ func (c *consumer) hasRoom() bool {
 func (c *consumer) configure(m *Machine) *Error {
 	r := argument.Reader{Args: c.spec.Args}
 	c.priority = r.Int("x-priority", math.MinInt64, argument.Max, 0)
-	c.timeout = message.Millis(r.Int("x-consumer-timeout", 1, argument.Max, int64(c.channel.timeoutFor(c.queue))))
+	c.ownTimeout = message.Millis(r.Int("x-consumer-timeout", 1, argument.Max, 0))
 	if err := c.configureCursor(m, &r); err != nil {
 		return err
 	}
@@ -71,14 +72,18 @@ func (c *consumer) configure(m *Machine) *Error {
 	return nil
 }
 
-// defaultTimeout is how long a 0-9-1 client may leave a delivery unsettled.
-const defaultTimeout message.Millis = 30 * 60 * 1000
+// DefaultConsumerTimeout is OpenConnection.ConsumerTimeout where that is 0.
+const DefaultConsumerTimeout message.Millis = 30 * 60 * 1000
 
 func (ch *channel) timeoutFor(q *queueState) message.Millis {
 	if q.ConsumerTimeout == message.Never && ch.conn.opened.Protocol == message.AMQP091 {
-		return defaultTimeout
+		return cmp.Or(ch.conn.opened.ConsumerTimeout, DefaultConsumerTimeout)
 	}
 	return q.ConsumerTimeout
+}
+
+func (c *consumer) timeout() message.Millis {
+	return cmp.Or(c.ownTimeout, c.channel.timeoutFor(c.queue))
 }
 
 func (c *consumer) insert() {
@@ -106,12 +111,15 @@ func (c *Consume) apply(m *Machine, ch *channel) *Error {
 	if ch.consumers[c.Consumer] != nil {
 		return refuse(NotAllowed, "attempt to reuse consumer tag '%s'", c.Consumer)
 	}
-	q, err := ch.queue(c.Queue)
+	q, err := ch.queueFor(access.Read, c.Queue)
 	if err != nil {
 		return err
 	}
 	if c.Exclusive && (q.SingleActive || len(q.consumers) > 0) || len(q.consumers) > 0 && q.consumers[0].spec.Exclusive {
 		return refuse(AccessRefused, "%s in exclusive use", q)
+	}
+	if c.Discard && slices.ContainsFunc(q.consumers, c.filtersOtherwise) {
+		return refuse(ResourceLocked, "the subscription in %s is in use with another filter", q)
 	}
 	added := &consumer{channel: ch, queue: q, spec: *c}
 	if l := ch.link; l != nil && l.browsed == q.id && (c.Browse || q.Type == queue.Stream) {
@@ -132,6 +140,13 @@ func (c *Consume) apply(m *Machine, ch *channel) *Error {
 	m.use(q)
 	m.resume(ch)
 	return nil
+}
+
+// filtersOtherwise reports whether two consumers would discard each other's messages.
+func (c *Consume) filtersOtherwise(other *consumer) bool {
+	a, b := &c.Filter, &other.spec.Filter
+	return other.spec.Discard && (c.NotFrom != other.spec.NotFrom || a.JMS != b.JMS || a.SQL != b.SQL ||
+		!message.Equal(a.Properties, b.Properties) || !message.Equal(a.Headers, b.Headers))
 }
 
 func (c *Cancel) apply(m *Machine, ch *channel) *Error {

@@ -36,6 +36,8 @@ func (m *Machine) discard(q *queueState, h queue.Held, reason string, annotation
 // deadLetter routes a message that has left q. Only a cycle or a missing route
 // loses it: a queue that rejects publishes takes it all the same.
 func (m *Machine) deadLetter(q *queueState, old *message.Message, reason string) {
+	q.traffic.DeadLettered++
+	q.vhost.traffic.DeadLettered++
 	msg := m.recordDeath(q, old, reason)
 	x, err := q.vhost.exchange(q.DeadLetterExchange)
 	if err == nil {
@@ -70,7 +72,7 @@ func (m *Machine) recordDeath(q *queueState, old *message.Message, reason string
 		death = history[i]
 		history = slices.Delete(history, i, i+1)
 	}
-	death.Count, death.Last = death.Count+1, m.env.Now
+	death.Count, death.Last, death.LastExchange = death.Count+1, m.env.Now, old.Exchange
 	extra.Deaths = slices.Insert(history, 0, death)
 	if reason == reasonRejected {
 		extra.Unattended = 0

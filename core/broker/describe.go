@@ -1,7 +1,16 @@
 package broker
 
+import (
+	"github.com/tandemq/tandemq/core/access"
+)
+
 func (c *Describe) apply(m *Machine, ch *channel) *Error {
 	r := Reply{Name: c.Name, Queue: &QueueDescription{}}
+	if rights := ch.conn.rights; !rights.Allows(access.Read, c.Name) && !rights.Allows(access.Write, c.Name) {
+		if err := ch.conn.mayUseQueue(access.Configure, c.Name); err != nil {
+			return err
+		}
+	}
 	var to *destination
 	if c.IsExchange {
 		x, err := ch.conn.vhost.exchange(c.Name)
@@ -10,7 +19,7 @@ func (c *Describe) apply(m *Machine, ch *channel) *Error {
 		}
 		to = &x.destination
 	} else {
-		q, err := ch.queue(c.Name)
+		q, err := ch.conn.vhost.queue(c.Name)
 		if err != nil {
 			return err
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 )
@@ -156,6 +157,9 @@ func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consum
 	if ch.lastTag++; !noAck {
 		m.awaitOutcome(ch, q, d)
 	}
+	for _, t := range ch.trafficWith(q) {
+		t.countDelivery(c == nil, noAck, sent.Redelivered)
+	}
 	e := m.send(ch, ch.lastTag, sent)
 	e.Settled, e.Counted = noAck, q.CountsDeliveries()
 	return e
@@ -177,7 +181,7 @@ func (m *Machine) send(ch *channel, tag uint64, sent queue.Delivery) *Effect {
 func (m *Machine) awaitOutcome(ch *channel, q *queueState, d delivery) {
 	timeout := ch.timeoutFor(q)
 	if d.consumer != nil {
-		timeout = d.consumer.timeout
+		timeout = d.consumer.timeout()
 	}
 	d.tag, d.overdue = ch.lastTag, m.env.Now.Add(timeout)
 	ch.hold(d)
@@ -188,20 +192,23 @@ func (m *Machine) awaitOutcome(ch *channel, q *queueState, d delivery) {
 }
 
 func (c *Get) apply(m *Machine, ch *channel) *Error {
-	q, err := ch.queue(c.Queue)
+	q, err := ch.queueFor(access.Read, c.Queue)
 	switch {
 	case err != nil:
 		return err
 	case q.Type == queue.Stream:
 		return refuse(NotImplemented, "basic.get not supported by stream queues %s", q)
-	case !c.NoAck && ch.unsettled.count >= maxUnsettled:
-		return refuse(PreconditionFailed, "the channel holds %d unsettled deliveries, which is the limit", maxUnsettled)
+	case !c.NoAck && ch.unsettled.count >= ch.maxUnsettled():
+		return refuse(PreconditionFailed, "the channel holds %d unsettled deliveries, which is the limit (max-unsettled)", ch.maxUnsettled())
 	}
 	m.use(q)
 	m.dropExpired(q)
 	m.wake(q)
 	it, search := m.next(q, queue.Taker(ch.id), nil)
 	if search != queue.Found {
+		for _, t := range ch.trafficWith(q) {
+			t.GotEmpty++
+		}
 		m.emit(ch, Effect{Kind: Replied, Reply: &Reply{Ref: c.Ref}})
 		return nil
 	}

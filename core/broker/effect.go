@@ -93,6 +93,12 @@ type Reply struct {
 	// Link answers an Attach that found its link, and Queue a Describe.
 	Link  *LinkState
 	Queue *QueueDescription
+	// Created says that the command made something new.
+	Created bool
+	// Problems answer an Import.
+	Problems []Problem
+	// Progress answers a Move.
+	Progress *Progress
 }
 
 // A Code classifies a refusal. Each protocol has its own word for it.
@@ -108,6 +114,8 @@ const (
 	NotAllowed
 	NotImplemented
 	ResourceDeleted
+	// Forced closes a connection that has done no wrong.
+	Forced
 	// Stolen closes a link that has been attached elsewhere.
 	Stolen
 	// LimitExceeded refuses what would pass one of the broker's limits.

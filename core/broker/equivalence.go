@@ -22,7 +22,7 @@ func (c *comparison) differs(name, received, current string) {
 
 func (c *comparison) field(name string, received, current any) {
 	if received != current {
-		c.differs(name, fmt.Sprintf("'%v'", received), fmt.Sprintf("'%v'", current))
+		c.differs(name, quote(received), quote(current))
 	}
 }
 
@@ -31,15 +31,50 @@ func (c *comparison) args(known []string, received, current message.Table) {
 		if !present {
 			return "none"
 		}
-		return argument.Describe(v)
+		return fmt.Sprintf("the value %s of type '%s'", quote(v), typeName(v))
 	}
 	for _, name := range known {
 		a, inReceived := received.Get(name)
 		b, inCurrent := current.Get(name)
-		if inReceived != inCurrent || !message.Equal(a, b) {
+		if inReceived != inCurrent {
 			c.differs(name, show(a, inReceived), show(b, inCurrent))
+		} else if !message.Equal(a, b) {
+			c.differs(name, quote(a), quote(b))
 		}
 	}
+}
+
+func quote(v message.Value) string {
+	text, ok := message.Text(v)
+	if !ok {
+		text = fmt.Sprint(v)
+	}
+	return fmt.Sprintf("'%.255s'", text)
+}
+
+// typeName is RabbitMQ's, for the types that a valid argument can have.
+func typeName(v message.Value) string {
+	switch v.(type) {
+	case bool:
+		return "bool"
+	case int8:
+		return "byte"
+	case uint8:
+		return "unsignedbyte"
+	case int16:
+		return "short"
+	case uint16:
+		return "unsignedshort"
+	case int32:
+		return "signedint"
+	case uint32:
+		return "unsignedint"
+	case int64, uint64:
+		return "long"
+	case []byte:
+		return "binary"
+	}
+	return "longstr"
 }
 
 func invalidArgument(err *argument.Error, of string) *Error {

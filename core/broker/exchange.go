@@ -1,14 +1,17 @@
 package broker
 
 import (
+	"cmp"
 	"strings"
 
+	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -25,6 +28,7 @@ type exchangeState struct {
 
 	router       exchange.Router[*destination]
 	picksOne     bool
+	isTopic      bool
 	outbound     map[bindingKey]*binding
 	alternate    string
 	hasAlternate bool
@@ -33,6 +37,8 @@ type exchangeState struct {
 	window  *dedup.Window
 	delayed *delay.Line
 	timer   timer
+
+	traffic Traffic
 }
 
 func (x *exchangeState) String() string { return x.vhost.describe("exchange", x.declared.Name) }
@@ -43,7 +49,8 @@ func newExchange(v *vhost, d DeclareExchange) (*exchangeState, *Error) {
 	x := &exchangeState{vhost: v, declared: d}
 	x.exchange, x.durable = x, d.Durable
 	r := argument.Reader{Args: d.Args}
-	x.alternate, x.hasAlternate = r.Name("alternate-exchange")
+	r.Name(policy.AlternateExchange)
+	x.applyPolicy()
 	routesAs := d.Type
 	switch d.Type {
 	case delayedType:
@@ -63,7 +70,7 @@ func newExchange(v *vhost, d DeclareExchange) (*exchangeState, *Error) {
 	if err != nil {
 		return nil, refuse(PreconditionFailed, "%v", err)
 	}
-	x.router, x.picksOne = router, routesAs == exchange.LocalRandom
+	x.router, x.picksOne, x.isTopic = router, routesAs == exchange.LocalRandom, routesAs == exchange.Topic
 	x.known = append(r.Known, exchange.Arguments(routesAs)...)
 	return x, nil
 }
@@ -96,7 +103,7 @@ func (x *exchangeState) walkState(w *codec.Walker) {
 
 func (x *exchangeState) save(s store.Store) {
 	store.Keep(s, x.durable, store.Exchange.Key(x.id), func(w *codec.Walker) {
-		walkDeclaration(w, &x.vhost.name, &x.declared)
+		walkDeclaration(w, &x.vhost.Name, &x.declared)
 		x.walkState(w)
 	})
 }
@@ -114,9 +121,9 @@ func (x *exchangeState) deadline() message.Millis {
 }
 
 func (x *exchangeState) expire(m *Machine) {
-	for _, msg := range x.delayed.Take(m.env.Now) {
+	for _, due := range x.delayed.Take(m.env.Now) {
 		m.env.Steps--
-		m.forwardDelayed(x, msg)
+		m.forwardDelayed(x, due.Message)
 	}
 	m.changed(x, x.durable)
 	m.schedule(&x.timer, x)
@@ -140,10 +147,22 @@ func (c *DeclareExchange) apply(m *Machine, ch *channel) *Error {
 	v := ch.conn.vhost
 	current, err := v.exchange(c.Name)
 	if !c.Passive {
-		err = c.declare(m, v, current)
+		if err = c.checkAccess(ch.conn); err == nil {
+			err = c.declare(m, v, current)
+		}
 	}
 	if err == nil {
-		m.reply(ch, c.On, Reply{Name: c.Name})
+		m.reply(ch, c.On, Reply{Name: c.Name, Created: current == nil})
+	}
+	return err
+}
+
+// checkAccess treats an alternate exchange as a binding to it.
+func (c *DeclareExchange) checkAccess(conn *connection) *Error {
+	err := conn.mayUseExchange(access.Configure, c.Name)
+	value, _ := c.Args.Get(policy.AlternateExchange)
+	if alternate, ok := message.Text(value); ok {
+		err = cmp.Or(err, conn.mayUseExchange(access.Read, c.Name), conn.mayUseExchange(access.Write, alternate))
 	}
 	return err
 }
@@ -169,6 +188,9 @@ func (c *DeclareExchange) declare(m *Machine, v *vhost, current *exchangeState) 
 }
 
 func (c *DeleteExchange) apply(m *Machine, ch *channel) *Error {
+	if err := ch.conn.mayUseExchange(access.Configure, c.Name); err != nil {
+		return err
+	}
 	v := ch.conn.vhost
 	switch x := v.exchanges[c.Name]; {
 	case c.Name == "":

@@ -40,12 +40,9 @@ func (c *consumer) configureCursor(m *Machine, r *argument.Reader) *Error {
 
 // filter returns nil if the consumer wants every message.
 func (c *consumer) filter(m *Machine, r *argument.Reader) (queue.Filter, *Error) {
-	var selects *selector.Selector
-	if s := c.spec.Filter; len(s.JMS)+len(s.SQL)+len(s.Properties)+len(s.Headers) > 0 {
-		var err error
-		if selects, err = selector.Compile(s); err != nil {
-			return nil, refuse(BadFilter, "%v", err)
-		}
+	selects, err := compileFilter(c.spec.Filter)
+	if err != nil {
+		return nil, err
 	}
 	values, unfiltered := readFilterValues(r), r.Bool(streamUnfiltered)
 	if selects == nil && values == nil && c.spec.NotFrom == 0 {
@@ -62,8 +59,20 @@ func (c *consumer) filter(m *Machine, r *argument.Reader) (queue.Filter, *Error)
 				return false
 			}
 		}
-		return selects == nil || selects.MatchAt(msg, view, failures, m.env.Now)
+		return selects == nil || selects.Match(msg, view, failures, m.env.Now)
 	}, nil
+}
+
+// compileFilter returns nil for an empty filter.
+func compileFilter(s selector.Spec) (*selector.Selector, *Error) {
+	if len(s.JMS)+len(s.SQL)+len(s.Properties)+len(s.Headers) == 0 {
+		return nil, nil
+	}
+	selects, err := selector.Compile(s)
+	if err != nil {
+		return nil, refuse(BadFilter, "%v", err)
+	}
+	return selects, nil
 }
 
 func readFilterValues(r *argument.Reader) (values []string) {

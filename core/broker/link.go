@@ -10,6 +10,9 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
+// maxLinks bounds the links that clients can leave behind in one virtual host.
+const maxLinks = 1_000_000
+
 // A link is the part of a channel that can outlast its connection. While it is
 // suspended, the channel has no consumer and belongs to its virtual host's nobody.
 type link struct {
@@ -144,8 +147,11 @@ func (c *Attach) apply(m *Machine, ch *channel) *Error {
 		return refuse(PreconditionFailed, "link '%s' needs a new channel", c.Name)
 	}
 	conn := ch.conn
-	l := &link{spec: *c, vhost: conn.vhost.name, user: conn.opened.User}
+	l := &link{spec: *c, vhost: conn.vhost.Name, user: conn.opened.User}
 	l.spec.On, l.spec.Durable = On{}, c.Durable && c.Recoverable
+	if c.Recoverable && len(conn.vhost.links) >= maxLinks && conn.vhost.links[l.name()] == nil {
+		return refuse(LimitExceeded, "vhost '%s' has %d links, and keeps no more for resuming", l.vhost, maxLinks)
+	}
 	var state *LinkState
 	if old := conn.vhost.links[l.name()]; old != nil {
 		if state = m.takeOver(old, ch, l); ch.gone {
@@ -153,7 +159,7 @@ func (c *Attach) apply(m *Machine, ch *channel) *Error {
 		}
 	}
 	store.Forget(m.env.Store, false, ch.key())
-	ch.link = l
+	ch.link, ch.lastTag = l, max(ch.lastTag, c.LastTag)
 	m.register(ch)
 	if m.touch(ch); l.spec.Durable && !conn.durable {
 		store.Forget(m.env.Store, false, conn.key())
@@ -205,7 +211,6 @@ func (c *ResumeDeliveries) apply(m *Machine, ch *channel) *Error {
 	for i := range c.Known {
 		known[c.Known[i].Tag] = &c.Known[i]
 	}
-	consumer := ch.onlyConsumer()
 	ch.resend, ch.noNew = nil, c.NoNew
 	for d := range ch.unsettled.between(0, ch.lastTag) {
 		switch k := known[d.tag]; {
@@ -215,14 +220,28 @@ func (c *ResumeDeliveries) apply(m *Machine, ch *channel) *Error {
 				m.settle(ch, d, k.Outcome, k.Annotations)
 			}
 		case !c.Partial:
-			if d.browsed && consumer != nil && consumer.browses() && consumer.queue.id == d.queueID {
-				consumer.cursor.Revisit(d.held.Position)
-				m.wake(consumer.queue)
-			}
+			m.browseAgain(ch, d)
 			m.settle(ch, d, Release, nil)
 		}
 	}
 	m.resume(ch)
+	return nil
+}
+
+// browseAgain has a link's browser, if it has one, come back to a delivery's message.
+func (m *Machine) browseAgain(ch *channel, d *delivery) {
+	if c := ch.onlyConsumer(); d.browsed && c != nil && c.browses() && c.queue.id == d.queueID {
+		c.cursor.Revisit(d.held.Position)
+		m.wake(c.queue)
+	}
+}
+
+func (c *FindLink) apply(m *Machine, ch *channel) *Error {
+	var r Reply
+	if found := ch.conn.vhost.links[linkName{ch.conn.opened.User, c.Container, c.Name, c.Publishes}]; found != nil {
+		r.Name = found.link.spec.Terminus
+	}
+	m.reply(ch, c.On, r)
 	return nil
 }
 
@@ -280,8 +299,8 @@ func (ch *channel) remembers(c *Publish) bool {
 }
 
 func (ch *channel) roomToRemember(c *Publish) *Error {
-	if ch.remembers(c) && len(ch.link.receipts) >= maxUnsettled {
-		return refuse(LimitExceeded, "link '%s' has %d unsettled publishes, which is the limit", ch.link.spec.Name, maxUnsettled)
+	if ch.remembers(c) && len(ch.link.receipts) >= ch.maxUnsettled() {
+		return refuse(LimitExceeded, "link '%s' has %d unsettled publishes, which is the limit", ch.link.spec.Name, ch.maxUnsettled())
 	}
 	return nil
 }

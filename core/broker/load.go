@@ -22,16 +22,12 @@ type loader struct {
 // message. Like every use of the machine, it panics with a store.Failure if the
 // store fails or is damaged.
 func Load(s store.Store, inspect message.Inspector) *Machine {
-	m := &Machine{
-		env:        queue.Env{Store: s, Inspect: inspect},
-		vhosts:     map[string]*vhost{},
-		conns:      map[ConnID]*connection{},
-		timers:     newTimers(),
-		replicated: s.Replicated(),
-	}
+	m := newMachine(s, inspect)
 	l := &loader{Machine: m, destinations: map[uint64]*destination{}, channels: map[uint64]*channel{}}
 	store.Read(s.Durable(), store.Machine.Key(), m.walk)
 	m.env.LoadSweeps()
+	store.Read(s.Durable(), store.Parameters.Key(), m.parameters.walk)
+	l.each(store.User, l.loadUser)
 	l.each(store.VHost, l.loadVHost)
 	l.each(store.Exchange, l.loadExchange)
 	l.each(store.Queue, l.loadQueue)
@@ -80,7 +76,17 @@ func (l *loader) queue(id uint64) *queueState { return l.destination(id).queue }
 func (l *loader) loadVHost(id uint64, w *codec.Walker) {
 	v := &vhost{object: object{id: id}}
 	v.walk(w)
+	for _, p := range v.policies {
+		err := p.Compile()
+		l.require(err == nil, err)
+	}
 	l.insertVHost(v)
+}
+
+func (l *loader) loadUser(id uint64, w *codec.Walker) {
+	u := &user{object: object{id: id}}
+	u.walk(w)
+	l.users[u.Name] = u
 }
 
 func (l *loader) loadExchange(id uint64, w *codec.Walker) {
@@ -103,7 +109,7 @@ func (l *loader) loadQueue(id uint64, w *codec.Walker) {
 	q.walkDeclaration(w, &vhost)
 	q.id, q.vhost = id, l.vhost(vhost)
 	r := argument.Reader{Args: q.declared.Args}
-	l.insertQueue(q, queue.ReadSettings(&r))
+	l.insertQueue(q, queue.ReadSettings(&r).Type)
 	l.require(r.Err == nil, r.Err)
 	l.destinations[id] = &q.destination
 }
@@ -123,6 +129,8 @@ func (l *loader) loadConnection(id uint64, w *codec.Walker) {
 	if !l.replicated {
 		c.staged = nil // they may name channels that are gone, and would be rolled back anyway
 	}
+	c.rights = l.rightsOf(&c.opened)
+	l.require(c.rights != nil, "its user may not enter its virtual host")
 	l.insertConnection(c)
 }
 
@@ -141,7 +149,7 @@ func (l *loader) loadChannel(id uint64, w *codec.Walker) {
 	} else {
 		ch.conn = l.conns[conn]
 		l.require(ch.conn != nil, "its connection is missing")
-		ch.conn.channels[ch.number] = ch
+		l.insertChannel(ch)
 	}
 	if ch.link != nil {
 		l.register(ch)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/google/btree"
 
+	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
@@ -21,10 +22,15 @@ const stepsPerCommand = 1024
 type Machine struct {
 	env      queue.Env
 	vhosts   map[string]*vhost
+	users    map[string]*user
 	conns    map[ConnID]*connection
 	nodes    []Node
 	turn     uint64 // rises with each delivery, to order consumers
 	counters Counters
+
+	parameters parameters
+	usage      map[string]usage
+	allRights  *access.Rights
 
 	timers     *btree.BTreeG[*timer]
 	unsaved    []stored
@@ -34,6 +40,19 @@ type Machine struct {
 	effects []Effect
 	awake   []*queueState
 	route   route
+}
+
+func newMachine(s store.Store, inspect message.Inspector) *Machine {
+	return &Machine{
+		env:        queue.Env{Store: s, Inspect: inspect},
+		vhosts:     map[string]*vhost{},
+		users:      map[string]*user{},
+		conns:      map[ConnID]*connection{},
+		usage:      map[string]usage{},
+		allRights:  allRights(),
+		timers:     newTimers(),
+		replicated: s.Replicated(),
+	}
 }
 
 // Counters count the messages that were dropped for want of a way on.
@@ -83,6 +102,10 @@ func (m *Machine) Apply(now message.Millis, b Batch, dst []Effect) []Effect {
 			c.applyFor(m, b.Conn)
 		case channelCommand:
 			ch = m.applyOn(b.Conn, ch, c)
+		case AdminCommand:
+			r, err := c.administer(m)
+			r.Err = err
+			m.answer(b.Conn, 0, r)
 		}
 		m.serveAwake()
 	}

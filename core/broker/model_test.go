@@ -58,7 +58,7 @@ func (r *modelRun) must(command broker.Command) *broker.Reply {
 func (r *modelRun) start() {
 	r.send(&broker.Restart{}, &broker.NodeUp{})
 	r.conn, r.channels = r.node.Incarnation("").Conn(1), 1
-	r.send(&broker.OpenConnection{VHost: "/"}, &broker.OpenChannel{Channel: 1})
+	r.send(&broker.OpenConnection{VHost: "/", User: "guest"}, &broker.OpenChannel{Channel: 1})
 }
 
 func (r *modelRun) declare() {

@@ -44,7 +44,8 @@ func (c *NodeUp) applyFor(m *Machine, _ ConnID) {
 	if n := len(m.nodes); n > 0 {
 		next += m.nodes[n-1].Incarnation
 	} else {
-		m.addVHost(DefaultVHost)
+		m.addVHost(VHost{Name: DefaultVHost, Description: "Default virtual host"})
+		m.addDefaultUser()
 	}
 	m.endIncarnation(m.Incarnation(c.Node))
 	m.nodes = slices.DeleteFunc(m.nodes, func(n Node) bool { return n.Name == c.Node })

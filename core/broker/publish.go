@@ -11,14 +11,6 @@ import (
 // stepsPerQueue lets each queue that a client publishes to stay within its limits.
 const stepsPerQueue = 2
 
-func (v *vhost) publishTo(name string) (*exchangeState, *Error) {
-	x, err := v.exchange(name)
-	if err == nil && x.declared.Internal {
-		return nil, refuse(AccessRefused, "cannot publish to internal %s", x)
-	}
-	return x, err
-}
-
 func (q *queueState) full() *Error {
 	err := refuse(QueueFull, "%s is full: it is at its x-max-length or x-max-length-bytes, and rejects publishes", q)
 	err.Queue = q.declared.Name
@@ -32,7 +24,7 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 		m.confirmAgain(ch, c, confirm)
 		return nil
 	}
-	x, err := ch.conn.vhost.publishTo(msg.Exchange)
+	x, err := ch.exchangeOf(msg)
 	if err == nil && c.Link != nil {
 		err = ch.roomToRemember(c)
 	}
@@ -45,6 +37,7 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 		return nil
 	}
 	m.plan(x, msg, ch.conn.id, fromClient)
+	ch.countPublish(x, c, r.leadsNowhere())
 	full := r.takeOutFull(msg)
 	if m.carryOut(c) || r.duplicate {
 		confirm.After = m.barrier()
@@ -116,6 +109,7 @@ func (m *Machine) store(msg *message.Message, due message.Millis) (durable bool)
 		default:
 			q.Enqueue(msg, inTransient)
 		}
+		q.traffic.Published++
 		m.wake(q)
 	}
 	for _, x := range r.delays {

@@ -1,13 +1,16 @@
 package broker
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
+	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/store"
 )
@@ -34,6 +37,9 @@ type queueState struct {
 	unfinished message.Millis // when it ran out of steps, or Never
 	timer      timer
 	awake      bool
+
+	policies policy.Choice
+	traffic  Traffic
 }
 
 func (q *queueState) String() string { return q.vhost.describe("queue", q.declared.Name) }
@@ -58,10 +64,10 @@ func (q *queueState) save(s store.Store) {
 }
 
 // insertQueue completes a queue that has its id, its declaration and its owners.
-func (m *Machine) insertQueue(q *queueState, settings queue.Settings) {
+func (m *Machine) insertQueue(q *queueState, kind queue.Type) {
 	d := &q.declared
 	q.queue, q.durable, q.unfinished = q, d.Durable && !d.Exclusive && !d.Temporary, message.Never
-	q.Queue = queue.New(&m.env, q.id, q.durable, settings)
+	q.Queue = queue.New(&m.env, q.id, q.durable, q.choosePolicies(kind))
 	q.Changed = func(durable bool) { m.changed(q, durable) }
 	q.delayed = delay.Line{Records: store.Space(m.env.Store, q.durable), Owner: q.id}
 	q.vhost.queues[d.Name] = q
@@ -92,7 +98,8 @@ func (q *queueState) expire(m *Machine) {
 		m.deleteQueue(q)
 		return
 	}
-	for _, msg := range q.delayed.Take(m.env.Now) {
+	for _, due := range q.delayed.Take(m.env.Now) {
+		msg := due.Message
 		if m.env.Steps--; !q.IsDuplicate(msg) {
 			msg.TTL, msg.Arrived = max(msg.TTL-(m.env.Now-msg.Arrived), 0), m.env.Now
 			q.Enqueue(msg, nil)
@@ -121,15 +128,13 @@ func (m *Machine) discardDelayed(q *queueState) uint64 {
 // queue returns a queue that the channel may use.
 func (ch *channel) queue(name string) (*queueState, *Error) {
 	q, err := ch.conn.vhost.queue(name)
-	if err == nil && (q.declared.Exclusive && q.ownerConn != ch.conn.id || q.isReplyAddress() && q.ownerChannel != ch.id) {
+	if err == nil && (q.declared.Exclusive && q.ownerConn != ch.conn.id || isReplyAddress(name) && q.ownerChannel != ch.id) {
 		return nil, q.locked()
 	}
 	return q, err
 }
 
-func (q *queueState) isReplyAddress() bool {
-	return strings.HasPrefix(q.declared.Name, ReplyQueuePrefix)
-}
+func isReplyAddress(name string) bool { return strings.HasPrefix(name, ReplyQueuePrefix) }
 
 func (q *queueState) locked() *Error {
 	return refuse(ResourceLocked, "cannot obtain exclusive access to locked %s. It could be originally declared on "+
@@ -137,19 +142,20 @@ func (q *queueState) locked() *Error {
 }
 
 func (c *DeclareQueue) apply(m *Machine, ch *channel) *Error {
+	created := ch.conn.vhost.queues[c.Name] == nil
 	q, err := c.declare(m, ch)
 	if err != nil {
 		return err
 	}
 	m.use(q)
 	m.dropExpired(q)
-	m.reply(ch, c.On, Reply{Name: c.Name, Messages: q.Ready(), Consumers: uint64(len(q.consumers))})
+	m.reply(ch, c.On, Reply{Name: c.Name, Messages: q.Ready(), Consumers: uint64(len(q.consumers)), Created: created})
 	return nil
 }
 
 func (c *DeclareQueue) declare(m *Machine, ch *channel) (*queueState, *Error) {
 	v := ch.conn.vhost
-	if !c.Generated && strings.HasPrefix(c.Name, ReplyQueuePrefix) {
+	if !c.Generated && isReplyAddress(c.Name) {
 		return v.queue(c.Name)
 	}
 	current, err := ch.queue(c.Name)
@@ -159,10 +165,19 @@ func (c *DeclareQueue) declare(m *Machine, ch *channel) (*queueState, *Error) {
 	if err := reservedName("queue", c.Name); err != nil && !c.Generated {
 		return nil, err
 	}
+	if err := ch.conn.mayUseQueue(access.Configure, c.Name); err != nil {
+		return nil, err
+	}
+	c = c.withDefaultType(v, current)
 	r := argument.Reader{Args: c.Args}
 	settings := queue.ReadSettings(&r)
 	if r.Err != nil {
 		return nil, invalidArgument(r.Err, v.describe("queue", c.Name))
+	}
+	if settings.DeadLetters { // as if the queue were bound to that exchange
+		if err := cmp.Or(ch.conn.mayUseQueue(access.Read, c.Name), ch.conn.mayUseExchange(access.Write, settings.DeadLetterExchange)); err != nil {
+			return nil, err
+		}
 	}
 	if current != nil {
 		return current, c.compare(current, settings.Type, r.Known)
@@ -171,7 +186,23 @@ func (c *DeclareQueue) declare(m *Machine, ch *channel) (*queueState, *Error) {
 		return nil, refuse(PreconditionFailed, "invalid property '%s' for %s: a %s queue cannot have it",
 			property, v.describe("queue", c.Name), settings.Type)
 	}
-	return c.create(m, ch, settings), nil
+	if v.limits.reached(MaxQueues, len(v.queues)+v.otherQueues) && !isReplyAddress(c.Name) {
+		return nil, refuse(PreconditionFailed, "cannot declare queue '%s': queue limit in vhost '%s' (%d) is reached",
+			c.Name, v.Name, v.limits[MaxQueues])
+	}
+	return c.create(m, ch, settings.Type), nil
+}
+
+// withDefaultType names the virtual host's default type, if the declaration names
+// none and can be of any. A classic queue from before that default stays valid.
+func (c *DeclareQueue) withDefaultType(v *vhost, current *queueState) *DeclareQueue {
+	_, named := c.Args.Get(queue.TypeArgument)
+	if named || v.DefaultQueueType == "" || c.ruledOutBy(queue.Quorum) != "" || current != nil && current.Type == queue.Classic {
+		return c
+	}
+	typed := *c
+	typed.Args = c.Args.With(queue.TypeArgument, v.DefaultQueueType)
+	return &typed
 }
 
 func (c *DeclareQueue) compare(current *queueState, kind queue.Type, known []string) *Error {
@@ -179,7 +210,7 @@ func (c *DeclareQueue) compare(current *queueState, kind queue.Type, known []str
 	if c.Exclusive != was.Exclusive {
 		return current.locked()
 	}
-	same.field("durable", c.Durable, was.Durable)
+	same.field("durable", c.Durable && !c.Exclusive, was.Durable && !was.Exclusive)
 	same.field("auto_delete", c.AutoDelete, was.AutoDelete)
 	same.field(queue.TypeArgument, kind, current.Type)
 	same.args(slices.DeleteFunc(known, func(name string) bool { return name == queue.TypeArgument }), c.Args, was.Args)
@@ -199,7 +230,7 @@ func (c *DeclareQueue) ruledOutBy(kind queue.Type) (property string) {
 	return ""
 }
 
-func (c *DeclareQueue) create(m *Machine, ch *channel, settings queue.Settings) *queueState {
+func (c *DeclareQueue) create(m *Machine, ch *channel, kind queue.Type) *queueState {
 	q := &queueState{vhost: ch.conn.vhost, declared: *c}
 	q.id, q.declared.On = m.env.NewID(), On{}
 	if c.Exclusive {
@@ -210,13 +241,13 @@ func (c *DeclareQueue) create(m *Machine, ch *channel, settings queue.Settings) 
 		q.ownerChannel = ch.id
 		ch.temporary = append(ch.temporary, q)
 	}
-	m.insertQueue(q, settings)
-	store.Keep(m.env.Store, q.durable, store.Queue.Key(q.id), func(w *codec.Walker) { q.walkDeclaration(w, &q.vhost.name) })
+	m.insertQueue(q, kind)
+	store.Keep(m.env.Store, q.durable, store.Queue.Key(q.id), func(w *codec.Walker) { q.walkDeclaration(w, &q.vhost.Name) })
 	return q
 }
 
 func (c *PurgeQueue) apply(m *Machine, ch *channel) *Error {
-	q, err := ch.queue(c.Name)
+	q, err := ch.queueFor(access.Read, c.Name)
 	if err != nil {
 		return err
 	}
@@ -230,7 +261,7 @@ func (c *PurgeQueue) apply(m *Machine, ch *channel) *Error {
 
 func (c *DeleteQueue) apply(m *Machine, ch *channel) *Error {
 	r := Reply{Name: c.Name}
-	switch q, err := ch.queue(c.Name); {
+	switch q, err := ch.queueFor(access.Configure, c.Name); {
 	case err != nil && err.Code == NotFound:
 	case err != nil:
 		return err
@@ -275,11 +306,14 @@ func (m *Machine) deleteQueue(q *queueState) {
 }
 
 func (c *Target) apply(m *Machine, ch *channel) *Error {
+	exchange := ""
 	if c.IsExchange {
-		if _, err := ch.conn.vhost.publishTo(c.Name); err != nil {
-			return err
-		}
-	} else {
+		exchange = c.Name
+	}
+	if _, err := ch.exchangeToPublish(exchange); err != nil {
+		return err
+	}
+	if !c.IsExchange {
 		q, err := ch.conn.vhost.queue(c.Name)
 		if err != nil {
 			return err

@@ -8,9 +8,12 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/core/routing/selector"
 )
 
@@ -93,6 +96,34 @@ func (w *wild) publish(on broker.On) *broker.Publish {
 	return p
 }
 
+func (w *wild) open() *broker.OpenConnection {
+	c := &broker.OpenConnection{VHost: pick(w.dice, "/", "/", "/", "v"), User: pick(w.dice, "guest", "guest", "u"), Protocol: message.AMQP091}
+	if w.oneIn(20) {
+		c.Token = &broker.Token{Scopes: []access.Scope{{Action: access.Write, Name: "."}}, Expires: message.Millis(1000 + w.IntN(1000))}
+	}
+	return c
+}
+
+func (w *wild) admin(queue string) broker.Command {
+	vhost, pattern := pick(w.dice, "/", "v"), pick(w.dice, ".*", ".*", "^[abx]")
+	definition := w.args(map[string][]message.Value{
+		"message-ttl": {int8(5), int8(90)}, "max-length": {int8(3)}, "expires": {int32(400)}, "delivery-limit": {int8(1)},
+		"dead-letter-exchange": {"x"}, "delayed-retry-type": {"all"}, "delayed-retry-min": {int8(3)}, "max-age": {"1s"}, "alternate-exchange": {"y"},
+	}, "message-ttl", "max-length", "expires", "delivery-limit", "dead-letter-exchange", "delayed-retry-type", "delayed-retry-min", "max-age", "alternate-exchange")
+	setPolicy := &broker.SetPolicy{VHost: "/", Remove: w.oneIn(4), Policy: policy.Policy{Name: "p", Pattern: pattern, ApplyTo: "all", Definition: definition, Operator: w.oneIn(3)}}
+	return pick[broker.Command](w.dice, setPolicy, setPolicy, setPolicy,
+		&broker.DeleteUser{Name: "u"}, &broker.DeleteVHost{Name: "v"},
+		&broker.SetTopicPermission{User: "u", TopicPermission: access.TopicPermission{VHost: vhost, Exchange: "x", Write: pattern, Read: pattern}},
+		&broker.SetPermission{User: "u", Permission: access.Permission{VHost: vhost, Read: pattern}, Remove: w.oneIn(2)},
+		&broker.SetLimit{User: "u", Name: broker.MaxChannels, Value: 1},
+		&broker.SetParameter{Parameter: broker.Parameter{VHost: vhost, Name: queue}},
+		&broker.Import{Steps: []broker.ImportStep{
+			{Command: &broker.PutUser{Name: "u"}}, {Command: &broker.PutVHost{VHost: broker.VHost{Name: "v", DefaultQueueType: "quorum"}}},
+			{Command: &broker.SetPermission{User: "u", Permission: access.Permission{VHost: vhost, Configure: ".*", Write: pattern, Read: pattern}}},
+			{VHost: vhost, Command: &broker.DeclareQueue{Name: queue, Durable: true}},
+		}})
+}
+
 // attach opens a channel anew as a link, and resumes it.
 func (w *wild) attach(on broker.On, queue string) []broker.Command {
 	name := pick(w.dice, "l", "m", "n")
@@ -135,6 +166,8 @@ func (w *wild) commands() []broker.Command {
 			burst[i] = p
 		}
 		return burst
+	case n < 13:
+		return one(w.admin(queue))
 	case n < 30:
 		return w.attach(on, queue)
 	case n < 330:
@@ -146,7 +179,7 @@ func (w *wild) commands() []broker.Command {
 			Strict: w.oneIn(10), Answer: w.oneIn(5), Txn: pick[uint32](w.dice, 0, 0, 0, 1), Annotations: w.args(map[string][]message.Value{"x-note": {"n"}}, "x-note"),
 		})
 	case n < 580:
-		return []broker.Command{&broker.OpenConnection{VHost: "/", Protocol: message.AMQP091}, &broker.OpenChannel{Channel: on.Channel}}
+		return []broker.Command{w.open(), &broker.OpenChannel{Channel: on.Channel}}
 	case n < 650:
 		return one(&broker.DeclareQueue{On: on, Name: queue, Durable: !w.oneIn(4), Exclusive: w.oneIn(20), AutoDelete: w.oneIn(10), Temporary: w.oneIn(10),
 			WhileLinked: w.oneIn(2), WhileFilled: w.oneIn(2), Args: w.queueArgs()})
@@ -175,7 +208,9 @@ func (w *wild) commands() []broker.Command {
 		&broker.Cancel{On: on, Consumer: consumer}, &broker.Cancel{On: on, Consumer: consumer}, &broker.Rollback{On: on, Txn: 1},
 		&broker.Prefetch{On: on, Count: uint32(w.IntN(8))}, &broker.Pause{On: on, Paused: w.oneIn(4)}, &broker.Target{On: on, Name: queue},
 		&broker.PurgeQueue{On: on, Name: queue}, &broker.DeleteQueue{On: on, Name: queue}, &broker.DeleteExchange{On: on, Name: exchange},
-		&broker.Forget{On: on, Keys: []string{"l"}}, &broker.EndSession{}, &broker.Alarm{Reason: pick(w.dice, "", "low on disk")},
+		&broker.Forget{On: on, Keys: []string{"l"}}, &broker.EndSession{},
+		&broker.Move{On: on, From: queue, To: pick(w.dice, wildQueues...), Replay: w.oneIn(2)},
+		&broker.Alarm{Reason: pick(w.dice, "", "low on disk")},
 		&broker.CloseChannel{On: on}, &broker.CloseConnection{}))
 }
 
@@ -214,11 +249,23 @@ func (r *wildRun) step() {
 	r.apply(r.rigs[0].Incarnation("").Conn(uint64(1+r.IntN(2))), r.commands()...)
 }
 
+// look inspects one replica, which must not set it apart from the others.
+func (r *wildRun) look(at *rig) {
+	for _, c := range at.Connections() {
+		for _, ch := range at.Channels(c.ID) {
+			_, _ = at.Peek(c.ID, ch.Number, pick(r.dice, wildQueues...), 0, 50)
+			_, _ = at.Delayed(c.ID, ch.Number, pick(r.dice, wildExchanges...), true, delay.Ticket{}, 50)
+		}
+	}
+	_, _ = at.Explain("/", &r.publish(broker.On{}).Message)
+	at.EachQueue("", func(q broker.QueueInfo) { at.BindingsTo(q.VHost, q.Name, false) })
+}
+
 // deleteEverything checks that nothing is left behind in the store.
 func (r *wildRun) deleteEverything() {
-	r.apply(0, &broker.NodeUp{})
+	r.apply(0, &broker.NodeUp{}, &broker.DeleteVHost{Name: "v"}, &broker.PutUser{Name: "u"}, &broker.DeleteUser{Name: "u"})
 	conn, on := r.rigs[0].Incarnation("").Conn(1), broker.On{Channel: 1}
-	r.apply(conn, &broker.OpenConnection{VHost: "/"}, &broker.OpenChannel{Channel: 1})
+	r.apply(conn, &broker.OpenConnection{VHost: "/", User: "guest"}, &broker.OpenChannel{Channel: 1})
 	for _, name := range slices.Concat(wildQueues, wildExchanges) {
 		r.apply(conn, &broker.DeleteQueue{On: on, Name: name}, &broker.DeleteExchange{On: on, Name: name})
 	}
@@ -230,7 +277,7 @@ func (r *wildRun) deleteEverything() {
 	for r.due() {
 		r.apply(0, &broker.Tick{})
 	}
-	left := slices.DeleteFunc(r.rigs[0].records(), func(record string) bool { return strings.ContainsAny(record[:1], "MVX") })
+	left := slices.DeleteFunc(r.rigs[0].records(), func(record string) bool { return strings.ContainsAny(record[:1], "MVXUP") })
 	if deadline, ok := r.rigs[0].Deadline(); ok || len(left) > 0 {
 		r.Fatalf("a deadline at %d, or records, are left: %q", deadline, left)
 	}
@@ -246,6 +293,8 @@ func TestReplicasAgreeOnAnyCommands(t *testing.T) {
 			switch r.step(); {
 			case r.oneIn(150):
 				restless.reload()
+			case r.oneIn(20):
+				r.look(restless)
 			case r.oneIn(3):
 				restless.lag()
 			}

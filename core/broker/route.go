@@ -26,6 +26,8 @@ type route struct {
 	exchanges []*exchangeState
 	matches   []*exchange.Binding[*destination]
 	input     exchange.Input
+	// explanation is nil unless the route is only being explained.
+	explanation *Explanation
 }
 
 func (r *route) leadsNowhere() bool { return len(r.queues)+len(r.delays) == 0 && !r.duplicate }
@@ -112,13 +114,16 @@ func (m *Machine) follow(x *exchangeState, msg *message.Message, publisher ConnI
 	if len(r.matches) == 0 && x.hasAlternate {
 		if alternate, err := x.vhost.exchange(x.alternate); err == nil && alternate.visit != r.visit {
 			alternate.visit, r.exchanges = r.visit, append(r.exchanges, alternate)
+			if e := r.explanation; e != nil {
+				e.Alternates = append(e.Alternates, [2]string{x.declared.Name, x.alternate})
+			}
 		}
 	}
 	if x.picksOne && len(r.matches) > 0 {
-		r.reach(m.pickNear(r.matches, publisher))
-		return
+		r.matches = append(r.matches[:0], m.pickNear(r.matches, publisher))
 	}
 	for _, b := range r.matches {
+		r.explanation.addHop(x, b.ID, b.Key, b.Args, b.To)
 		r.reach(b.To)
 	}
 }
@@ -131,6 +136,7 @@ func (r *route) match(x *exchangeState, key string) {
 			slices.SortFunc(r.matches[start:], func(a, b *exchange.Binding[*destination]) int { return cmp.Compare(a.ID, b.ID) })
 		}
 	} else if q := x.vhost.queues[key]; q != nil {
+		r.explanation.addHop(x, 0, key, nil, &q.destination)
 		r.reach(&q.destination)
 	}
 }
@@ -147,7 +153,7 @@ func (r *route) reach(d *destination) {
 }
 
 // pickNear picks a queue that is consumed on the publisher's node, or else any.
-func (m *Machine) pickNear(bindings []*exchange.Binding[*destination], publisher ConnID) *destination {
+func (m *Machine) pickNear(bindings []*exchange.Binding[*destination], publisher ConnID) *exchange.Binding[*destination] {
 	near := slices.DeleteFunc(slices.Clone(bindings), func(b *exchange.Binding[*destination]) bool {
 		return b.To.queue == nil || !slices.ContainsFunc(b.To.queue.consumers, func(c *consumer) bool {
 			return c.channel.conn.id.Incarnation() == publisher.Incarnation()
@@ -158,5 +164,5 @@ func (m *Machine) pickNear(bindings []*exchange.Binding[*destination], publisher
 	}
 	m.turn++
 	const goldenRatio = 0x9e3779b97f4a7c15 // spreads any run of turns evenly
-	return bindings[(m.turn*goldenRatio>>32)*uint64(len(bindings))>>32].To
+	return bindings[(m.turn*goldenRatio>>32)*uint64(len(bindings))>>32]
 }

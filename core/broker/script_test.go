@@ -187,7 +187,7 @@ func (s *scriptRunner) channel(name string) *scriptChannel {
 	client, _, _ := strings.Cut(name, ".")
 	if s.conns[client] == 0 {
 		s.conns[client] = s.machine.Incarnation("").Conn(uint64(s.serial))
-		s.apply(s.conns[client], &broker.OpenConnection{VHost: broker.DefaultVHost, Protocol: message.AMQP091})
+		s.apply(s.conns[client], &broker.OpenConnection{VHost: broker.DefaultVHost, User: broker.DefaultUser, Protocol: message.AMQP091})
 	}
 	ch := &scriptChannel{name: name, conn: s.conns[client], on: broker.On{Channel: broker.ChannelID(s.serial)}}
 	s.channels[name] = ch

@@ -32,6 +32,9 @@ func (c *Settle) apply(m *Machine, ch *channel) *Error {
 		case c.Txn != 0:
 			m.stage(ch, d, c)
 		default:
+			if c.Unsent {
+				m.browseAgain(ch, d)
+			}
 			m.settle(ch, d, c.Outcome, c.Annotations)
 		}
 	}
@@ -52,6 +55,9 @@ func (m *Machine) settle(ch *channel, d *delivery, outcome Outcome, annotations 
 	}
 	switch outcome {
 	case Accept:
+		for _, t := range ch.trafficWith(q) {
+			t.Acked++
+		}
 		q.Remove(held)
 	case Reject:
 		m.discard(q, held, reasonRejected, annotations)

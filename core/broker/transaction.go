@@ -54,14 +54,18 @@ func (c *Rollback) apply(m *Machine, ch *channel) *Error {
 
 func (c *Commit) apply(m *Machine, ch *channel) *Error {
 	outcomes := m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.txn == c.Txn })
+	if len(outcomes) < int(c.Outcomes) {
+		return refuse(PreconditionFailed, "%d of the transaction's %d deliveries are no longer held", int(c.Outcomes)-len(outcomes), c.Outcomes)
+	}
 	turn := m.turn
 	if err := c.check(m, ch); err != nil {
 		return err
 	}
 	m.turn = turn // the same seeds give the same routes
 	for _, p := range c.Publishes {
-		x, _ := ch.conn.vhost.publishTo(p.Message.Exchange)
+		x, _ := ch.exchangeOf(&p.Message)
 		m.plan(x, &p.Message, ch.conn.id, fromClient)
+		ch.countPublish(x, p, m.route.leadsNowhere())
 		m.carryOut(p)
 		m.returnIfUnrouted(ch, p)
 	}
@@ -79,11 +83,14 @@ func (c *Commit) check(m *Machine, ch *channel) *Error {
 	type load struct{ count, bytes int64 }
 	loads := map[*queueState]load{}
 	for _, p := range c.Publishes {
-		x, err := ch.conn.vhost.publishTo(p.Message.Exchange)
+		x, err := ch.exchangeOf(&p.Message)
 		if err != nil {
 			return err
 		}
 		m.plan(x, &p.Message, ch.conn.id, fromClient)
+		if c.NeedsQueues && p.Message.Exchange == "" && m.route.leadsNowhere() {
+			return refuse(NotFound, "no %s", ch.conn.vhost.describe("queue", p.Message.RoutingKey))
+		}
 		for _, q := range m.route.queues {
 			sum := load{loads[q].count + 1, loads[q].bytes + int64(p.Message.Size())}
 			if loads[q] = sum; q.Refuses(sum.count, sum.bytes) {

@@ -1,10 +1,16 @@
 package broker
 
 import (
+	"cmp"
 	"fmt"
 
+	"github.com/tandemq/tandemq/core/access"
+	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/exchange"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/policy"
+	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -16,7 +22,9 @@ const reservedPrefix = "amq."
 // A vhost is a namespace of exchanges and queues. Nothing crosses between two.
 type vhost struct {
 	object
-	name      string
+	VHost
+	limits    Limits
+	policies  policy.Set
 	exchanges map[string]*exchangeState
 	queues    map[string]*queueState
 	// unnamed is the default exchange. It has no record and no bindings.
@@ -24,21 +32,91 @@ type vhost struct {
 	links   map[linkName]*channel
 	// nobody is the connection of the suspended links. Its effects go nowhere.
 	nobody *connection
+
+	traffic     Traffic
+	connections int
+	otherQueues int // those that a rehearsal counts but does not have
 }
 
-func (v *vhost) walk(w *codec.Walker) { w.String(&v.name) }
+func (v *vhost) walk(w *codec.Walker) {
+	w.Record(func() { v.VHost.walk(w) })
+	v.limits.walk(w)
+	codec.List(w, &v.policies, func(p **policy.Policy) {
+		codec.Optional(w, p, func(p *policy.Policy) { w.Record(func() { p.Walk(w) }) })
+	})
+}
+
+func (v *vhost) save(s store.Store) { store.Keep(s, true, store.VHost.Key(v.id), v.walk) }
+
+func (m *Machine) vhost(name string) (*vhost, *Error) {
+	if v := m.vhosts[name]; v != nil {
+		return v, nil
+	}
+	return nil, refuse(NotFound, "no vhost '%s'", name)
+}
+
+func (c *PutVHost) administer(m *Machine) (Reply, *Error) {
+	r := argument.Reader{Args: message.Table{{Name: queue.TypeArgument, Value: cmp.Or(c.DefaultQueueType, queue.Classic.String())}}}
+	if queue.ReadSettings(&r); r.Err != nil {
+		return Reply{}, refuse(PreconditionFailed, "the default queue type of vhost '%s': %s", c.Name, r.Err.Problem)
+	}
+	if err := checkName("vhost", c.Name); err != nil {
+		return Reply{}, err
+	}
+	v := m.vhosts[c.Name]
+	if v == nil {
+		m.addVHost(c.VHost)
+	} else {
+		v.VHost = c.VHost
+		m.changed(v, true)
+	}
+	return Reply{Created: v == nil}, nil
+}
+
+func (c *DeleteVHost) administer(m *Machine) (Reply, *Error) {
+	v, err := m.vhost(c.Name)
+	if err != nil {
+		return Reply{}, err
+	}
+	for _, conn := range inOrder(m.conns) {
+		if conn.vhost == v {
+			m.evict(conn, refuse(Forced, "vhost '%s' is deleted", v.Name))
+		}
+	}
+	for _, ch := range inOrder(v.links) {
+		m.closeChannel(ch)
+	}
+	for _, q := range inOrder(v.queues) {
+		m.deleteQueue(q)
+	}
+	for _, x := range inOrder(v.exchanges) {
+		m.deleteExchange(x)
+	}
+	for _, u := range inOrder(m.users) {
+		u.Permissions, _ = replace(u.Permissions, access.Permission{}, true, func(p access.Permission) bool { return p.VHost == v.Name })
+		u.Topics, _ = replace(u.Topics, access.TopicPermission{}, true, func(p access.TopicPermission) bool { return p.VHost == v.Name })
+		delete(u.rights, v.Name)
+		m.changed(u, true)
+	}
+	m.parameters.list, _ = replace(m.parameters.list, Parameter{}, true, func(p Parameter) bool { return p.VHost == v.Name })
+	m.changed(&m.parameters, true)
+	v.gone = true
+	delete(m.vhosts, v.Name)
+	store.Forget(m.env.Store, true, store.VHost.Key(v.id))
+	return Reply{}, nil
+}
 
 func (m *Machine) insertVHost(v *vhost) {
 	v.exchanges, v.queues = map[string]*exchangeState{}, map[string]*queueState{}
-	v.unnamed = &exchangeState{vhost: v}
-	v.links, v.nobody = map[linkName]*channel{}, &connection{vhost: v}
-	m.vhosts[v.name] = v
+	v.unnamed = &exchangeState{vhost: v, declared: DeclareExchange{Type: exchange.Direct, Durable: true}}
+	v.links, v.nobody = map[linkName]*channel{}, &connection{vhost: v, rights: m.allRights}
+	m.vhosts[v.Name] = v
 }
 
-func (m *Machine) addVHost(name string) {
-	v := &vhost{object: object{id: m.env.NewID()}, name: name}
+func (m *Machine) addVHost(settings VHost) {
+	v := &vhost{object: object{id: m.env.NewID()}, VHost: settings}
 	m.insertVHost(v)
-	store.Keep(m.env.Store, true, store.VHost.Key(v.id), v.walk)
+	m.changed(v, true)
 	for _, d := range [...]DeclareExchange{
 		{Name: "amq.direct", Type: exchange.Direct},
 		{Name: "amq.fanout", Type: exchange.Fanout},
@@ -55,7 +133,7 @@ func (m *Machine) addVHost(name string) {
 
 // describe names a resource as RabbitMQ's errors do.
 func (v *vhost) describe(kind, name string) string {
-	return fmt.Sprintf("%s '%s' in vhost '%s'", kind, name, v.name)
+	return fmt.Sprintf("%s '%s' in vhost '%s'", kind, name, v.Name)
 }
 
 func (v *vhost) exchange(name string) (*exchangeState, *Error) {

@@ -38,6 +38,7 @@ func (w *Walker) death(d *message.Death) {
 	w.String(&d.Queue)
 	w.String(&d.Reason)
 	w.String(&d.Exchange)
+	w.String(&d.LastExchange)
 	w.Strings(&d.RoutingKeys)
 	Uint(w, &d.Count)
 	Int(w, &d.First)

@@ -21,17 +21,16 @@ type Line struct {
 	Owner   uint64
 
 	count, serial uint64
-	// The first message, if count is not 0. Reading starts there, past the deleted.
-	firstDue    message.Millis
-	firstSerial uint64
+	// No message is before first. Reading starts there, past the deleted.
+	first Ticket
 }
 
 // Walk encodes or decodes the line's counters.
 func (l *Line) Walk(w *codec.Walker) {
 	codec.Uint(w, &l.count)
 	codec.Uint(w, &l.serial)
-	codec.Int(w, &l.firstDue)
-	codec.Uint(w, &l.firstSerial)
+	codec.Int(w, &l.first.Due)
+	codec.Uint(w, &l.first.Serial)
 }
 
 // Len is the number of waiting messages.
@@ -42,42 +41,83 @@ func (l *Line) Due() message.Millis {
 	if l.count == 0 {
 		return message.Never
 	}
-	return l.firstDue
+	return l.first.Due
 }
 
 // Add keeps m until due.
 func (l *Line) Add(m *message.Message, due message.Millis) {
-	l.Records.Put(store.Delayed.Key(l.Owner, uint64(due), l.serial), codec.Encode(func(w *codec.Walker) { w.Message(m) }))
-	if l.count == 0 || due < l.firstDue {
-		l.firstDue, l.firstSerial = due, l.serial
+	t := Ticket{due, l.serial}
+	l.Records.Put(l.key(t), codec.Encode(func(w *codec.Walker) { w.Message(m) }))
+	if l.count == 0 || t.before(l.first) {
+		l.first = t
 	}
 	l.serial++
 	l.count++
 }
 
-// Take removes and returns some of the messages that are due.
-func (l *Line) Take(now message.Millis) (taken []*message.Message) {
-	if l.Due() > now {
-		return nil
+// A Ticket names a waiting message.
+type Ticket struct {
+	Due    message.Millis
+	Serial uint64
+}
+
+func (t Ticket) before(other Ticket) bool {
+	return t.Due < other.Due || t.Due == other.Due && t.Serial < other.Serial
+}
+
+// Waiting is a message and its ticket.
+type Waiting struct {
+	Ticket
+	Message *message.Message
+}
+
+func (l *Line) key(t Ticket) []byte { return store.Delayed.Key(l.Owner, uint64(t.Due), t.Serial) }
+
+// scan returns up to count messages from a ticket on that are due by then, and
+// the last ticket that it saw.
+func (l *Line) scan(from Ticket, count int, by message.Millis) (list []Waiting, last Ticket) {
+	if from.before(l.first) {
+		from = l.first
 	}
-	var (
-		keys  [][]byte
-		bytes int
-	)
-	from := store.Delayed.Key(l.Owner, uint64(l.firstDue), l.firstSerial)
-	l.Records.Scan(from, store.Delayed.Key(l.Owner+1), func(key, value []byte) bool {
-		l.firstDue, l.firstSerial = message.Millis(store.Number(key, 1)), store.Number(key, 2)
-		if l.firstDue > now || len(taken) == maxTaken || bytes >= maxTakenBytes {
+	bytes := 0
+	l.Records.Scan(l.key(from), store.Delayed.Key(l.Owner+1), func(key, value []byte) bool {
+		last = Ticket{message.Millis(store.Number(key, 1)), store.Number(key, 2)}
+		if last.Due > by || len(list) >= count || bytes >= maxTakenBytes {
 			return false
 		}
 		m := new(message.Message)
 		store.Decode(key, value, func(w *codec.Walker) { w.Message(m) })
-		taken, keys, bytes = append(taken, m), append(keys, key), bytes+len(value)
+		list, bytes = append(list, Waiting{last, m}), bytes+len(value)
 		return true
 	})
-	for _, key := range keys {
-		l.Records.Delete(key)
+	return list, last
+}
+
+// List returns up to count messages from a ticket on. It changes nothing.
+func (l *Line) List(from Ticket, count int) []Waiting {
+	list, _ := l.scan(from, count, message.Never)
+	return list
+}
+
+// Take removes and returns some of the messages that are due.
+func (l *Line) Take(now message.Millis) (taken []Waiting) {
+	if l.Due() > now {
+		return nil
+	}
+	taken, l.first = l.scan(l.first, maxTaken, now)
+	for _, w := range taken {
+		l.Records.Delete(l.key(w.Ticket))
 	}
 	l.count -= uint64(len(taken))
 	return taken
+}
+
+// Cancel removes a message, and reports whether it was there.
+func (l *Line) Cancel(t Ticket) bool {
+	_, ok := l.Records.Get(l.key(t))
+	if ok {
+		l.Records.Delete(l.key(t))
+		l.count--
+	}
+	return ok
 }

@@ -72,12 +72,14 @@ type Extra struct {
 
 // A Death records that a message left one queue for one reason, Count times.
 type Death struct {
-	Queue       string
-	Reason      string
-	Exchange    string
-	RoutingKeys []string
-	Count       uint64
-	First, Last Millis
+	Queue  string
+	Reason string
+	// Exchange and RoutingKeys are those of the first time. LastExchange is that
+	// of the last, in a history that this broker has brought up to date.
+	Exchange, LastExchange string
+	RoutingKeys            []string
+	Count                  uint64
+	First, Last            Millis
 	// TTL is the time to live that the message had, if HadTTL is set.
 	TTL    Millis
 	HadTTL bool

@@ -116,7 +116,11 @@ func (q *Queue) candidate(c *Cursor, l *lane) (Position, bool) {
 	if len(c.requeued) > 0 && c.requeued[0].priority() == l.priority {
 		return c.requeued[0], true
 	}
-	from := c.in(l.priority).Seq()
+	return l.firstFrom(c.in(l.priority).Seq())
+}
+
+// firstFrom returns the first position from there on that may be ready.
+func (l *lane) firstFrom(from uint64) (Position, bool) {
 	if seq := l.head; l.returned != nil {
 		l.returned.AscendGreaterOrEqual(from, func(first uint64) bool {
 			seq = first
@@ -141,7 +145,7 @@ func (q *Queue) wants(c *Cursor, it *Item) bool {
 	if n := q.notes[it.Position]; n != nil {
 		failures = n.failures
 	}
-	q.env.spendOn(int(it.size))
+	q.env.SpendOn(int(it.size))
 	return c.Filter(q.open(it), failures)
 }
 

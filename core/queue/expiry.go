@@ -105,7 +105,9 @@ func (q *Queue) expireIndexed(drop func(*Item)) {
 		q.env.Steps--
 		q.records().Delete(r.Key)
 		switch it, ok := q.find(p); {
-		case !ok || it.expires > q.env.Now:
+		case !ok:
+		case it.expires > q.env.Now:
+			q.index(it.Held) // the queue's time to live has been raised
 		case q.isReady(it.Position):
 			drop(&it)
 		case q.notes[it.Position] == nil:

@@ -43,8 +43,8 @@ func (e *Env) NewID() uint64 {
 	return e.lastID
 }
 
-// spendOn takes further steps for reading something large.
-func (e *Env) spendOn(bytes int) { e.Steps -= bytes >> 12 }
+// SpendOn takes further steps for reading something large.
+func (e *Env) SpendOn(bytes int) { e.Steps -= bytes >> 12 }
 
 // A Position is a message's place in its queue: a priority and a sequence number.
 type Position uint64
@@ -57,7 +57,7 @@ func (p Position) priority() uint8 { return uint8(p >> seqBits) }
 
 // inTurn orders positions as they are delivered: higher priorities first.
 func inTurn(a, b Position) int {
-	return cmp.Or(cmp.Compare(b.priority(), a.priority()), cmp.Compare(a, b))
+	return cmp.Compare(a.Place(), b.Place())
 }
 
 // Seq counts a priority's messages from 0. It is a stream's offset.

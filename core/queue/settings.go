@@ -127,7 +127,7 @@ func (s *Settings) readQueueOnly(r *argument.Reader) {
 	if s.Type == Quorum {
 		s.deliveryLimit = quorumDeliveryLimit
 	}
-	if s.deliveryLimit = r.Int("x-delivery-limit", -1, noLimit, s.deliveryLimit); s.deliveryLimit < 0 {
+	if s.deliveryLimit = r.Int("x-delivery-limit", math.MinInt64, noLimit, s.deliveryLimit); s.deliveryLimit < 0 {
 		s.deliveryLimit = noLimit
 	}
 

@@ -79,3 +79,18 @@ func (q *Queue) Rest() {
 		}
 	}
 }
+
+// Reconfigure changes the settings that a policy can, on a live queue.
+func (q *Queue) Reconfigure(s Settings) {
+	ttl := q.ttl
+	if q.Settings = s; q.ttl == ttl {
+		return
+	}
+	q.expiry = q.env.Now
+	for _, n := range q.sortedNotes() {
+		if n.state == returned {
+			q.index(q.mustFind(n.Position).Held)
+		}
+	}
+	q.Changed(q.durable)
+}

@@ -59,7 +59,7 @@ func (e *Env) Sweep() {
 		records.Scan(s.from, s.to, func(key, value []byte) bool {
 			keys = append(keys, key)
 			e.Steps--
-			e.spendOn(len(value))
+			e.SpendOn(len(value))
 			return len(keys) < sweepRun && e.Steps > 0
 		})
 		if e.Steps--; len(keys) == 0 {

@@ -93,7 +93,7 @@ func (q *Queue) Drop(it *Item) (m *message.Message) {
 		m = q.open(it)
 	}
 	q.env.Steps--
-	q.env.spendOn(int(it.size))
+	q.env.SpendOn(int(it.size))
 	it.Group = ""
 	q.hold(it, false)
 	q.Remove(it.Held)
@@ -168,7 +168,9 @@ func (q *Queue) makeReady(n *note) {
 	q.setState(n, returned)
 	q.out.add(n.Held, -1)
 	q.ready.add(n.Held, 1)
-	q.index(n.Held)
+	if n.expires != message.Never || q.ttl != message.Never { // a policy may have changed it
+		q.index(q.mustFind(n.Position).Held)
+	}
 	q.regroup(n.Held)
 	for _, c := range q.cursors {
 		c.Revisit(n.Position)

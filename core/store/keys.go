@@ -9,7 +9,9 @@ type Kind byte
 // Read whole when the machine loads.
 const (
 	Machine    Kind = 'M' // []
-	VHost      Kind = 'V' // [id]
+	VHost      Kind = 'V' // [id] with its policies
+	User       Kind = 'U' // [id] with its permissions
+	Parameters Kind = 'P' // []
 	Exchange   Kind = 'X' // [id]
 	Queue      Kind = 'Q' // [id] the declaration
 	QueueState Kind = 'S' // [id] counters and cursors

@@ -72,9 +72,9 @@ func Compile(spec Spec) (*Selector, error) {
 	return s, nil
 }
 
-// MatchAt reports whether m, seen through v, passes every filter. deliveryCount
+// Match reports whether m, seen through v, passes every filter. deliveryCount
 // counts its earlier deliveries, and now is the value of UTC().
-func (s *Selector) MatchAt(m *message.Message, v message.View, deliveryCount uint32, now message.Millis) bool {
+func (s *Selector) Match(m *message.Message, v message.View, deliveryCount uint32, now message.Millis) bool {
 	for _, condition := range s.conditions {
 		if !condition(subject{m, v, deliveryCount, now}).is(true) {
 			return false

@@ -158,7 +158,7 @@ func TestSpecs(t *testing.T) {
 		{Spec{Headers: fields("color", "red"), Properties: fields("group-id", "h")}, false},
 	} {
 		compiled, err := Compile(c.spec)
-		if s := sample(); err != nil || compiled.MatchAt(s.message, s.view, 0, s.message.Arrived) != c.want {
+		if s := sample(); err != nil || compiled.Match(s.message, s.view, 0, s.message.Arrived) != c.want {
 			t.Errorf("%+v: error %v, or the match is not %v", c.spec, err, c.want)
 		}
 	}

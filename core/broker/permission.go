@@ -1,0 +1,145 @@
+package broker
+
+import (
+	"cmp"
+
+	"github.com/tandemq/tandemq/core/access"
+	"github.com/tandemq/tandemq/core/message"
+)
+
+// Every command that reaches a queue or an exchange is checked here, whichever
+// protocol it came by, and in one order with the changes to permissions.
+
+// defaultExchangeName stands for the default exchange in permissions.
+const defaultExchangeName = "amq.default"
+
+// isOf reports whether the connection has the rights of that stored user.
+func (c *connection) isOf(user string) bool {
+	return c.opened.User == user && c.opened.Token == nil && !c.opened.Trusted
+}
+
+// rightsOf returns nil if the client may not enter its virtual host.
+func (m *Machine) rightsOf(o *OpenConnection) *access.Rights {
+	switch {
+	case o.Trusted:
+		return m.allRights
+	case o.Token == nil:
+		return m.users[o.User].rightsIn(o.VHost)
+	case len(o.Token.Scopes) == 0:
+		return nil
+	}
+	return access.OfToken(o.Token.Scopes)
+}
+
+func allRights() *access.Rights {
+	rights, _ := access.OfUser("", access.Permission{Configure: ".*", Write: ".*", Read: ".*"}, nil)
+	return rights
+}
+
+func vhostRefused(o *OpenConnection) *Error {
+	return refuse(NotAllowed, "access to vhost '%s' refused for user '%s'", o.VHost, o.User)
+}
+
+// enforceRights follows a change to a connection's permissions or token.
+func (m *Machine) enforceRights(c *connection) {
+	rights := m.rightsOf(&c.opened)
+	if rights == nil {
+		m.evict(c, vhostRefused(&c.opened))
+		return
+	}
+	c.rights = rights
+	for _, ch := range inOrder(c.channels) {
+		ch.mayPublishTo = nil
+		for _, consumer := range inOrder(ch.consumers) {
+			if err := c.mayUseQueue(access.Read, consumer.spec.Queue); err != nil && !ch.gone {
+				m.fail(ch, On{}, err)
+			}
+		}
+	}
+}
+
+func (c *connection) may(a access.Action, kind, name string) *Error {
+	if c.rights.Allows(a, name) {
+		return nil
+	}
+	return refuse(AccessRefused, "%s access to %s refused for user '%s'", a, c.vhost.describe(kind, name), c.opened.User)
+}
+
+// mayUseQueue lets anyone have a direct reply-to address, which only its own channel can read.
+func (c *connection) mayUseQueue(a access.Action, name string) *Error {
+	if isReplyAddress(name) && a != access.Write {
+		return nil
+	}
+	return c.may(a, "queue", name)
+}
+
+func (c *connection) mayUseExchange(a access.Action, name string) *Error {
+	return c.may(a, "exchange", cmp.Or(name, defaultExchangeName))
+}
+
+func (c *connection) mayUseKeys(a access.Action, x *exchangeState, keys ...string) *Error {
+	for _, key := range keys {
+		if x.isTopic && !c.rights.AllowsKey(a, x.declared.Name, key) {
+			return refuse(AccessRefused, "%s access to topic '%s' in %s refused for user '%s'", a, key, x, c.opened.User)
+		}
+	}
+	return nil
+}
+
+// exchangeToPublish returns an exchange that the channel may publish to.
+func (ch *channel) exchangeToPublish(name string) (*exchangeState, *Error) {
+	if x := ch.mayPublishTo; x != nil && x.declared.Name == name && !x.gone {
+		return x, nil
+	}
+	if err := ch.conn.mayUseExchange(access.Write, name); err != nil {
+		return nil, err
+	}
+	x, err := ch.conn.vhost.exchange(name)
+	if err != nil {
+		return nil, err
+	}
+	if x.declared.Internal {
+		return nil, refuse(AccessRefused, "cannot publish to internal %s", x)
+	}
+	ch.mayPublishTo, ch.checksKeys = x, x.isTopic && ch.conn.rights.LimitsKeys(name)
+	return x, nil
+}
+
+// exchangeOf returns a message's exchange, if the channel may publish it with all its keys.
+func (ch *channel) exchangeOf(msg *message.Message) (*exchangeState, *Error) {
+	x, err := ch.exchangeToPublish(msg.Exchange)
+	if err != nil || !ch.checksKeys {
+		return x, err
+	}
+	err = ch.conn.mayUseKeys(access.Write, x, msg.RoutingKey)
+	if extra := msg.Extra; extra != nil {
+		err = cmp.Or(err, ch.conn.mayUseKeys(access.Write, x, extra.CC...), ch.conn.mayUseKeys(access.Write, x, extra.BCC...))
+	}
+	return x, err
+}
+
+// queueFor returns a queue on which the channel may take an action.
+func (ch *channel) queueFor(a access.Action, name string) (*queueState, *Error) {
+	if err := ch.conn.mayUseQueue(a, name); err != nil {
+		return nil, err
+	}
+	return ch.queue(name)
+}
+
+func (c *RenewToken) applyFor(m *Machine, id ConnID) {
+	if conn := m.conns[id]; conn != nil && conn.opened.Token != nil {
+		conn.opened.Token = &c.Token
+		m.changed(conn, false)
+		m.schedule(&conn.timer, conn)
+		m.enforceRights(conn)
+	}
+}
+
+func (c *connection) deadline() message.Millis {
+	if c.opened.Token == nil {
+		return message.Never
+	}
+	return c.opened.Token.Expires
+}
+
+func (c *connection) expire(m *Machine) { m.evict(c, refuse(Forced, "credential expired")) }
