@@ -58,6 +58,9 @@ func (c *conn) receive(feed net.Conn) {
 	}
 }
 
+// NetConn returns the socket, which may be a TLS one.
+func (c *conn) NetConn() net.Conn { return c.Conn }
+
 func (c *conn) Read(p []byte) (int, error) { return c.input.Read(p) }
 
 func (c *conn) Write(p []byte) (n int, err error) {
