@@ -23,16 +23,20 @@ func (ch *channel) deliver(e *broker.Effect) {
 	ch.window.Sent(c.Conn, e)
 }
 
-// sendContent writes the effect's message: the publisher's own bytes, unless
-// the broker has something to add.
 func (ch *channel) sendContent(e *broker.Effect) {
 	c := ch.conn
 	m := c.In(message.AMQP091, e.Message)
-	properties := m.Data[:m.Split]
+	c.Out = codec091.AppendContent(c.Out, ch.number, Delivered(m, e), m.Data[m.Split:], c.frameMax)
+}
+
+// Delivered returns the properties that a consumer sees of m, which is e's message
+// in the 0-9-1 format: the publisher's own bytes, unless the broker has something to add.
+func Delivered(m *message.Message, e *broker.Effect) (properties []byte) {
+	properties = m.Data[:m.Split]
 	if showsCount(e) || len(m.Deaths()) > 0 || len(m.Annotations()) > 0 {
-		properties = annotate(properties, m, e)
+		return annotate(properties, m, e)
 	}
-	c.Out = codec091.AppendContent(c.Out, ch.number, properties, m.Data[m.Split:], c.frameMax)
+	return properties
 }
 
 func showsCount(e *broker.Effect) bool { return e.Counted && e.Failures > 0 }
@@ -63,15 +67,16 @@ func annotate(properties []byte, m *message.Message, e *broker.Effect) []byte {
 // headers of its first death keeps those.
 func deathHeaders(deaths []message.Death, published codec091.RawTable) message.Table {
 	headers := message.Table{{Name: codec091.DeathHeader, Value: codec091.EncodeDeaths(deaths)}}
-	describe := func(prefix string, d message.Death) {
+	describe := func(prefix, exchange string, d *message.Death) {
 		headers = append(headers,
-			message.Field{Name: prefix + "exchange", Value: d.Exchange},
+			message.Field{Name: prefix + "exchange", Value: exchange},
 			message.Field{Name: prefix + "queue", Value: d.Queue},
 			message.Field{Name: prefix + "reason", Value: d.Reason})
 	}
 	if _, ok := published.Get("x-first-death-reason"); !ok {
-		describe("x-first-death-", *message.FirstDeath(deaths))
+		first := message.FirstDeath(deaths)
+		describe("x-first-death-", first.Exchange, first)
 	}
-	describe("x-last-death-", deaths[0])
+	describe("x-last-death-", deaths[0].LastExchange, &deaths[0])
 	return headers
 }

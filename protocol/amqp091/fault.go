@@ -48,6 +48,10 @@ func refusal(err *broker.Error) *fault {
 		code = codec091.ResourceLocked
 	case broker.NotAllowed:
 		code = codec091.NotAllowed
+	case broker.Forced:
+		code = codec091.ConnectionForced
+	case broker.LimitExceeded:
+		code = codec091.ResourceError
 	case broker.NotImplemented:
 		code = codec091.NotImplemented
 	}

@@ -1,6 +1,7 @@
 package amqp091
 
 import (
+	"errors"
 	"strconv"
 
 	"github.com/tandemq/tandemq/core/broker"
@@ -72,7 +73,7 @@ func (ch *channel) contentHeader(payload []byte) *fault {
 		Mandatory: in.method.Mandatory,
 		Message:   message.Message{Format: message.AMQP091, Exchange: in.method.Exchange, RoutingKey: in.method.RoutingKey},
 	}
-	properties, fault := ch.fillEnvelope(&publish.Message, properties)
+	properties, fault := fillEnvelope(&publish.Message, properties, c.user, ch.replyQueue)
 	if fault != nil {
 		return fault
 	}
@@ -97,16 +98,25 @@ func (ch *channel) takeIncoming() *broker.Publish {
 	return publish
 }
 
-// fillEnvelope checks a message's properties, notes in m what the core needs of
-// them, and returns them as they are to be stored.
-func (ch *channel) fillEnvelope(m *message.Message, properties []byte) ([]byte, *fault) {
+// Envelope checks the properties of a message that user publishes, notes in m
+// what the core needs of them, and returns them as they are to be stored.
+func Envelope(m *message.Message, properties []byte, user string) (stored []byte, err error) {
+	stored, fault := fillEnvelope(m, properties, user, "")
+	if fault != nil {
+		return nil, errors.New(fault.text)
+	}
+	return stored, nil
+}
+
+// fillEnvelope is Envelope for a channel, which may have a direct reply-to address.
+func fillEnvelope(m *message.Message, properties []byte, user, replyQueue string) ([]byte, *fault) {
 	var p codec091.Properties
 	if err := p.Parse(properties); err != nil {
 		return nil, malformed(err)
 	}
 	m.Durable, m.Priority = p.DeliveryMode == codec091.Persistent, p.Priority
-	if p.Has(codec091.HasUserID) && string(p.UserID) != ch.conn.user {
-		return nil, faultf(codec091.PreconditionFailed, "user_id property set to '%s' but authenticated user was '%s'", p.UserID, ch.conn.user)
+	if p.Has(codec091.HasUserID) && string(p.UserID) != user {
+		return nil, faultf(codec091.PreconditionFailed, "user_id property set to '%s' but authenticated user was '%s'", p.UserID, user)
 	}
 	if p.Has(codec091.HasExpiration) {
 		ttl, err := strconv.ParseInt(string(p.Expiration), 10, 64)
@@ -126,10 +136,10 @@ func (ch *channel) fillEnvelope(m *message.Message, properties []byte) ([]byte, 
 		}
 	}
 	if string(p.ReplyTo) == directReplyTo {
-		if ch.replyQueue == "" {
+		if replyQueue == "" {
 			return nil, faultf(codec091.PreconditionFailed, "fast reply consumer does not exist")
 		}
-		p.ReplyTo, changed = []byte(ch.replyQueue), true
+		p.ReplyTo, changed = []byte(replyQueue), true
 	}
 	if changed {
 		return p.Append(nil), nil

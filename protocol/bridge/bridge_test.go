@@ -96,8 +96,9 @@ func TestEnvelope(t *testing.T) {
 		}
 		m.RoutingKey = "key"
 		m.Extra = &message.Extra{Deaths: someDeaths(), Annotations: message.Table{{Name: "x-opt-why", Value: codec10.ToNeutralExact(codec10.Symbol("new"))}}}
+		m.Extra.Deaths[0].LastExchange = "latest"
 		view := Inspect(m)
-		for name, want := range map[string]any{"x-opt-why": "new", "x-first-death-queue": "work", "x-last-death-reason": "expired", "x-last-death-exchange": "x", "absent": nil} {
+		for name, want := range map[string]any{"x-opt-why": "new", "x-first-death-queue": "work", "x-last-death-reason": "expired", "x-last-death-exchange": "latest", "absent": nil} {
 			if got, ok := view.Header(name); got != want || ok != (want != nil) {
 				t.Errorf("format %d: header %s is %v", m.Format, name, got)
 			}

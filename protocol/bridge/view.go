@@ -34,7 +34,9 @@ func findHeader(m *message.Message, name string, published func(string) (message
 		return codec091.EncodeDeaths(deaths), true
 	}
 	if field, ok := strings.CutPrefix(name, "x-last-death-"); ok {
-		return deathField(deaths[0], field)
+		last := deaths[0]
+		last.Exchange = last.LastExchange
+		return deathField(last, field)
 	}
 	v, found := published(name)
 	if field, ok := strings.CutPrefix(name, "x-first-death-"); ok && !found {
