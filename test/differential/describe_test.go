@@ -16,6 +16,8 @@ import (
 
 var (
 	randomName = regexp.MustCompile(`(amq\.gen-|amq\.rabbitmq\.reply-to\.)[^'" ]+`)
+	// quotedTwice is how RabbitMQ shows an exchange type that has a hyphen.
+	quotedTwice = regexp.MustCompile(`'('x-[a-z-]+')'`)
 	// detail is what follows the start of a reply text. Each broker has its own.
 	detail = regexp.MustCompile(`(?s)(: |\. | but authenticated user| field type).*`)
 )
@@ -23,7 +25,10 @@ var (
 func withoutRandomNames(text string) string { return randomName.ReplaceAllString(text, "$1*") }
 
 func startOf(replyText string, broker amqp091.URI) string {
-	return strings.ReplaceAll(detail.ReplaceAllString(replyText, ""), "vhost '"+broker.Vhost+"'", "vhost")
+	if !strings.Contains(replyText, "inequivalent arg") { // which is compared whole
+		replyText = detail.ReplaceAllString(replyText, "")
+	}
+	return strings.ReplaceAll(quotedTwice.ReplaceAllString(replyText, "$1"), "vhost '"+broker.Vhost+"'", "vhost")
 }
 
 // String shows all that is compared.

@@ -38,6 +38,8 @@ type channelState struct {
 	unacked       []uint64
 	consumers     map[string]*codec091.BasicConsume
 	transactional bool
+	// shared says that the channel has had a global prefetch.
+	shared bool
 	// staged says that the channel's transaction is not empty.
 	staged bool
 	// sources are the queues that the unacked messages may have come from.
@@ -109,7 +111,10 @@ func (s *side) perform(op operation) {
 	}
 }
 
-const absent = "absent"
+const (
+	absent     = "absent"
+	deliveries = "deliveries"
+)
 
 // observe returns what the step has led to so far. Asking each queue for its
 // counts also waits for it to do what it was sent before.
@@ -155,6 +160,10 @@ func (s *side) await(conn int, waiting ...uint16) {
 				c.send(0, &codec091.ConnectionCloseOK{})
 			}
 			_ = c.socket.Close()
+			// RabbitMQ closes the channels one by one, so one may get what another has requeued.
+			s.events = slices.DeleteFunc(s.events, func(e event) bool {
+				return strings.HasPrefix(e.lane, fmt.Sprint(conn)) && strings.HasSuffix(e.lane, deliveries)
+			})
 			s.clients[conn], s.state[conn] = dial(s.t, s.uri), [probeChannel + 1]channelState{}
 			return
 		case *codec091.ChannelClose, *codec091.ChannelCloseOK:
@@ -210,7 +219,7 @@ func (s *side) record(conn int, p packet) {
 		if c := state.consumers[m.ConsumerTag]; c != nil && !c.NoAck {
 			state.hold(m.DeliveryTag, c.Queue)
 		}
-		lane = "deliveries"
+		lane = deliveries
 	case *codec091.BasicGetOK:
 		if get := s.last.method.(*codec091.BasicGet); !get.NoAck {
 			state.hold(m.DeliveryTag, get.Queue)
@@ -219,6 +228,7 @@ func (s *side) record(conn int, p packet) {
 		state.unacked = nil
 	case *codec091.BasicQosOK:
 		state.prefetches = true
+		state.shared = state.shared || s.last.method.(*codec091.BasicQos).Global
 	case *codec091.ConfirmSelectOK:
 		state.confirms = true
 	case *codec091.TxSelectOK:

@@ -98,14 +98,17 @@ func (s *script) addLimits(q *codec091.QueueDeclare, index int) {
 		add(30, "x-max-length-bytes", int64(1<<30))
 		return
 	}
-	add(20, "x-message-ttl", s.integer(pick(s, 0, hour)))
+	add(10, "x-message-ttl", s.integer(hour))
+	fleeting := s.mistakes == 0 && add(20, "x-message-ttl", s.integer(0)) // after a requeue, the clock would decide
 	add(10, "x-expires", s.integer(hour))
 	add(25, "x-single-active-consumer", true)
 	add(35, "x-max-length", s.integer(1+s.IntN(4)))
 	if isQuorum(q.Queue) {
 		add(60, "x-delivery-limit", s.integer(s.IntN(3)))
 	} else {
-		add(5, "x-max-length", s.integer(0))
+		if !fleeting { // either could be the reason for a death
+			add(5, "x-max-length", s.integer(0))
+		}
 		add(35, "x-max-priority", s.integer(pick(s, 1, 3, 10)))
 		if add(20, "x-overflow", "drop-head"); s.rejecting && index == 0 {
 			add(100, "x-max-length", s.integer(s.IntN(5)))
@@ -113,7 +116,7 @@ func (s *script) addLimits(q *codec091.QueueDeclare, index int) {
 		}
 	}
 	switch _, ranks := q.Arguments.Get("x-max-priority"); {
-	case ranks: // its own dead letter would race with the next message for a consumer's room
+	case ranks || fleeting: // its own dead letter would race for a consumer's room
 		if to := s.takerOfDeadLetters(); to != q {
 			add(100, "x-dead-letter-exchange", "")
 			add(100, "x-dead-letter-routing-key", to.Queue)
@@ -161,7 +164,8 @@ func (s *script) declareQueue() codec091.Method {
 		q.Passive = s.chance(15)
 		return &q
 	}
-	_, exists := s.ours.queues[q.Queue]
+	count, known := s.ours.counts[q.Queue]
+	exists := known && count != absent
 	if s.limits && (!exists || s.chance(50)) && s.mistakes == 50 {
 		q.Queue, exists = q.Queue+"-once", false
 		s.op.conn, s.opening = 0, append(s.opening, &codec091.QueueDelete{Queue: q.Queue})

@@ -51,7 +51,8 @@ func (s *script) publish() codec091.Method {
 	s.op.body = fmt.Sprint("m", s.serial, strings.Repeat(".", pick(s, 0, 0, 0, 0, 0, 0, 0, 2*frameMax)))
 	s.op.properties = s.properties(headers, bad)
 	// RabbitMQ expires a message only at the head of its queue, where a requeue may not leave it.
-	if s.mistakes == 0 && strings.HasPrefix(s.ours.counts[m.RoutingKey], "0 ") && m.Exchange == "" && len(headers) == 0 && !s.channel.transactional && s.chance(40) {
+	if s.mistakes == 0 && strings.HasPrefix(s.ours.counts[m.RoutingKey], "0 ") && m.Exchange == "" && len(headers) == 0 &&
+		!s.channel.transactional && !s.hasArgument(m.RoutingKey, "x-max-length") && s.chance(40) {
 		s.op.properties.Expiration = []byte("0")
 		s.op.properties.Flags |= codec091.HasExpiration
 	}
@@ -64,11 +65,13 @@ func (s *script) publishIfIdle() codec091.Method {
 			return nil
 		}
 	}
-	if s.ours.anyChannel(func(c channelState) bool { return len(c.unacked) > 0 }) {
+	if s.ours.anyChannel(holdsMessages) {
 		return nil
 	}
 	return s.publish()
 }
+
+func holdsMessages(c channelState) bool { return len(c.unacked) > 0 }
 
 func everyFieldType() message.Table {
 	var table message.Table
@@ -148,6 +151,7 @@ func (s *script) consume() codec091.Method {
 		Queue: s.queueName(), ConsumerTag: fmt.Sprint("c", s.serial),
 		NoAck: s.chance(20), Exclusive: s.chance(8) && s.about(classic) && s.mistakes > 0, NoLocal: s.chance(5),
 	}
+	m.NoAck = m.NoAck && !s.channel.shared // RabbitMQ would hold it up along with the others
 	if s.chance(8) {
 		m.Queue, m.NoAck = directReplyTo, !s.errs()
 	}
@@ -159,7 +163,7 @@ func (s *script) consume() codec091.Method {
 		return nil
 	}
 	// RabbitMQ trims a queue after a requeue before it serves consumers, not after.
-	if s.name == classic && s.hasArgument(m.Queue, "x-max-length") && (!s.rejecting || m.Queue != s.queues[0].Queue) {
+	if s.mistakes > 0 && !isQuorum(m.Queue) && s.hasArgument(m.Queue, "x-max-length") && (!s.rejecting || m.Queue != s.queues[0].Queue) {
 		return nil
 	}
 	if s.errs() && s.chance(30) {
@@ -167,8 +171,9 @@ func (s *script) consume() codec091.Method {
 	}
 	// Among equals, whose turn it is is each broker's own affair.
 	m.Arguments = message.Table{{Name: "x-priority", Value: int32(s.IntN(3)*1000 - s.serial)}}
-	if !isQuorum(m.Queue) && s.hasArgument(m.Queue, "x-single-active-consumer") { // RabbitMQ would ignore a higher one
-		m.Arguments = nil
+	// RabbitMQ's classic queues would ignore a higher one, and its quorum queues stall in a handover.
+	if (!isQuorum(m.Queue) || s.ours.anyChannel(holdsMessages)) && s.hasArgument(m.Queue, "x-single-active-consumer") {
+		m.Arguments = message.Table{{Name: "x-priority", Value: int32(-s.serial)}}
 	}
 	if m.Queue != directReplyTo && s.errs() && s.chance(30) {
 		m.Arguments = message.Table{{Name: "x-priority", Value: "high"}}
@@ -216,16 +221,24 @@ func (s *script) answer(requeue bool) codec091.Method {
 		return &codec091.BasicAck{DeliveryTag: tag, Multiple: s.chance(30)}
 	}
 	return pick[codec091.Method](s,
-		&codec091.BasicNack{DeliveryTag: tag, Multiple: s.chance(40) && (!s.limits || len(s.channel.sources) < 2), Requeue: requeue},
+		&codec091.BasicNack{DeliveryTag: tag, Multiple: s.chance(40) && (requeue || !s.deadLettersRace()), Requeue: requeue},
 		&codec091.BasicReject{DeliveryTag: tag, Requeue: requeue})
+}
+
+// deadLettersRace reports whether it would show that TandemQ moves several dead
+// letters in one step, and RabbitMQ one by one.
+func (s *script) deadLettersRace() bool {
+	return s.limits && len(s.channel.sources) > 1 || slices.ContainsFunc(s.queues, func(q *codec091.QueueDeclare) bool {
+		return !isQuorum(q.Queue) && (s.hasArgument(q.Queue, "x-max-priority") || s.hasArgument(q.Queue, "x-max-length"))
+	})
 }
 
 func (s *script) recover() codec091.Method { return &codec091.BasicRecover{Requeue: !s.errs()} }
 
 func (s *script) qos() codec091.Method {
 	m := &codec091.BasicQos{PrefetchCount: uint16(s.IntN(4)), Global: s.chance(40) && s.about(classic)}
-	if m.Global && len(s.channel.unacked) > 0 || s.about(stream) && m.PrefetchCount == 0 {
-		return nil // RabbitMQ would count earlier gets against the limit, or refuse consumers
+	if m.Global && len(s.channel.unacked)+len(s.channel.consumers) > 0 || s.about(stream) && m.PrefetchCount == 0 {
+		return nil // RabbitMQ would count gets and hold up no-ack consumers, or refuse a stream's
 	}
 	if s.errs() && s.chance(30) {
 		m.PrefetchSize = 1000
