@@ -31,6 +31,8 @@ type Config struct {
 	// On is copied into every command, with Soft set.
 	On     broker.On
 	Submit func(broker.Command)
+	// Renew gives the connection a new login token. Its error is shown to the client.
+	Renew func(token string) error
 	// VHost, Leader and Replicas are what a queue's description says of its place.
 	VHost, Leader string
 	Replicas      []string

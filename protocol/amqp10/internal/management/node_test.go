@@ -1,6 +1,7 @@
 package management
 
 import (
+	"errors"
 	"testing"
 
 	"github.com/tandemq/tandemq/core/broker"
@@ -35,6 +36,23 @@ func TestRequestsThatEndTheLink(t *testing.T) {
 	refused(request("GET", "/queues/q", ownAddress, nil), codec10.TransferLimitExceeded)
 	if n.Response() == nil || n.Response() != nil || n.Room() != 1 {
 		t.Errorf("only the first response should be ready, and the room is %d", n.Room())
+	}
+}
+
+func TestTokenRenewal(t *testing.T) {
+	n := New(Config{Renew: func(token string) error {
+		if token != "fresh" {
+			return errors.New("the token has expired")
+		}
+		return nil
+	}})
+	for status, body := range map[string]any{"204": []byte("fresh"), "401": "stale", "400": codec10.List{"fresh"}} {
+		if err := n.Request(request("PUT", "/auth/tokens", ownAddress, body)); err != nil {
+			t.Fatal(err)
+		}
+		if properties, got, err := decodeRequest(n.Response()); properties.Subject.Value != status {
+			t.Errorf("%v gets %s %v (%v), want %s", body, properties.Subject.Value, got, err, status)
+		}
 	}
 }
 

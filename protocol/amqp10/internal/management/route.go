@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/message"
 )
 
 // maxExplanation bounds an error's text, which may quote the request.
@@ -54,6 +55,17 @@ func noContent(r broker.Reply) response {
 	return response{status: http.StatusNoContent}
 }
 
+func (n *Node) renew(body any) response {
+	token, ok := message.Text(body)
+	if !ok {
+		return failure(http.StatusBadRequest, "the request's body must be an amqp-value that holds the token as binary")
+	}
+	if err := n.config.Renew(token); err != nil {
+		return failure(http.StatusUnauthorized, "%v", err)
+	}
+	return response{status: http.StatusNoContent}
+}
+
 func (n *Node) route(method, target string, body any) plan {
 	path, query, _ := strings.Cut(target, "?")
 	segments := strings.Split(path, "/")
@@ -82,6 +94,11 @@ func (n *Node) route(method, target string, body any) plan {
 		p = n.getBindings(f.ofPairs(query, "&", url.QueryUnescape))
 	case "DELETE /bindings/*":
 		p = n.deleteBinding(f.ofPairs(segment, ";", url.PathUnescape))
+	case "PUT /auth/*":
+		if segment == "tokens" && n.config.Renew != nil {
+			return answer(n.renew(body))
+		}
+		fallthrough
 	default:
 		return answer(failure(http.StatusNotImplemented, "the management node does not support %q on %q", method, target))
 	}
