@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"cmp"
 	"math/bits"
 	"slices"
 
@@ -10,6 +11,9 @@ import (
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 )
+
+// maxRetainedBatch lets Pebble reuse the buffer of a busy log's batch.
+const maxRetainedBatch = 8 << 20
 
 // A Batch is one epoch's changes.
 type Batch struct {
@@ -89,7 +93,7 @@ func (s *Store) Seal() *Batch {
 // has durable changes. It may run beside the goroutine that owns the store.
 func (b *Batch) Commit() (err error) {
 	defer Recover(&err)
-	out := b.store.db.NewBatch()
+	out := b.store.db.NewBatch(pebble.WithMaxRetainedSizeBytes(maxRetainedBatch))
 	if err := b.fill(out); err != nil {
 		return err
 	}
@@ -101,32 +105,32 @@ func (b *Batch) Commit() (err error) {
 
 func (b *Batch) fill(out *pebble.Batch) (err error) {
 	var key, value []byte
-	put := func(value []byte, deleted bool) {
-		switch {
-		case err != nil:
-		case deleted:
-			err = out.Delete(key, nil)
-		default:
-			err = out.Set(key, value, nil)
-		}
-	}
 	for _, c := range b.changes {
-		key = c.in.diskKey(key[:0], c.key)
-		put(c.value, c.deleted)
+		if key = c.in.diskKey(key[:0], c.key); c.deleted {
+			err = cmp.Or(err, out.Delete(key, nil))
+		} else {
+			err = cmp.Or(err, out.Set(key, c.value, nil))
+		}
 	}
 	for _, w := range b.writes {
-		key = w.lane.key(key[:0], w.durable, w.seq)
-		if w.message != nil {
-			encoder := codec.Writer(value[:0])
-			encoder.Message(w.message)
-			value = encoder.Buffer()
+		if key = w.lane.key(key[:0], w.durable, w.seq); w.message == nil {
+			// A message's key is set only once, so its deletion need leave no tombstone.
+			err = cmp.Or(err, out.SingleDelete(key, nil))
+			continue
 		}
-		put(value, w.message == nil)
+		encoder := codec.Writer(value[:0])
+		encoder.Envelope(w.message)
+		encoder.Len(len(w.message.Data))
+		value = encoder.Buffer()
+		op := out.SetDeferred(len(key), len(value)+len(w.message.Data))
+		copy(op.Key, key)
+		copy(op.Value[copy(op.Value, value):], w.message.Data)
+		err = cmp.Or(err, op.Finish())
 	}
 	for _, c := range b.clearings {
 		for _, durable := range [...]bool{true, false} {
-			if err == nil && (durable || c.transient) {
-				err = out.DeleteRange(c.lane.id.key(nil, durable, c.from), c.lane.id.key(nil, durable, c.to), nil)
+			if durable || c.transient {
+				err = cmp.Or(err, out.DeleteRange(c.lane.id.key(nil, durable, c.from), c.lane.id.key(nil, durable, c.to), nil))
 			}
 		}
 	}

@@ -26,7 +26,11 @@ func (q *Queue) Walk(w *codec.Walker) {
 	codec.Int(w, &q.expiry)
 	codec.Int(w, &q.indexFrom)
 	w.Flags(&q.hasShared)
-	q.groups.walk(w)
+	if q.env.Store.Replicated() {
+		q.groups.walk(w)
+	} else {
+		new(groups).walk(w) // a restart would forget them, and they can be many
+	}
 	if q.window != nil {
 		q.window.Walk(w)
 	}

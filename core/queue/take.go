@@ -11,6 +11,10 @@ type Taker uint64
 // nobody owns the group of a message that waits for its retry.
 const nobody Taker = 0
 
+// maxWaiting bounds the messages in back-off, each of which has a note in memory.
+// A queue that has so many delivers no more until some are due.
+const maxWaiting = 250_000
+
 // A Search is how looking for a message ended.
 type Search uint8
 
@@ -30,6 +34,7 @@ const (
 // Next finds the message that a taker should get. The cursor may be nil.
 func (q *Queue) Next(t Taker, c *Cursor) (it Item, s Search) {
 	switch {
+	case q.waiting != nil && q.waiting.Len() >= maxWaiting:
 	case c != nil:
 		it, s = q.nextAt(c, t)
 	case q.grouped:
