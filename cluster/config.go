@@ -17,7 +17,7 @@ import (
 const (
 	// DefaultListen and DefaultLogSize are the defaults of Config.
 	DefaultListen  = "127.0.0.1:25672"
-	DefaultLogSize = 256 << 20
+	DefaultLogSize = 512 << 20
 	minLogSize     = 1 << 20
 
 	// electionTimeout is the least silence after which a leader is replaced.

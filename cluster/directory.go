@@ -148,13 +148,14 @@ func (d *directory) open(c Config, state replica.Config) (err error) {
 	if err := d.log.DropThrough(r.Floor); err != nil {
 		return err
 	}
-	if d.replica, err = replica.Open(state); err != nil {
+	if err := storage.FinishReplace(disk, state.Storage.Dir); err != nil {
 		return err
 	}
-	if r.Snapshot.Index > seedIndex && d.replica.View().Applied == 0 {
+	if files, _ := disk.List(state.Storage.Dir); len(files) == 0 && r.Cluster != "" {
 		return errors.New("its state is missing: " + wipeAdvice)
 	}
-	return nil
+	d.replica, err = replica.Open(state)
+	return err
 }
 
 // settleStandalone restarts a standalone node's data once, if there is any, so

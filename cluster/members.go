@@ -94,7 +94,7 @@ func (n *Node) tendMembers() {
 			case m.Node == n.config.Node:
 				n.recognise(n.self())
 			case !answers:
-				if found, err := n.network.Probe(n.ctx, m.Node, m.Address); err == nil && found.Dir != m.Dir {
+				if found, err := n.network.Probe(n.ctx, m.Node, n.network.Route(m.Member)); err == nil && found.Dir != m.Dir {
 					n.changeMember(m, func() error { return n.admit(peer.Member{Node: m.Node, Dir: found.Dir, Address: m.Address}) })
 				}
 			case !m.voter && !p.Restoring && p.Index >= committed:
@@ -190,7 +190,13 @@ func (n *Node) join(node, address string) error {
 	if slices.ContainsFunc(n.answering(), func(m peer.Member) bool { return m.Node == node && m.Dir != found.Dir }) {
 		return fmt.Errorf("node %q is already a member, and is running at another address", node)
 	}
-	return n.admit(peer.Member{Node: node, Dir: found.Dir, Address: address})
+	joiner := peer.Member{Node: node, Dir: found.Dir, Address: address}
+	if route := n.network.Route(joiner); route != address {
+		if routed, _ := n.network.Probe(n.ctx, node, route); routed.Dir != found.Dir {
+			return fmt.Errorf("cluster-peers on node %q places node %q at %s: correct it on each member first", n.config.Node, node, route)
+		}
+	}
+	return n.admit(joiner)
 }
 
 func (n *Node) remove(node string) error {

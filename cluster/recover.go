@@ -46,7 +46,7 @@ func Recover(c Config, confirm string) (s Survivor, err error) {
 	case confirm != s.Cluster:
 		return s, fmt.Errorf("the node belongs to cluster %s, not %s", s.Cluster, confirm)
 	}
-	if err := errors.Join(d.replica.Replay(context.Background(), d.log, s.Index), d.replica.Flush()); err != nil {
+	if err := errors.Join(d.replica.Replay(context.Background(), d.log, r.Snapshot.Index, s.Index), d.replica.Flush()); err != nil {
 		return s, err
 	}
 

@@ -14,7 +14,9 @@ import (
 )
 
 const (
-	checkpointTicks = 2
+	checkpointTicks = 25
+	// maxReplay bounds the entries that a restart applies again, however small they are.
+	maxReplay = 100_000
 	// A leader keeps the entries that a follower needs while that follower makes
 	// progress, in up to catchUpAllowance more bytes.
 	catchUpPatience  = 3 * time.Second
@@ -120,7 +122,8 @@ func (n *Node) keepStorage() {
 		if ticks%checkpointTicks == 0 && n.dir.replica.Checkpoint() != nil {
 			return
 		}
-		if log.Size() > trimmedTo+limit/8 && n.wait(n.raft.Load().Snapshot()) == nil {
+		due := log.Size() > trimmedTo+limit/4 || log.Synced() > n.dir.record.Load().Snapshot.Index+maxReplay
+		if due && n.wait(n.raft.Load().Snapshot()) == nil {
 			trimmedTo = log.Size()
 		}
 		covered := n.dir.record.Load().Snapshot.Index

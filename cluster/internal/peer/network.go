@@ -191,8 +191,7 @@ func (n *Network) Complaint() error {
 }
 
 // open looks the address up anew each time, so a name may move.
-func (n *Network) open(ctx context.Context, to Member) (*Conn, error) {
-	address := cmp.Or(n.config.Routes[to.Node], to.Address)
+func (n *Network) open(ctx context.Context, to Member, address string) (*Conn, error) {
 	dialer := net.Dialer{Timeout: handshakeTimeout, Resolver: n.config.Resolver}
 	raw, err := dialer.DialContext(ctx, "tcp", address)
 	if err != nil {
@@ -225,9 +224,12 @@ func (n *Network) open(ctx context.Context, to Member) (*Conn, error) {
 	return c, nil
 }
 
-// Probe asks a node who it is. The error is a Refusal if the two cannot share a cluster.
+// Route returns the address at which this node dials a member.
+func (n *Network) Route(to Member) string { return cmp.Or(n.config.Routes[to.Node], to.Address) }
+
+// Probe asks who is at an address. The error is a Refusal if the two cannot share a cluster.
 func (n *Network) Probe(ctx context.Context, node, address string) (Identity, error) {
-	c, err := n.open(ctx, Member{Node: node, Address: address})
+	c, err := n.open(ctx, Member{Node: node}, address)
 	if err != nil {
 		return Identity{}, err
 	}
@@ -237,7 +239,7 @@ func (n *Network) Probe(ctx context.Context, node, address string) (Identity, er
 
 // Dial opens a connection, which the caller must close.
 func (n *Network) Dial(ctx context.Context, to Member) (*Conn, error) {
-	c, err := n.open(ctx, to)
+	c, err := n.open(ctx, to, n.Route(to))
 	if err == nil && c.Peer.Dir != to.Dir {
 		c.Close()
 		return nil, fmt.Errorf("node %q has a new data directory", to.Node)

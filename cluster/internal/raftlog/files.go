@@ -130,7 +130,7 @@ func (l *Log) retire(spent func(*segment) bool) error {
 			l.mu.Unlock()
 			return nil
 		}
-		s, keep := l.segments[0], len(l.spares) < maxSpares
+		s, keep := l.segments[0], len(l.spares) < maxSpares && l.segments[0].size <= l.options.SegmentSize*5/4
 		l.segments = slices.Delete(l.segments, 0, 1)
 		l.mu.Unlock()
 		if err := l.remove(s, keep); err != nil {
@@ -177,7 +177,7 @@ func (l *Log) nextGroup() []*raft.Log {
 	l.writingSince = time.Now()
 	unsynced := l.recent[uint64(len(l.recent))-(l.last-l.synced):]
 	n := 0
-	for size := 0; n < len(unsynced) && size < maxGroup; n++ {
+	for size := 0; n < len(unsynced) && size < min(maxGroup, int(l.options.SegmentSize)); n++ {
 		size += len(unsynced[n].Data)
 	}
 	return unsynced[:n]

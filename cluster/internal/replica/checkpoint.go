@@ -14,10 +14,12 @@ import (
 	"github.com/tandemq/tandemq/storage"
 )
 
-// Changes are committed once they reach eagerBytes. At maxUnsealed the replica waits for the disk.
+// Changes are committed once they reach eagerBytes, so the messages of a shorter
+// backlog are mostly gone before they are written. At maxUnsealed the replica
+// waits for the disk.
 const (
-	eagerBytes  = 4 << 20
-	maxUnsealed = 16 << 20
+	eagerBytes  = 32 << 20
+	maxUnsealed = 48 << 20
 )
 
 func (r *Replica) keepUp() error {
@@ -56,8 +58,9 @@ func (r *Replica) endCommit() error {
 	return nil
 }
 
+// commit leaves alone the store of a node that has yet to be part of a cluster.
 func (r *Replica) commit() error {
-	if err := r.endCommit(); err != nil {
+	if err := r.endCommit(); err != nil || r.applied == 0 {
 		return err
 	}
 	r.beginCommit()

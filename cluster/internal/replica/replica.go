@@ -83,13 +83,13 @@ type Replica struct {
 	err        error
 }
 
-// Open loads the stored state, which may be empty.
+// Open loads the stored state, which may be empty. Call storage.FinishReplace first.
 func Open(config Config) (*Replica, error) {
-	config.Storage.Replicated = true
+	config.Storage.Replicated, config.Storage.CacheBytes = true, eagerBytes
 	r := &Replica{config: config, committed: make(chan error, 1), stopDigest: func() {}}
 	r.view.Store(new(View))
 	r.digest.Store(new(Digest))
-	if err := errors.Join(storage.FinishReplace(config.Storage.FS, config.Storage.Dir), config.Storage.FS.RemoveAll(r.transferDir())); err != nil {
+	if err := config.Storage.FS.RemoveAll(r.transferDir()); err != nil {
 		return nil, err
 	}
 	if err := r.load(); err != nil {
@@ -189,14 +189,12 @@ func (r *Replica) Apply(e *raft.Log) error {
 	})
 }
 
-// Replay applies the log's entries up to index, which must be committed. It
-// stops without an error at an entry that the log does not have.
-func (r *Replica) Replay(ctx context.Context, log raft.LogStore, index uint64) error {
-	for next := r.View().Applied + 1; next <= index && ctx.Err() == nil; next = r.View().Applied + 1 {
+// Replay applies the log's entries up to index, which must be committed. The
+// state has all up to covered, which is the index of the node's snapshot.
+func (r *Replica) Replay(ctx context.Context, log raft.LogStore, covered, index uint64) error {
+	for next := max(r.View().Applied, covered) + 1; next <= index && ctx.Err() == nil; next = r.View().Applied + 1 {
 		var e raft.Log
-		if err := log.GetLog(next, &e); errors.Is(err, raft.ErrLogNotFound) {
-			return nil
-		} else if err != nil {
+		if err := log.GetLog(next, &e); err != nil {
 			return err
 		}
 		if err := r.Apply(&e); err != nil {

@@ -141,7 +141,8 @@ func (t *Transport) learnCommits() {
 		select {
 		case <-t.learn:
 			if n := t.heard.Load(); t.config.Log.Holds(n.index, n.term) {
-				_ = t.config.Replica.Replay(t.ctx, t.config.Log, n.index) // a failure stops the node by itself
+				// A failure of the disk stops the node by itself, and Raft makes up for any other.
+				_ = t.config.Replica.Replay(t.ctx, t.config.Log, t.config.SnapshotIndex(), n.index)
 			}
 		case <-t.ctx.Done():
 			return

@@ -1,0 +1,176 @@
+package replica
+
+import (
+	"bytes"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/hashicorp/raft"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/protocol/bridge"
+	"github.com/tandemq/tandemq/storage"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+type fixture struct {
+	*Replica
+	confirmed []uint64
+	skips     int
+}
+
+func open(t *testing.T, disk vfs.FS) *fixture {
+	f := new(fixture)
+	var err error
+	f.Replica, err = Open(Config{
+		Storage: storage.Options{Dir: "/group/state", FS: disk}, Inspect: bridge.Inspect,
+		Perform: func(effects []broker.Effect) {
+			for _, e := range effects {
+				if e.Kind == broker.Confirmed && e.Verdict == broker.Stored {
+					f.confirmed = append(f.confirmed, e.Tag)
+				}
+			}
+		},
+		Skipped: func() { f.skips++ }, Changed: func(_, _ *View) {}, Fail: func(error) {},
+	})
+	check(t, err)
+	t.Cleanup(func() { _ = f.Close() })
+	return f
+}
+
+// play applies entries as a log that starts at index 1.
+func (f *fixture) play(t *testing.T, entries []Entry) {
+	t.Helper()
+	for i, e := range entries {
+		check(t, f.Apply(&raft.Log{Index: uint64(i + 1), Data: e.Encode(), AppendedAt: time.UnixMilli(int64(1000 + i))}))
+	}
+}
+
+func (f *fixture) awaitDigest(t *testing.T) Digest {
+	for start := time.Now(); f.Digest().Index != f.View().Applied; time.Sleep(time.Millisecond) {
+		if time.Since(start) > 30*time.Second {
+			t.Fatal("there is no digest")
+		}
+	}
+	return f.Digest()
+}
+
+func payload(commands ...broker.Command) []byte {
+	return codec.Encode((&broker.Batch{Conn: broker.Incarnation(1).Conn(1), Commands: commands}).Walk)
+}
+
+func publish(tag uint64) []byte {
+	m := message.Message{Format: message.AMQP091, RoutingKey: "q", Data: []byte("\x00\x00body"), Split: 2}
+	return payload(&broker.Publish{On: broker.On{Channel: 1}, Tag: tag, Message: m})
+}
+
+func proposal(kind Kind, sequence uint64, payload []byte) Entry {
+	return Entry{Kind: kind, Incarnation: 1, Sequence: sequence, Payload: payload}
+}
+
+// story is a log with every kind of repeat, of which messages 1 to 4 count.
+func story() []Entry {
+	begin := Entry{Kind: Begin, Node: "a", Nonce: 7}
+	return []Entry{
+		begin,
+		proposal(Commands, 0, payload(&broker.OpenConnection{VHost: "/", User: "guest", Trusted: true}, &broker.OpenChannel{Channel: 1},
+			&broker.DeclareQueue{On: broker.On{Channel: 1}, Name: "q"})),
+		begin,
+		proposal(Commands, 2, publish(2)), // its predecessor was lost
+		proposal(Commands, 1, publish(1)),
+		proposal(Commands, 1, publish(1)),
+		proposal(Commands, 2, publish(2)),
+		proposal(Piece, 3, publish(3)[:5]),
+		proposal(Piece, 3, publish(3)[:5]),
+		proposal(Piece, 4, publish(3)[5:9]),
+		proposal(End, 4, nil), // from a leader that had not seen the last piece
+		proposal(Commands, 5, publish(3)[9:]),
+		proposal(Commands, 6, publish(4)),
+		proposal(Piece, 7, publish(5)[:5]),
+		proposal(End, 8, nil),
+		proposal(Commands, 8, publish(5)[5:]),
+		{Kind: Tick},
+		{Kind: Begin, Node: "a", Incarnation: 1, Nonce: 8},
+		{Kind: Hash, Incarnation: 2},
+	}
+}
+
+func TestProposalsCountOnceAndInOrder(t *testing.T) {
+	f := open(t, vfs.NewMem())
+	f.play(t, story())
+	if want := []uint64{1, 2, 3, 4}; !slices.Equal(f.confirmed, want) {
+		t.Errorf("confirmed %v, want %v", f.confirmed, want)
+	}
+	if got, want := f.View().Session("a"), (Session{Node: "a", Incarnation: 2, Nonce: 8, Next: 1, Up: true}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
+func TestDigestSurvivesCrashAndSnapshotAtEveryIndex(t *testing.T) {
+	whole := open(t, vfs.NewMem())
+	whole.play(t, story())
+	want := whole.awaitDigest(t)
+	for cut := range len(story()) {
+		disk := vfs.NewCrashableMem()
+		before := open(t, disk)
+		before.play(t, story()[:cut])
+		check(t, before.Flush())
+
+		var image bytes.Buffer
+		check(t, before.Export(&image))
+		installed := open(t, vfs.NewMem())
+		if err := installed.Install(io.MultiReader(bytes.NewReader(image.Bytes()[:700]), iotest.ErrReader(io.ErrClosedPipe))); err == nil || installed.skips != 0 {
+			t.Fatal("a part of a snapshot was installed")
+		}
+		check(t, installed.Install(&image))
+
+		for name, f := range map[string]*fixture{"restart": open(t, disk.CrashClone(vfs.CrashCloneCfg{})), "snapshot": installed} {
+			if applied := f.View().Applied; applied != uint64(cut) {
+				t.Errorf("a %s at %d has applied %d", name, cut, applied)
+			}
+			if f.play(t, story()); f.awaitDigest(t) != want {
+				t.Errorf("after a %s at %d the digest is %v, want %v", name, cut, f.Digest(), want)
+			}
+		}
+	}
+
+	other, changed := open(t, vfs.NewMem()), story()
+	changed[12].Payload = bytes.Replace(publish(4), []byte("body"), []byte("BODY"), 1)
+	if other.play(t, changed); other.awaitDigest(t) == want {
+		t.Error("another message gives the same digest")
+	}
+}
+
+func TestOlderSnapshotIsNotInstalled(t *testing.T) {
+	behind, ahead := open(t, vfs.NewMem()), open(t, vfs.NewMem())
+	behind.play(t, story()[:3])
+	ahead.play(t, story()[:7])
+	var image bytes.Buffer
+	check(t, behind.Flush())
+	check(t, behind.Export(&image))
+	check(t, ahead.Install(&image))
+	if ahead.View().Applied != 7 || ahead.skips != 0 {
+		t.Errorf("the replica is at %d after %d skips", ahead.View().Applied, ahead.skips)
+	}
+}
+
+func TestNewerEntryStopsTheReplica(t *testing.T) {
+	f := open(t, vfs.NewMem())
+	err := f.Apply(&raft.Log{Index: 1, Data: []byte{codec.FormatVersion + 1}})
+	if err == nil || !strings.Contains(err.Error(), "use a newer TandemQ") || f.Flush() == nil {
+		t.Errorf("got %v, want a lasting refusal", err)
+	}
+}

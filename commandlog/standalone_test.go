@@ -1,0 +1,41 @@
+package commandlog
+
+import (
+	"testing"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/storage"
+)
+
+func start(t *testing.T, disk vfs.FS) *Standalone {
+	st, err := storage.Open(storage.Options{Dir: "/state", FS: disk})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = st.Close() })
+	l, err := StartStandalone(st, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = l.Close() })
+	return l
+}
+
+func TestReadSeesWhatWasSubmittedAndOnlyOnceItIsDurable(t *testing.T) {
+	disk := vfs.NewCrashableMem()
+	l := start(t, disk)
+	l.Submit(broker.Batch{Commands: []broker.Command{&broker.NodeUp{Node: "marker"}}})
+	var live, recovered broker.Incarnation
+	if err := l.Read(func(m *broker.Machine) { live = m.Incarnation("marker") }); err != nil {
+		t.Fatal(err)
+	}
+	after := start(t, disk.CrashClone(vfs.CrashCloneCfg{}))
+	if err := after.ReadLocal(func(m *broker.Machine) { recovered = m.Incarnation("marker") }); err != nil || live == 0 || recovered != live {
+		t.Errorf("read %d, and %d after a power loss (%v)", live, recovered, err)
+	}
+	if err := l.Close(); err != nil || l.Read(func(*broker.Machine) { t.Error("a closed log was read") }) == nil {
+		t.Errorf("Close returns %v, and Read must then fail", err)
+	}
+}
