@@ -1,6 +1,8 @@
 package protocol
 
 import (
+	"container/list"
+	"crypto/tls"
 	"net"
 	"sync"
 	"time"
@@ -11,8 +13,12 @@ import (
 	"github.com/tandemq/tandemq/core/message"
 )
 
-// closeGrace is how long a client has to take its last frames and hang up.
-const closeGrace = 3 * time.Second
+const (
+	// closeGrace is how long a client has to take its last frames and hang up.
+	closeGrace = 3 * time.Second
+	// trimDelay is how long a connection keeps memory that it needed for a burst.
+	trimDelay = time.Second
+)
 
 // A Conn is one client's connection. Its exported fields and methods are for
 // its Handler, during a call to the handler.
@@ -21,8 +27,10 @@ type Conn struct {
 	// Out is the bytes to send. A handler appends to it.
 	Out []byte
 
-	socket net.Conn
-	inbox  inbox
+	// socket is the one that was accepted, or TLS on top of it. Only greet changes it.
+	accepted, socket net.Conn
+	inbox            inbox
+	handshake        *list.Element // the census guards it
 
 	// mu is held around every call to the handler, and guards Out and all below.
 	mu           sync.Mutex
@@ -39,20 +47,21 @@ type Conn struct {
 	keepAlive    *time.Timer
 	hangUp       *time.Timer
 	wrote        bool // since the keep-alive timer last fired
+	trimming     bool // trim is due
 	holding      bool // Input waits for ReleaseInput
 	stopping     bool
 	closed       bool
 }
 
 func newConn(config *Config, socket net.Conn) *Conn {
-	c := &Conn{Config: config, socket: socket, handshakeEnd: time.Now().Add(config.Limits.Handshake)}
+	c := &Conn{Config: config, accepted: socket, socket: socket, handshakeEnd: time.Now().Add(config.Limits.Handshake)}
 	c.written.L = &c.mu
 	c.inbox.wake = make(chan struct{}, 1)
 	return c
 }
 
 // Peer is the client's address.
-func (c *Conn) Peer() net.Addr { return c.socket.RemoteAddr() }
+func (c *Conn) Peer() net.Addr { return c.accepted.RemoteAddr() }
 
 // Log starts a log line about this connection.
 func (c *Conn) Log(level zerolog.Level) *zerolog.Event {
@@ -63,11 +72,18 @@ func (c *Conn) Log(level zerolog.Level) *zerolog.Event {
 // lifts the handshake deadline. It fails if the node cannot serve clients now.
 // CloseConnection is submitted when the socket closes, if the handler has not.
 func (c *Conn) Open(open *broker.OpenConnection) error {
+	if err := c.Config.census.admit(c); err != nil {
+		c.Log(zerolog.WarnLevel).Msg("refused a connection: " + err.Error())
+		return err
+	}
 	id, err := c.Config.Log.Connect(&c.inbox)
 	if err != nil {
 		return err
 	}
 	c.id, c.handshakeEnd, open.Peer = id, time.Time{}, c.Peer().String()
+	open.Transport = c.describe(open.Transport)
+	open.MaxUnsettled = uint32(c.Config.Limits.Unsettled)
+	open.ConsumerTimeout = message.Millis(c.Config.Limits.ConsumerTimeout.Milliseconds())
 	c.Submit(open)
 	return nil
 }
@@ -136,8 +152,17 @@ func (c *Conn) Close() {
 // the answer to a closing frame.
 func (c *Conn) CloseSoon() {
 	if c.hangUp == nil {
-		c.hangUp = time.AfterFunc(closeGrace, func() { _ = c.socket.Close() })
+		c.hangUp = time.AfterFunc(closeGrace, c.cut)
 	}
+}
+
+// cut closes the socket without a word, which TLS would wait to send.
+func (c *Conn) cut() {
+	socket := c.accepted
+	if secure, ok := socket.(*tls.Conn); ok {
+		socket = secure.NetConn()
+	}
+	_ = socket.Close()
 }
 
 func (c *Conn) stop(cause Cause, reason string) {
@@ -154,9 +179,6 @@ func (c *Conn) stop(cause Cause, reason string) {
 	}
 }
 
-// maxKeptCommands is the largest batch whose slice an idle connection keeps.
-const maxKeptCommands = 4096
-
 func (c *Conn) flushCommands() {
 	if len(c.commands) == 0 {
 		return
@@ -165,16 +187,33 @@ func (c *Conn) flushCommands() {
 		c.Config.Log.Submit(broker.Batch{Conn: c.id, Commands: c.commands})
 	}
 	clear(c.commands)
-	if c.commands = c.commands[:0]; cap(c.commands) > maxKeptCommands {
-		c.commands = nil
+	c.commands = c.commands[:0]
+	c.trimSoon()
+}
+
+func (c *Conn) trimSoon() {
+	if !c.trimming {
+		c.trimming = true
+		time.AfterFunc(trimDelay, c.trim)
 	}
+}
+
+// trim drops what has grown with traffic. A busy connection soon has it again.
+func (c *Conn) trim() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.trimming, c.commands, c.converter = false, nil, nil
+	c.inbox.trim()
 }
 
 // serve runs the connection until it has ended and left the broker.
 func (c *Conn) serve() {
 	var writer sync.WaitGroup
+	header := c.greet()
 	writer.Go(c.writeLoop)
-	c.readLoop()
+	if header != "" {
+		c.readLoop(header)
+	}
 
 	c.mu.Lock()
 	if h, ok := c.handler.(Leaver); ok {
@@ -194,5 +233,5 @@ func (c *Conn) serve() {
 	writer.Wait()
 	c.discardInput()
 	c.hangUp.Stop()
-	_ = c.socket.Close()
+	c.cut()
 }

@@ -5,6 +5,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/rs/zerolog"
 )
 
 // acceptRetry is the pause after a failed accept, as when file handles run out.
@@ -14,6 +16,7 @@ const acceptRetry = 100 * time.Millisecond
 type Listener struct {
 	config    *Config
 	socket    net.Listener
+	crowded   zerolog.Logger // for what a flood would repeat
 	accepting sync.WaitGroup
 	serving   sync.WaitGroup
 
@@ -24,6 +27,7 @@ type Listener struct {
 // Serve takes clients from socket until Close.
 func Serve(config *Config, socket net.Listener) *Listener {
 	l := &Listener{config: config, socket: socket, conns: map[*Conn]struct{}{}}
+	l.crowded = config.Logger.Sample(&zerolog.BurstSampler{Burst: 1, Period: 10 * time.Second})
 	l.accepting.Go(l.accept)
 	return l
 }
@@ -35,17 +39,23 @@ func (l *Listener) accept() {
 			return
 		}
 		if err != nil {
-			l.config.Logger.Error().Err(err).Msg("cannot accept a connection")
+			l.crowded.Error().Err(err).Msg("cannot accept a connection")
 			time.Sleep(acceptRetry)
 			continue
 		}
 		c := newConn(l.config, socket)
 		_ = socket.SetReadDeadline(c.handshakeEnd)
+		if oldest := l.config.census.arrive(c); oldest != nil {
+			oldest.cut()
+			l.crowded.Warn().Stringer("peer", oldest.Peer()).Int("max_handshakes", l.config.Limits.Handshakes).
+				Msg("dropping the oldest handshakes, to make room for new ones")
+		}
 		l.mu.Lock()
 		l.conns[c] = struct{}{}
 		l.mu.Unlock()
 		l.serving.Go(func() {
 			c.serve()
+			l.config.census.leave(c)
 			l.mu.Lock()
 			defer l.mu.Unlock()
 			delete(l.conns, c)
@@ -62,6 +72,9 @@ func (l *Listener) Close(reason string) {
 		c.inbox.Evict(reason)
 		c.mu.Lock()
 		c.CloseSoon() // its writer may be stuck on a client that does not read
+		if c.handler == nil {
+			c.cut()
+		}
 		c.mu.Unlock()
 	}
 	l.mu.Unlock()

@@ -10,8 +10,8 @@ package protocol
 
 import (
 	"crypto/rand"
+	"crypto/tls"
 	"encoding/base64"
-	"time"
 
 	"github.com/rs/zerolog"
 
@@ -25,6 +25,7 @@ import (
 const (
 	Header091  = "AMQP\x00\x00\x09\x01"
 	Header10   = "AMQP\x00\x01\x00\x00"
+	HeaderTLS  = "AMQP\x02\x01\x00\x00"
 	HeaderSASL = "AMQP\x03\x01\x00\x00"
 )
 
@@ -60,7 +61,7 @@ type Cause uint8
 const (
 	// Forced means that the node is stopping, or cannot serve clients.
 	Forced Cause = iota + 1
-	// TimedOut means that the client was silent, or slow to open the connection.
+	// TimedOut means that the client was silent, or did not get the connection open.
 	TimedOut
 )
 
@@ -68,39 +69,6 @@ const (
 // until the next call.
 type Converter interface {
 	Convert(m *message.Message, to message.Format) *message.Message
-}
-
-// Limits bound what one client can ask for.
-type Limits struct {
-	// FrameSize is the largest frame in bytes, its overhead included.
-	FrameSize int
-	// MessageSize is the largest body (0-9-1) or encoded message (1.0) in bytes.
-	MessageSize int
-	// Channels caps a connection's channels (0-9-1) or sessions (1.0).
-	Channels int
-	// Links caps a session's links.
-	Links int
-	// PendingBytes caps a connection's half-sent messages together, and also
-	// the messages of its open transactions together.
-	PendingBytes int
-	// Heartbeat is the interval that the broker proposes (0-9-1), and the idle
-	// time-out that it announces (1.0).
-	Heartbeat time.Duration
-	// Handshake is the time that a client has to open its connection.
-	Handshake time.Duration
-}
-
-// DefaultLimits returns the limits of a broker without settings.
-func DefaultLimits() Limits {
-	return Limits{
-		FrameSize:    128 << 10,
-		MessageSize:  16 << 20,
-		Channels:     2047,
-		Links:        4096,
-		PendingBytes: 128 << 20,
-		Heartbeat:    60 * time.Second,
-		Handshake:    10 * time.Second,
-	}
 }
 
 // Config is what every connection of a node shares.
@@ -115,6 +83,12 @@ type Config struct {
 	NewConverter func() Converter
 	// AMQP091 and AMQP10 make a new connection's handler.
 	AMQP091, AMQP10 func(*Conn) Handler
+	// TLS, if it is set, lets a client upgrade a plain connection. RequireTLS
+	// refuses one that does not.
+	TLS        *tls.Config
+	RequireTLS bool
+
+	census census
 }
 
 // RandomName returns prefix followed by 22 characters that nobody can guess.

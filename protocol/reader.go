@@ -5,58 +5,77 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
 )
 
 const (
-	headerSize = 8
 	// smallRead is the buffer that a quiet connection waits with.
-	smallRead = 2 << 10
+	smallRead = 1 << 10
+	// linger is how long a reader waits with a borrowed buffer.
+	linger = 20 * time.Millisecond
+	// maxHandshakeFrame is the most that is held for a client that has not opened its connection.
+	maxHandshakeFrame = 64 << 10
 	// maxUnsentAnswers stops reading from a client that does not read its answers.
 	maxUnsentAnswers = 8 << 20
 )
 
-func (c *Conn) readLoop() {
+func (c *Conn) readLoop(header string) {
 	small := make([]byte, 0, smallRead)
-	pending := small
-	for {
-		n, err := c.socket.Read(pending[len(pending):cap(pending)])
-		pending = pending[:len(pending)+n]
+	pending := append(small, header...)
+	for err := error(nil); ; {
 		used, open := c.input(pending, err)
 		if !open {
 			return
 		}
-		rest := pending[used:]
-		switch isSmall := cap(pending) == smallRead; {
-		case isSmall && len(pending) == smallRead:
-			pending = append(getBuffer(), rest...)
-		case len(rest) == cap(pending):
-			pending = slices.Grow(rest, len(rest)) // the handler bounds a frame
-		case !isSmall && len(rest) == 0 && n < smallRead:
-			putBuffer(pending)
-			pending = small
-		case used > 0:
-			pending = append(pending[:0], rest...)
-		}
 		if c.id != 0 {
 			c.Config.Log.Admit()
 		}
-		_ = c.socket.SetReadDeadline(c.readDeadline())
+		switch rest := pending[used:]; {
+		case len(pending) == cap(pending) && cap(pending) < bufferSize && c.id != 0:
+			pending = append(getBuffer(), rest...)
+		case len(rest) == cap(pending): // the handler bounds a frame
+			pending = append(make([]byte, 0, 2*len(rest)), rest...)
+		case used > 0:
+			pending = append(pending[:0], rest...)
+		}
+		pending, err = c.read(pending, small)
 	}
+}
+
+// read adds to pending. When the client pauses, it moves what is there to a
+// buffer that fits it.
+func (c *Conn) read(pending, small []byte) ([]byte, error) {
+	deadline := c.readDeadline()
+	if need := 2 * len(pending); c.id != 0 && cap(pending) > max(smallRead, need) {
+		filled, err := c.readBy(time.Now().Add(linger), pending)
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			return filled, err
+		}
+		if len(filled) > len(pending) {
+			return filled, nil
+		}
+		if need > smallRead {
+			small = make([]byte, 0, need)
+		}
+		pending = append(small, pending...)
+		putBuffer(filled)
+	}
+	return c.readBy(deadline, pending)
+}
+
+func (c *Conn) readBy(deadline time.Time, pending []byte) ([]byte, error) {
+	_ = c.socket.SetReadDeadline(deadline)
+	n, err := c.socket.Read(pending[len(pending):cap(pending)])
+	return pending[:len(pending)+n], err
 }
 
 // input hands the result of one read to the handler.
 func (c *Conn) input(data []byte, err error) (used int, open bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.handler == nil && !c.closed && len(data) >= headerSize {
-		c.negotiate(string(data[:headerSize]))
-	}
-	for again := c.handler != nil; again && !c.closed; {
+	for again := true; again && !c.closed; {
 		before := len(c.Out)
 		used += c.handler.Input(data[used:])
 		c.flushCommands()
@@ -69,36 +88,14 @@ func (c *Conn) input(data []byte, err error) (used int, open bool) {
 			c.written.Wait()
 		}
 	}
-	if errors.Is(err, os.ErrDeadlineExceeded) && !c.closed {
-		c.timeOut()
+	switch {
+	case c.closed:
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		c.giveUp(c.lateness())
+	case c.id == 0 && len(data)-used >= maxHandshakeFrame:
+		c.giveUp(fmt.Sprintf("a frame is over %d bytes before the connection is open", maxHandshakeFrame))
 	}
 	return used, err == nil && !c.closed
-}
-
-// negotiate picks the handler, or answers with the nearest supported header.
-func (c *Conn) negotiate(header string) {
-	switch header {
-	case Header091:
-		c.handler = c.Config.AMQP091(c)
-	case Header10, HeaderSASL:
-		c.handler = c.Config.AMQP10(c)
-	default:
-		c.Log(zerolog.InfoLevel).Str("header", fmt.Sprintf("%q", header)).Msg("unsupported protocol header")
-		c.Out = append(c.Out, nearestHeader(header)...)
-		c.Close()
-	}
-}
-
-func nearestHeader(header string) string {
-	switch {
-	case !strings.HasPrefix(header, "AMQP"):
-		return HeaderSASL
-	case header[5] == 0 || header[4] == 1: // how 0-8, 0-9 and 0-10 write their versions
-		return Header091
-	case header[4] == 0:
-		return Header10
-	}
-	return HeaderSASL
 }
 
 func (c *Conn) readDeadline() time.Time {
@@ -110,13 +107,19 @@ func (c *Conn) readDeadline() time.Time {
 	return c.handshakeEnd
 }
 
-func (c *Conn) timeOut() {
-	reason := fmt.Sprintf("nothing was received for %v", c.idleTimeout)
-	if !c.handshakeEnd.IsZero() {
-		reason = fmt.Sprintf("the connection was not opened within %v", c.Config.Limits.Handshake)
+// lateness words a missed read deadline.
+func (c *Conn) lateness() string {
+	if c.handshakeEnd.IsZero() {
+		return fmt.Sprintf("nothing was received for %v", c.idleTimeout)
 	}
+	return fmt.Sprintf("the connection was not opened within %v", c.Config.Limits.Handshake)
+}
+
+// giveUp tells the client the reason, and awaits no answer.
+func (c *Conn) giveUp(reason string) {
 	c.Log(zerolog.InfoLevel).Msg("closing a connection: " + reason)
 	c.stop(TimedOut, reason)
+	c.Close()
 }
 
 // discardInput reads until the client hangs up. Closing a socket with unread

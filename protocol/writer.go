@@ -16,7 +16,8 @@ type inbox struct {
 
 	mu       sync.Mutex
 	effects  []broker.Effect
-	answers  int // the cost of the effects that no window bounds
+	spare    []broker.Effect // empty
+	answers  int             // the cost of the effects that no window bounds
 	eviction string
 }
 
@@ -52,8 +53,21 @@ func (in *inbox) swap(done []broker.Effect) (next []broker.Effect, eviction stri
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	in.answers -= cost
-	next, in.effects = in.effects, done[:0]
+	if done != nil {
+		in.spare = done[:0]
+	}
+	if len(in.effects) > 0 {
+		next, in.effects, in.spare = in.effects, in.spare, nil
+	}
 	return next, in.eviction
+}
+
+func (in *inbox) trim() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.spare = nil; len(in.effects) == 0 {
+		in.effects = nil
+	}
 }
 
 func (in *inbox) answerBytes() int {
@@ -112,6 +126,7 @@ func (c *Conn) encode(effects []broker.Effect, eviction string) (out []byte, per
 		}
 	}
 	c.flushCommands()
+	c.trimSoon()
 	out, c.Out, c.answered = c.Out, nil, 0
 	c.wrote = c.wrote || len(out) > 0
 	c.written.Broadcast()
