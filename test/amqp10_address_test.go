@@ -63,8 +63,8 @@ func Test10RefusedLinksSpareTheSession(t *testing.T) {
 		{receiverAttach10("/exchange/amq.direct"), codec10.InvalidField, "cannot be a source"},
 		{senderAttach10("/queues/a/b"), codec10.InvalidField, "%2F"},
 		{senderAttach10(strings.Repeat("q", 256)), codec10.InvalidField, "255 bytes"},
-		{senderAttach10("/management"), codec10.NotImplemented, "/management"},
-		{&codec10.Attach{Name: "txn", Coordinator: &codec10.Coordinator{}}, codec10.NotImplemented, "transactions"},
+		{&codec10.Attach{Name: "unknown"}, codec10.NotFound, "no link of that name"},
+		{&codec10.Attach{Name: "unknown", Role: codec10.RoleReceiver}, codec10.NotFound, "unknown"},
 		{filtered("a = = 1"), codec10.InvalidField, "filter"},
 		{filtered(true), codec10.InvalidField, "wrong type"},
 	} {
@@ -84,7 +84,7 @@ func Test10OnlyWhatIsHonouredIsEchoed(t *testing.T) {
 	q := newQueue10(t, nil)
 	attach := receiverAttach10(q.address)
 	attach.Source.Filter = codec10.Map{{Key: codec10.Symbol("f"), Value: codec10.Described{Descriptor: codec10.Symbol("example:filter"), Value: "x"}}}
-	attach.Source.Durable, attach.Source.Capabilities = codec10.DurableUnsettledState, []codec10.Symbol{"example", "queue"}
+	attach.Source.Durable, attach.Source.Capabilities = codec10.DurableConfiguration, []codec10.Symbol{"example", "queue"}
 	source := openRaw10(t, q.Consumer).attach(attach).Source
 	equal10(t, []any{len(source.Filter), source.Durable, source.Capabilities}, []any{0, codec10.DurableNone, []codec10.Symbol{"queue"}})
 }

@@ -115,9 +115,7 @@ func Test10PublishOutcomes(t *testing.T) {
 	m := to(q.address)
 	m.Properties.UserID = []byte("someone")
 	wantRejected10(t, harness.Outcome(t, sender, m), amqp10.ErrCondUnauthorizedAccess)
-	m.Properties.UserID, m.Annotations = []byte("guest"), amqp10.Annotations{"x-opt-delivery-delay": 1000}
-	wantRejected10(t, harness.Outcome(t, sender, m), amqp10.ErrCondNotImplemented)
-	m.Annotations = nil
+	m.Properties.UserID = []byte("guest")
 	harness.Send(t, sender, m)
 	full := wantRejected10(t, harness.Outcome(t, sender, m), amqp10.ErrCondResourceLimitExceeded)
 	equal10(t, full["queue"], q.name)

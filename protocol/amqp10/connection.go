@@ -5,6 +5,9 @@
 // unsettled messages. Sessions exist only here: they hold the frame windows and
 // map delivery ids to the core's tags.
 //
+// A transaction's messages wait here, and go to the core in its commit. What a
+// suspended link has left unsettled is the core's, so any node can resume it.
+//
 // An attach, detach, end or close is answered once the core has answered, so a
 // client that has the answer can rely on all that it sent before. A fault ends
 // the smallest thing that it spoils: a delivery, link, session or connection.
@@ -14,6 +17,7 @@ package amqp10
 
 import (
 	"errors"
+	"hash/fnv"
 	"math"
 	"strings"
 	"time"
@@ -56,7 +60,10 @@ type connection struct {
 	user    string
 
 	// What the client said in open.
-	container  string
+	container string
+	vhost     string
+	// origin stands for the container in the messages that it publishes.
+	origin     uint64
 	frameSize  int
 	channelMax uint16
 	idle       time.Duration
@@ -66,15 +73,26 @@ type connection struct {
 	early    []byte
 	openSent bool
 
-	sessions map[uint16]*session // by the client's channel
-	channels numbers[uint16]     // the broker's channels
-	links    map[broker.ChannelID]*link
+	sessions    map[uint16]*session // by the client's channel
+	channels    numbers[uint16]     // the broker's channels
+	links       map[broker.ChannelID]*link
+	lastSession uint32
+
+	transactions map[uint32]*transaction
+	lastTxn      uint32
+	// transacts is set once the client has attached a coordinator.
+	transacts bool
+	// posted is the size of the messages in open transactions.
+	posted int
+
+	// blocked takes the publishers' credit. If one goes on regardless, input is held.
+	blocked, held bool
 	// unfinished is the size of the messages that have only partly arrived.
 	unfinished int
 	// run changes whenever a submitted Settle may no longer be extended.
 	run uint64
 	// tag is the delivery tag that is being written.
-	tag [8]byte
+	tag [tagSize]byte
 }
 
 // New returns the handler of a connection that began with an AMQP 1.0 or SASL header.
@@ -95,6 +113,9 @@ func New(conn *protocol.Conn) protocol.Handler {
 func (c *connection) Input(data []byte) (used int) {
 	c.run++
 	for c.phase < closing {
+		if c.held {
+			return used
+		}
 		rest := data[used:]
 		if c.phase == awaitHeader || c.phase == awaitHeaderAfterSASL {
 			if len(rest) < len(codec10.HeaderAMQP) {
@@ -171,6 +192,9 @@ func (c *connection) onOpen(body codec10.Composite) {
 	if !named {
 		vhost = "/"
 	}
+	hash := fnv.New64a()
+	_, _ = hash.Write([]byte(c.container))
+	c.vhost, c.origin = vhost, max(hash.Sum64(), 1)
 	client, _ := codec10.ToNeutral(open.Properties).(message.Table)
 	err := c.conn.Open(&broker.OpenConnection{
 		VHost:    vhost,
@@ -196,7 +220,7 @@ func (c *connection) sendOpen(refused bool) {
 		MaxFrameSize:        codec10.Some(uint32(c.limits.FrameSize)),
 		ChannelMax:          codec10.Some(c.ownChannelMax()),
 		IdleTimeout:         uint32(c.limits.Heartbeat.Milliseconds()),
-		OfferedCapabilities: []codec10.Symbol{"ANONYMOUS-RELAY", "SHARED-SUBS"},
+		OfferedCapabilities: []codec10.Symbol{"ANONYMOUS-RELAY", "DELAYED_DELIVERY", "SHARED-SUBS", "LINK_PAIR_V1_0"},
 		Properties: codec10.Map{
 			{Key: codec10.Symbol("product"), Value: protocol.Product},
 			{Key: codec10.Symbol("version"), Value: protocol.CompatibleVersion},
@@ -238,9 +262,16 @@ func (c *connection) onPerformative(channel uint16, body codec10.Composite, payl
 
 // stopDeliveries prepares every link for the end of the connection.
 func (c *connection) stopDeliveries() {
+	c.rollBack(func(*coordinator) bool { return true })
 	for _, l := range c.links {
 		l.stop()
 	}
+}
+
+// Leave implements protocol.Leaver.
+func (c *connection) Leave() {
+	c.phase = closed
+	c.stopDeliveries()
 }
 
 // Perform implements protocol.Handler.
@@ -253,6 +284,8 @@ func (c *connection) Perform(e *broker.Effect) {
 		}
 	case e.Kind == broker.Failed:
 		c.fail(refusal(e.Reply.Err))
+	case e.Kind == broker.Blocked:
+		c.block(e.Reply.Name != "")
 	case !c.openSent:
 		c.sendOpen(false)
 		if c.idle > 0 {
@@ -288,9 +321,9 @@ func (c *connection) close(err *codec10.Error) {
 			c.sendOpen(true)
 		}
 		c.send(0, &codec10.Close{Error: c.shortened(err)})
-		c.stopDeliveries()
 	}
 	c.hangUp()
+	c.stopDeliveries()
 }
 
 func (c *connection) hangUp() {
@@ -312,9 +345,11 @@ func (c *connection) send(channel uint16, body codec10.Composite) {
 	}
 }
 
-func (c *connection) submit(command broker.Command) {
+func (c *connection) submit(commands ...broker.Command) {
 	c.run++
-	c.conn.Submit(command)
+	for _, command := range commands {
+		c.conn.Submit(command)
+	}
 }
 
 func (c *connection) logError(scope string, err *codec10.Error) {

@@ -19,6 +19,8 @@ type waiting struct {
 	effect broker.Effect
 	// rest is what remains of a delivery whose first frames have been sent.
 	rest []byte
+	// then, unless it is nil, is called once rest is sent or dropped.
+	then func()
 }
 
 func (b *backlog) push(out *outbound, e *broker.Effect) *waiting {
@@ -37,7 +39,13 @@ func (b *backlog) push(out *outbound, e *broker.Effect) *waiting {
 }
 
 func (b *backlog) forget(out *outbound) {
-	*b = slices.DeleteFunc(*b, func(w waiting) bool { return w.link == out })
+	var then func()
+	if (*b)[0].link == out {
+		then = (*b)[0].then
+	}
+	if *b = slices.DeleteFunc(*b, func(w waiting) bool { return w.link == out }); then != nil {
+		then()
+	}
 }
 
 // deliver writes a delivery as far as the session's window allows.
@@ -61,7 +69,9 @@ func (s *session) sendBacklog() {
 		case w.rest == nil:
 			w.rest = w.link.begin(&w.effect)
 		case w.link.wants(&w.effect):
-			_, w.rest = w.link.write(&codec10.Transfer{Handle: w.link.handle}, nil, w.rest, &w.effect)
+			if _, w.rest = w.link.write(w.link.nextFrame(), nil, w.rest); w.rest == nil {
+				w.link.sent(&w.effect)
+			}
 		default:
 			w.rest = nil
 		}
@@ -69,8 +79,11 @@ func (s *session) sendBacklog() {
 			return
 		}
 		w.link.waiting--
+		then := w.then
 		*w = waiting{}
-		s.backlog = s.backlog[1:]
+		if s.backlog = s.backlog[1:]; then != nil {
+			then()
+		}
 	}
 	s.backlog = nil
 }
@@ -86,47 +99,85 @@ func (out *outbound) begin(e *broker.Effect) (rest []byte) {
 	if !out.wants(e) {
 		return nil
 	}
-	s := out.s
-	m := out.c.conn.In(message.AMQP10, e.Message)
-	head, bare := out.renderer.head(m, e), m.Data[m.Split:]
-	if size := uint64(len(head) + len(bare)); out.maxMessageSize != 0 && size > out.maxMessageSize {
-		out.fail(codec10.Errorf(codec10.MessageSizeExceeded,
-			"the next message is %d bytes, and the max-message-size of link %q is %d", size, out.name, out.maxMessageSize))
+	var head, bare []byte
+	m := e.Message
+	if m != nil { // a resumed delivery may only be settled
+		m = out.c.conn.In(message.AMQP10, m)
+		head, bare = out.renderer.head(m, e), m.Data[m.Split:]
+	}
+	if err := out.checkSize(len(head)+len(bare), out.maxMessageSize); err != nil {
+		out.fail(err)
 		return nil
 	}
-	if !out.sendSettled {
-		s.unsettled.add(s.nextDeliveryID, out, e.Tag)
+	delivery := entry{id: out.s.nextDeliveryID, tag: e.Tag, link: out}
+	first := out.firstFrame(e.Tag, out.sendSettled)
+	if e.Resumed {
+		out.markResumed(&first, e)
 	}
-	binary.BigEndian.PutUint64(out.c.tag[:], e.Tag)
-	first := codec10.Transfer{
-		Handle:        out.handle,
-		DeliveryID:    codec10.Some(uint32(s.nextDeliveryID)),
-		DeliveryTag:   out.c.tag[:],
-		MessageFormat: codec10.Some[uint32](0),
-		Settled:       out.sendSettled,
+	if out.current = nil; !e.Settled && out.acquirer() != nil {
+		out.current = out.acquiring.claim(out, delivery.id, e.Tag)
+		out.current.acquired, out.current.settled, delivery.claim = true, out.sendSettled, out.current
+		first.State = codec10.State{Transactional: true, TxnID: out.acquiring.name}
+		if out.sendSettled {
+			out.current.retire(&codec10.State{Kind: codec10.DescAccepted}, nil)
+		}
 	}
-	s.nextDeliveryID++
+	if !out.sendSettled && !e.Settled {
+		out.s.unsettled.add(delivery)
+	}
 	out.deliveryCount++
-	head, bare = out.write(&first, head, bare, e)
-	if len(head) == 0 && (bare == nil || m == e.Message) {
+	switch head, bare = out.write(&first, head, bare); {
+	case head == nil && bare == nil:
+		out.sent(e)
+		return nil
+	case len(head) == 0 && m == e.Message:
 		return bare
 	}
 	// A rendered head and a converted message last only until the next one.
 	return slices.Concat(head, bare)
 }
 
+func (l *link) checkSize(size int, maxMessageSize uint64) *codec10.Error {
+	if maxMessageSize == 0 || uint64(size) <= maxMessageSize {
+		return nil
+	}
+	return codec10.Errorf(codec10.MessageSizeExceeded,
+		"the next message is %d bytes, and the max-message-size of link %q is %d", size, l.name, maxMessageSize)
+}
+
+// firstFrame takes the session's next delivery id. The frame must be written before another is made.
+func (l *link) firstFrame(tag uint64, settled bool) codec10.Transfer {
+	binary.BigEndian.PutUint64(l.c.tag[:], tag)
+	l.s.nextDeliveryID++
+	return codec10.Transfer{
+		Handle:        l.handle,
+		DeliveryID:    codec10.Some(uint32(l.s.nextDeliveryID - 1)),
+		DeliveryTag:   l.c.tag[:],
+		MessageFormat: codec10.Some[uint32](0),
+		Settled:       settled,
+	}
+}
+
+// nextFrame continues the link's current delivery.
+func (out *outbound) nextFrame() *codec10.Transfer {
+	t := &codec10.Transfer{Handle: out.handle, Settled: out.sendSettled}
+	if cl := out.current; cl != nil && !cl.txn.ended {
+		t.State = codec10.State{Transactional: true, TxnID: cl.txn.name}
+	}
+	return t
+}
+
 // write sends head and then tail while the window is open, starting with the
 // frame t. It returns what is left of each, which is nil once all is sent.
-func (out *outbound) write(t *codec10.Transfer, head, tail []byte, e *broker.Effect) (_, _ []byte) {
-	s, c := out.s, out.c
-	for s.peerWindow > 0 {
+func (l *link) write(t *codec10.Transfer, head, tail []byte) (_, _ []byte) {
+	s, c := l.s, l.c
+	for s.peerWindow > 0 && c.phase != closed {
 		s.peerWindow--
 		s.nextOutgoingID++
-		start, mark := codec10.BeginFrame(c.conn.Out, codec10.FrameAMQP, s.channel)
+		start, mark := codec10.BeginFrame(*c.out, codec10.FrameAMQP, s.channel)
 		frame := codec10.Append(start, t)
 		if len(frame)-mark+len(head)+len(tail) <= c.frameSize {
-			c.conn.Out = codec10.EndFrame(append(append(frame, head...), tail...), mark)
-			out.sent(e)
+			*c.out = codec10.EndFrame(append(append(frame, head...), tail...), mark)
 			return nil, nil
 		}
 		t.More = true
@@ -134,9 +185,9 @@ func (out *outbound) write(t *codec10.Transfer, head, tail []byte, e *broker.Eff
 		room := c.frameSize - (len(frame) - mark)
 		fromHead := min(room, len(head))
 		fromTail := min(room-fromHead, len(tail))
-		c.conn.Out = codec10.EndFrame(append(append(frame, head[:fromHead]...), tail[:fromTail]...), mark)
+		*c.out = codec10.EndFrame(append(append(frame, head[:fromHead]...), tail[:fromTail]...), mark)
 		head, tail = head[fromHead:], tail[fromTail:]
-		*t = codec10.Transfer{Handle: out.handle, Settled: out.sendSettled}
+		*t = codec10.Transfer{Handle: l.handle, Settled: t.Settled, State: codec10.State{Transactional: t.State.Transactional, TxnID: t.State.TxnID}}
 	}
 	return head, tail
 }
@@ -145,9 +196,9 @@ func (out *outbound) sent(e *broker.Effect) {
 	if out.stopped {
 		return
 	}
-	out.lastSent = e.Tag
+	out.lastSent = max(out.lastSent, e.Tag)
 	out.window.Sent(out.c.conn, e)
-	if out.sendSettled && !e.Settled {
+	if out.sendSettled && !e.Settled && out.current == nil {
 		out.settle(e.Tag, broker.Accept, nil)
 	}
 }

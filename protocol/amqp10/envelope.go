@@ -3,6 +3,7 @@ package amqp10
 import (
 	"time"
 
+	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -17,10 +18,13 @@ type router struct {
 	anonymous bool
 	// Most messages go where the one before went, and then cost no new strings.
 	lastTo, lastSubject string
+	// forJMSTopic says that a JMS client sent the last message to a topic.
+	forJMSTopic bool
 }
 
-// envelope checks a message that user has published, and fills in m.
-func (r *router) envelope(m *message.Message, data []byte, user string) *codec10.Error {
+// envelope checks a message that user has published, and fills in the command.
+func (r *router) envelope(p *broker.Publish, data []byte, user string) *codec10.Error {
+	m := &p.Message
 	if len(data) == 0 {
 		return codec10.Errorf(codec10.DecodeError, "a message has no sections")
 	}
@@ -40,7 +44,7 @@ func (r *router) envelope(m *message.Message, data []byte, user string) *codec10
 			return err
 		}
 	}
-	if err := readAnnotations(m, s.MessageAnnotations); err != nil {
+	if err := r.readAnnotations(p, s.MessageAnnotations); err != nil {
 		return err
 	}
 	return r.route(m, &s)
@@ -66,7 +70,9 @@ func readProperties(m *message.Message, s *codec10.Sections, user string) *codec
 	return nil
 }
 
-func readAnnotations(m *message.Message, annotations codec10.MapSection) *codec10.Error {
+func (r *router) readAnnotations(p *broker.Publish, annotations codec10.MapSection) *codec10.Error {
+	var delay broker.LinkPublish
+	r.forJMSTopic = false
 	for key, value := range annotations.All() {
 		switch name, _ := codec10.RawText(key); string(name) {
 		case codec10.AnnotationCC:
@@ -74,22 +80,20 @@ func readAnnotations(m *message.Message, annotations codec10.MapSection) *codec1
 			if err != nil {
 				return err
 			}
-			m.Extra = &message.Extra{CC: keys}
+			p.Message.Extra = &message.Extra{CC: keys}
 		case "x-opt-delivery-delay":
-			if millis(value) > 0 {
-				return noDelay(name)
-			}
+			delay.DeliverAfter = message.Millis(max(millis(value), 0))
 		case "x-opt-delivery-time":
-			if millis(value) > time.Now().UnixMilli() {
-				return noDelay(name)
-			}
+			delay.DeliverAt = message.Millis(max(millis(value), 0))
+		case "x-opt-jms-dest": // stands in for a target's capabilities
+			const topic, temporaryTopic = 1, 3
+			r.forJMSTopic = len(value) == 2 && (value[1] == topic || value[1] == temporaryTopic)
 		}
 	}
+	if delay != (broker.LinkPublish{}) {
+		p.Link = new(delay)
+	}
 	return nil
-}
-
-func noDelay(annotation []byte) *codec10.Error {
-	return codec10.Errorf(codec10.NotImplemented, "%s: delayed delivery is not supported", annotation)
 }
 
 // millis reads a timestamp or an integer of any width. Anything else is 0.
@@ -144,17 +148,9 @@ func (r *router) route(m *message.Message, s *codec10.Sections) *codec10.Error {
 		m.Exchange, m.RoutingKey = a.Name, r.lastSubject
 	default:
 		m.RoutingKey = a.Name
-		if a.Kind == codec10.AddressName && r.anonymous && isForJMSTopic(s) {
+		if a.Kind == codec10.AddressName && r.anonymous && r.forJMSTopic {
 			m.Exchange = codec10.TopicExchange
 		}
 	}
 	return nil
-}
-
-// isForJMSTopic reads the annotation that stands in for a target's capabilities
-// when a JMS producer has no destination of its own.
-func isForJMSTopic(s *codec10.Sections) bool {
-	const topic = 1
-	kind := s.MessageAnnotations.Lookup("x-opt-jms-dest")
-	return len(kind) == 2 && kind[1] == topic
 }

@@ -44,8 +44,12 @@ func condition(code broker.Code) codec10.Symbol {
 		return codec10.ResourceDeleted
 	case broker.BadFilter:
 		return codec10.InvalidField
-	case broker.QueueFull:
+	case broker.QueueFull, broker.LimitExceeded:
 		return codec10.ResourceLimitExceeded
+	case broker.Forced:
+		return codec10.ConnectionForced
+	case broker.Stolen:
+		return codec10.LinkStolen
 	}
 	return codec10.InternalError
 }
@@ -63,7 +67,3 @@ func (c *connection) shortened(err *codec10.Error) *codec10.Error {
 
 // clip cuts s to at most n bytes, at the end of a character.
 func clip(s string, n int) string { return strings.ToValidUTF8(s[:min(len(s), max(n, 0))], "") }
-
-func noSuchTransaction() *codec10.Error {
-	return codec10.Errorf(codec10.TransactionUnknownID, "a delivery state names a transaction, and none is declared")
-}

@@ -11,6 +11,7 @@ import (
 // The filters that the broker honours.
 const (
 	filterSelector              = "apache.org:selector-filter:string"
+	filterNoLocal               = "apache.org:no-local-filter:list"
 	filterSQL                   = "amqp:sql-filter"
 	filterProperties            = "amqp:properties-filter"
 	filterApplicationProperties = "amqp:application-properties-filter"
@@ -21,11 +22,14 @@ const (
 
 // applyFilters sets the consumer's filters, and returns those that it honours.
 // The standard has a client check the answer for the ones that it needs.
-func applyFilters(filters codec10.Map, consume *broker.Consume) (honoured codec10.Map, _ *codec10.Error) {
+func applyFilters(filters codec10.Map, consume *broker.Consume, origin uint64) (honoured codec10.Map, _ *codec10.Error) {
 	seen := map[string]bool{}
 	for _, e := range filters {
+		if e.Value == nil {
+			continue
+		}
 		kind, value := identifyFilter(e)
-		known, ok := applyFilter(kind, value, consume)
+		known, ok := applyFilter(kind, value, consume, origin)
 		switch {
 		case !known:
 			continue
@@ -52,6 +56,8 @@ func identifyFilter(e codec10.Entry) (kind string, value any) {
 	switch code, _ := described.Descriptor.(uint64); code {
 	case 0x0000468C00000004:
 		kind = filterSelector
+	case 0x0000468C00000003:
+		kind = filterNoLocal
 	case 0x120:
 		kind = filterSQL
 	case 0x173:
@@ -64,7 +70,7 @@ func identifyFilter(e codec10.Entry) (kind string, value any) {
 	return kind, described.Value
 }
 
-func applyFilter(kind string, value any, consume *broker.Consume) (known, ok bool) {
+func applyFilter(kind string, value any, consume *broker.Consume, origin uint64) (known, ok bool) {
 	argument := func(name string) bool {
 		consume.Args = consume.Args.With(name, codec10.ToNeutral(value))
 		return true // the core checks it
@@ -72,6 +78,8 @@ func applyFilter(kind string, value any, consume *broker.Consume) (known, ok boo
 	switch spec := &consume.Filter; kind {
 	case filterSelector:
 		spec.JMS, ok = codec10.Text(value)
+	case filterNoLocal: // clients differ on its value, which means nothing
+		consume.NotFrom, ok = origin, true
 	case filterSQL:
 		spec.SQL, ok = codec10.Text(value)
 	case filterProperties:

@@ -1,58 +1,80 @@
 package amqp10
 
 import (
+	"cmp"
+
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
-// linkCredit is the messages that a publisher may send ahead. Like the session's
+// linkCredit is the messages that a client may send ahead. Like the session's
 // window, it is renewed as they are read.
 const linkCredit = 1 << 15
 
-// A publish's tag in the core is its delivery id with these bits. So a run of
-// confirms is a range of ids, and the link remembers nothing of either.
-const (
-	tagUnsettled uint64 = 1 << 40
-	// tagSecond leaves it to the client to settle first.
-	tagSecond uint64 = 1 << 41
-)
-
-// An inbound link takes messages from the client.
+// An inbound link gives the client credit, and joins its frames into messages.
 type inbound struct {
 	*link
-	router
+	target        target
 	settleMode    uint8
+	maxSize       int
 	deliveryCount uint32
 	sinceFlow     uint32
 	current       incoming
 }
 
-// An incoming delivery is one whose last frame has not arrived.
-type incoming struct {
-	started, settled, resumed bool
-	transactional             bool
-	settleMode                uint8
-	id, format                uint32
-	data                      []byte
+// A target takes an inbound link's messages: a publisher, coordinator or requester.
+type target interface {
+	// open is the role's attach.
+	open(a *codec10.Attach) *codec10.Error
+	credit() uint32
+	// receive takes a whole or an aborted delivery, and may keep its data.
+	receive(d incoming)
+	onEffect(e *broker.Effect)
+	// release is the role's stop.
+	release()
 }
 
-func (in *inbound) attach(a *codec10.Attach) *codec10.Error {
-	in.answer.Source = a.Source
-	in.settleMode, in.deliveryCount = a.ReceiveSettleMode, a.InitialDeliveryCount.Value
-	return in.attachTarget(a)
+// An incoming delivery is one that the client sends.
+type incoming struct {
+	started, settled, resumed, aborted bool
+	// transactional is set if the delivery names a transaction. Unless that is unknown, it is txn.
+	transactional bool
+	txn           *transaction
+	// outcome is the one that the sender has reached by itself, or 0.
+	outcome    codec10.Descriptor
+	settleMode uint8
+	tagSize    uint8
+	tag        [codec10.MaxTagSize]byte
+	id, format uint32
+	data       []byte
 }
+
+func newInbound(l *link, a *codec10.Attach) *inbound {
+	in := &inbound{link: l, settleMode: a.ReceiveSettleMode, maxSize: l.c.limits.MessageSize, deliveryCount: a.InitialDeliveryCount.Value}
+	switch {
+	case a.Coordinator != nil:
+		in.target = &coordinator{inbound: in}
+	case a.Target != nil && isManagement(&a.Target.Terminus):
+		in.target = &requester{inbound: in}
+	default:
+		in.target = &publisher{inbound: in}
+	}
+	return in
+}
+
+func (in *inbound) attach(a *codec10.Attach) *codec10.Error { return in.target.open(a) }
 
 func (in *inbound) accepted() { in.grant() }
 
 func (in *inbound) grant() {
-	if in.answer != nil {
+	if in.answer != nil || in.stopped {
 		return
 	}
 	in.sinceFlow = 0
 	in.s.sendFlow(&codec10.Flow{
 		Handle:        codec10.Some(in.handle),
 		DeliveryCount: codec10.Some(in.deliveryCount),
-		LinkCredit:    codec10.Some[uint32](linkCredit),
+		LinkCredit:    codec10.Some(in.target.credit()),
 	})
 }
 
@@ -71,20 +93,27 @@ func (in *inbound) onFlow(f *codec10.Flow) {
 
 func (in *inbound) onTransfer(t *codec10.Transfer, payload []byte) {
 	d := &in.current
-	if err := in.check(t, len(payload)); err != nil {
-		in.fail(err)
+	if !in.stopped {
+		if err := in.check(t, len(payload)); err != nil {
+			in.fail(err)
+		}
+	}
+	if in.stopped || in.err != nil {
+		in.drop(t)
 		return
 	}
 	if !d.started {
-		*d = incoming{
-			started:    true,
-			id:         t.DeliveryID.Value,
-			format:     t.MessageFormat.Value,
-			settleMode: t.ReceiveSettleMode.Or(in.settleMode),
-		}
+		d.started, d.id, d.format = true, t.DeliveryID.Value, t.MessageFormat.Value
+		d.settleMode, d.tagSize = t.ReceiveSettleMode.Or(in.settleMode), uint8(copy(d.tag[:], t.DeliveryTag))
 	}
-	d.settled, d.resumed = d.settled || t.Settled, d.resumed || t.Resume
-	d.transactional = d.transactional || t.State.Transactional
+	d.settled, d.resumed, d.aborted = d.settled || t.Settled, d.resumed || t.Resume, t.Aborted
+	if t.State.Transactional && !d.transactional {
+		if d.transactional, d.txn = true, in.c.transaction(t.State.TxnID); d.txn != nil {
+			d.txn.partial++
+		}
+	} else if !t.State.Transactional && outcomeOf(&t.State) != 0 {
+		d.outcome = t.State.Kind
+	}
 	if t.More && !t.Aborted {
 		d.data = append(d.data, payload...)
 		in.c.unfinished += len(payload)
@@ -95,10 +124,10 @@ func (in *inbound) onTransfer(t *codec10.Transfer, payload []byte) {
 		data := make([]byte, len(whole.data)+len(payload))
 		copy(data[copy(data, whole.data):], payload)
 		whole.data = data
-		in.publish(&whole)
 	}
 	in.deliveryCount++
-	if in.sinceFlow++; in.sinceFlow >= linkCredit/2 && !in.stopped {
+	in.target.receive(whole)
+	if in.sinceFlow++; in.sinceFlow >= linkCredit/2 {
 		in.grant()
 	}
 }
@@ -107,18 +136,26 @@ func (in *inbound) onTransfer(t *codec10.Transfer, payload []byte) {
 func (in *inbound) check(t *codec10.Transfer, size int) *codec10.Error {
 	d, limits := &in.current, in.c.limits
 	switch {
+	case in.sought != nil:
+		return codec10.Errorf(codec10.TransferLimitExceeded, "a transfer arrived on link %q before it had a target or credit", in.name)
 	case !d.started && !t.DeliveryID.Set:
 		return codec10.Errorf(codec10.InvalidField, "the first transfer of a delivery has no delivery-id")
 	case d.started && t.DeliveryID.Or(d.id) != d.id:
 		return codec10.Errorf(codec10.InvalidField, "delivery %d began before delivery %d was complete", t.DeliveryID.Value, d.id)
 	case len(t.DeliveryTag) > codec10.MaxTagSize:
 		return codec10.Errorf(codec10.InvalidField, "a delivery-tag is %d bytes, and the most allowed is %d", len(t.DeliveryTag), codec10.MaxTagSize)
+	case d.started && t.DeliveryTag != nil && string(t.DeliveryTag) != string(d.tag[:d.tagSize]):
+		return codec10.Errorf(codec10.InvalidField, "the frames of delivery %d have different delivery-tags", d.id)
+	case d.started && t.MessageFormat.Or(d.format) != d.format:
+		return codec10.Errorf(codec10.InvalidField, "the frames of delivery %d have different message-formats", d.id)
+	case d.txn != nil && !d.txn.ended && t.State.Transactional && in.c.transaction(t.State.TxnID) != d.txn:
+		return codec10.Errorf(codec10.InvalidField, "the frames of delivery %d name different transactions", d.id)
 	case t.ReceiveSettleMode.Value > in.settleMode && !t.Settled:
 		return codec10.Errorf(codec10.InvalidField, "a transfer has rcv-settle-mode second, and its link has first")
 	case t.Aborted:
 		return nil
-	case len(d.data)+size > limits.MessageSize:
-		return codec10.Errorf(codec10.MessageSizeExceeded, "a message is at least %d bytes, max-message-size is %d", len(d.data)+size, limits.MessageSize)
+	case len(d.data)+size > in.maxSize:
+		return codec10.Errorf(codec10.MessageSizeExceeded, "a message is at least %d bytes, max-message-size is %d", len(d.data)+size, in.maxSize)
 	case t.More && in.c.unfinished+size > limits.PendingBytes:
 		return codec10.Errorf(codec10.ResourceLimitExceeded, "the connection's partly sent messages are over %d bytes together", limits.PendingBytes)
 	}
@@ -129,78 +166,37 @@ func (in *inbound) check(t *codec10.Transfer, size int) *codec10.Error {
 func (in *inbound) take() incoming {
 	d := in.current
 	in.current = incoming{}
-	in.c.unfinished -= len(d.data)
+	if in.c.unfinished -= len(d.data); d.txn != nil {
+		d.txn.partial--
+	}
 	return d
 }
 
-func (in *inbound) publish(d *incoming) {
-	p := &broker.Publish{On: broker.On{Channel: in.channel, Soft: !d.settled}}
+// answerDelivery gives the state of one delivery, unless it came settled.
+func (in *inbound) answerDelivery(d *incoming, state codec10.State) {
 	if !d.settled {
-		p.Tag = tagUnsettled | uint64(d.id)
-		if d.settleMode == codec10.ReceiveSecond {
-			p.Tag |= tagSecond
-		}
-	}
-	var err *codec10.Error
-	switch {
-	case d.resumed:
-		// The broker's attach listed nothing to resume, so the standard has this ignored.
-		in.dispose(p.Tag, p.Tag, codec10.State{Kind: codec10.DescReleased})
-		return
-	case d.transactional:
-		err = noSuchTransaction()
-	case d.format != 0:
-		err = codec10.Errorf(codec10.NotImplemented, "message-format is %d, and only 0 is supported", d.format)
-	default:
-		err = in.envelope(&p.Message, d.data, in.c.user)
-	}
-	if err == nil {
-		in.c.submit(p)
-		return
-	}
-	in.reject(p.Tag, p.Tag, err)
-	// Only a detach can tell the sender of a settled message that it was refused.
-	if d.settled || err.Condition == codec10.DecodeError {
-		in.fail(err)
+		in.s.send(&codec10.Disposition{Role: codec10.RoleReceiver, First: d.id, Settled: d.settleMode == codec10.ReceiveFirst, State: state})
 	}
 }
 
-func (in *inbound) perform(e *broker.Effect) {
-	if e.Kind != broker.Confirmed {
-		return
-	}
-	switch e.Verdict {
-	case broker.Stored:
-		in.dispose(e.Tag, e.Last, codec10.State{Kind: codec10.DescAccepted})
-	case broker.Unrouted:
-		in.dispose(e.Tag, e.Last, codec10.State{Kind: codec10.DescReleased})
-	case broker.Refused:
-		err := refusal(e.Reply.Err)
-		in.reject(e.Tag, e.Last, err)
-		if err.Condition == codec10.NotFound && !in.anonymous && !in.closing {
-			in.fail(err)
-		}
+func (in *inbound) rejected(err *codec10.Error) codec10.State {
+	return codec10.State{Kind: codec10.DescRejected, Error: in.c.shortened(err)}
+}
+
+// drop dooms the transaction of a transfer that the link cannot take any more.
+func (in *inbound) drop(t *codec10.Transfer) {
+	if txn := in.c.transaction(t.State.TxnID); txn != nil && in.err != nil {
+		txn.doom(in.err)
 	}
 }
 
-func (in *inbound) reject(first, last uint64, err *codec10.Error) {
-	in.dispose(first, last, codec10.State{Kind: codec10.DescRejected, Error: in.c.shortened(err)})
-}
+func (in *inbound) perform(e *broker.Effect) { in.target.onEffect(e) }
 
-// dispose gives the outcome of the publishes with those tags, unless they came settled.
-func (in *inbound) dispose(first, last uint64, outcome codec10.State) {
-	if first == 0 {
-		return
+func (in *inbound) stop() {
+	if d := in.take(); d.txn != nil {
+		d.txn.doom(cmp.Or(in.err, codec10.Errorf(codec10.IllegalState, "link %q ended in the middle of a message", in.name)))
 	}
-	in.s.send(&codec10.Disposition{
-		Role:    codec10.RoleReceiver,
-		First:   uint32(first),
-		Last:    codec10.Opt[uint32]{Value: uint32(last), Set: last > first},
-		Settled: first&tagSecond == 0,
-		State:   outcome,
-	})
+	in.target.release()
 }
-
-func (in *inbound) stop() { in.take() }
 
 func (in *inbound) closed() {}

@@ -12,26 +12,36 @@ type ledger struct {
 	// entries are in the order of their ids. A removed one has no link.
 	entries []entry
 	removed int
+	// Some ids below lost were still unsettled when their link went.
+	lost int64
 }
 
 type entry struct {
 	id   int64
 	tag  uint64
 	link *outbound
+	// claim may be nil, or that of a transaction that has ended.
+	claim *claim
 }
 
 // add takes an id above all earlier ones.
-func (l *ledger) add(id int64, link *outbound, tag uint64) {
-	l.entries = append(l.entries, entry{id, tag, link})
+func (l *ledger) add(e entry) { l.entries = append(l.entries, e) }
+
+// take removes an id, and says whether it was there.
+func (l *ledger) take(id int64) (found bool) {
+	l.removeIf(id, id, func(*entry) bool {
+		found = true
+		return true
+	})
+	return found
 }
 
-// remove takes out the ids from first to last, and calls visit for each that was there.
-func (l *ledger) remove(first, last int64, visit func(entry)) {
+// removeIf visits the ids from first to last, and takes out those for which visit is true.
+func (l *ledger) removeIf(first, last int64, visit func(*entry) bool) {
 	i, _ := slices.BinarySearchFunc(l.entries, first, func(e entry, id int64) int { return cmp.Compare(e.id, id) })
 	for ; i < len(l.entries) && l.entries[i].id <= last; i++ {
-		if e := &l.entries[i]; e.link != nil {
-			visit(*e)
-			e.link = nil
+		if e := &l.entries[i]; e.link != nil && visit(e) {
+			e.link, e.claim = nil, nil
 			l.removed++
 		}
 	}
@@ -42,6 +52,11 @@ func (l *ledger) remove(first, last int64, visit func(entry)) {
 
 // forget drops a link's entries, and closes the gaps that removed ones left.
 func (l *ledger) forget(link *outbound) {
-	l.entries = slices.DeleteFunc(l.entries, func(e entry) bool { return e.link == link || e.link == nil })
+	l.entries = slices.DeleteFunc(l.entries, func(e entry) bool {
+		if e.link != nil && e.link == link {
+			l.lost = max(l.lost, e.id+1)
+		}
+		return e.link == link || e.link == nil
+	})
 	l.removed = 0
 }

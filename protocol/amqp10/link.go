@@ -5,11 +5,16 @@ import (
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
-// What a Replied effect on a link's channel answers. Other commands have no Ref.
+// What an effect on a link's channel answers. Other commands have no Ref.
 const (
-	refAttach uint32 = iota + 1
+	refFind uint32 = iota + 1
+	refAttach
+	refLinger
 	refClose
 	refSettle
+	refUnsubscribe
+	refDischarge
+	refManagement
 )
 
 // A link is the life cycle that both directions share.
@@ -20,20 +25,29 @@ type link struct {
 	handle, theirs uint32
 	channel        broker.ChannelID
 	role           role
+	// sought is the client's attach, while the core looks for the terminus that it lacks.
+	sought *codec10.Attach
 	// answer is the broker's attach, until it has been sent.
 	answer *codec10.Attach
-	// stopped links take no more frames. Closing ones wait for the core.
-	stopped, closing       bool
-	detachSent, detachRead bool
+	// recoverable links are kept by the core when they are suspended.
+	recoverable bool
+	// pins counts the link's deliveries that belong to a transaction. A pinned
+	// link lingers: the client sees it detach, and its channel awaits the discharge.
+	pins      int
+	lingering bool
+	// stopped links take no more frames, closing ones wait for the core, and
+	// finished ones have had its answer.
+	stopped, closing, finished bool
+	detachSent, detachRead     bool
 	// suspended is set if the client detached without closing.
 	suspended bool
 	err       *codec10.Error
 }
 
-// A role is the part of a link that depends on its direction.
+// A role is the part of a link that depends on its direction and its node.
 type role interface {
 	// attach completes the link's answer. It either submits commands of which
-	// the last has refAttach, or calls accept, or returns why it refuses.
+	// one has refAttach, or calls accept, or returns why it refuses.
 	attach(a *codec10.Attach) *codec10.Error
 	// accepted follows the sending of the answer.
 	accepted()
@@ -41,7 +55,7 @@ type role interface {
 	perform(e *broker.Effect)
 	// stop gives back what the link holds, before its channel closes.
 	stop()
-	// closed follows the channel's last effect.
+	// closed follows the last effect that concerns the client.
 	closed()
 }
 
@@ -71,18 +85,35 @@ func (s *session) onAttach(a *codec10.Attach) {
 		MaxMessageSize:    uint64(c.limits.MessageSize),
 	}
 	if a.Role == codec10.RoleSender {
-		l.role = &inbound{link: l}
+		l.answer.Source, l.role = a.Source, newInbound(l, a)
 	} else {
-		l.role = &outbound{link: l}
+		l.answer.Target, l.answer.InitialDeliveryCount, l.role = a.Target, codec10.Some[uint32](0), newSender(l, a)
 	}
 	s.links[a.Handle], c.links[l.channel] = l, l
 	s.openLinks++
+	if lacksTerminus(a) {
+		l.seek(a)
+	} else {
+		l.start(a)
+	}
+}
+
+func newSender(l *link, a *codec10.Attach) role {
+	if a.Source != nil && isManagement(&a.Source.Terminus) {
+		return &responder{link: l}
+	}
+	return &outbound{link: l}
+}
+
+func (l *link) start(a *codec10.Attach) {
 	if err := l.role.attach(a); err != nil {
 		l.fail(err)
 	}
 }
 
 func (l *link) on(ref uint32) broker.On { return broker.On{Channel: l.channel, Ref: ref} }
+
+func (l *link) soft(ref uint32) broker.On { return broker.On{Channel: l.channel, Ref: ref, Soft: true} }
 
 func (l *link) accept() {
 	l.s.send(l.answer)
@@ -93,25 +124,46 @@ func (l *link) accept() {
 }
 
 func (l *link) perform(e *broker.Effect) {
+	var ref uint32
+	if e.Reply != nil {
+		ref = e.Reply.Ref
+	}
 	switch {
+	case ref == refUnsubscribe || ref == refDischarge || ref == refManagement:
+		l.role.perform(e) // these may be refused, and the link goes on
 	case e.Kind == broker.Failed || e.Kind == broker.Cancelled:
-		// A client that has a link detached need not hear of later trouble.
-		if !l.closing || l.answer != nil && l.err == nil {
-			l.fail(refusal(e.Reply.Err))
-		}
-	case e.Kind == broker.Replied && e.Reply.Ref == refAttach:
-		l.accept()
-	case e.Kind == broker.Replied && e.Reply.Ref == refClose:
-		l.onClosed()
+		l.onFailed(e)
+	case ref == refFind:
+		l.onFound(e.Reply.Name)
+	case ref == refLinger:
+		l.finish()
+	case ref == refClose:
+		delete(l.c.links, l.channel)
+		l.finish()
 	default:
-		l.role.perform(e)
+		if l.role.perform(e); ref == refAttach {
+			l.accept()
+		}
+	}
+}
+
+func (l *link) onFailed(e *broker.Effect) {
+	// A client that has a link detached need not hear of later trouble.
+	if !l.closing || l.answer != nil && l.err == nil {
+		l.fail(refusal(e.Reply.Err))
+	}
+	if l.sought != nil {
+		l.onFound("")
+	}
+	if l.lingering && e.Kind == broker.Failed {
+		l.closeChannel()
 	}
 }
 
 func (l *link) onDetach(d *codec10.Detach) {
 	l.c.logPeerError("link", d.Error)
 	delete(l.s.links, l.theirs)
-	l.detachRead, l.suspended = true, !d.Closed
+	l.detachRead, l.suspended = true, !d.Closed && l.err == nil
 	if l.detachSent {
 		delete(l.s.handles, l.handle)
 	}
@@ -127,6 +179,11 @@ func (l *link) fail(err *codec10.Error) {
 	l.close()
 }
 
+// outlasts says whether the core is to keep the link once it has stopped.
+func (l *link) outlasts() bool {
+	return l.recoverable && l.err == nil && (l.suspended || !l.detachRead)
+}
+
 func (l *link) stop() {
 	if !l.stopped {
 		l.stopped = true
@@ -136,22 +193,45 @@ func (l *link) stop() {
 
 func (l *link) close() {
 	if !l.closing {
-		l.closing = true
-		l.stop()
-		l.c.submit(&broker.CloseChannel{On: l.on(refClose)})
+		if l.closing = true; l.sought == nil {
+			l.shut()
+		}
 	}
 }
 
-func (l *link) onClosed() {
+func (l *link) shut() {
+	l.stop()
+	if l.lingering = l.pins > 0 && l.err == nil; l.lingering {
+		l.c.submit(&broker.Cancel{On: l.on(refLinger), Consumer: consumerName})
+	} else {
+		l.closeChannel()
+	}
+}
+
+func (l *link) unpin() {
+	if l.pins--; l.pins == 0 && l.lingering {
+		l.closeChannel()
+	}
+}
+
+func (l *link) closeChannel() {
+	l.lingering = false
+	l.c.submit(&broker.CloseChannel{On: l.on(refClose), Suspend: l.outlasts()})
+}
+
+func (l *link) finish() {
+	if l.finished {
+		return
+	}
+	l.finished = true
 	s := l.s
-	delete(l.c.links, l.channel)
 	l.role.closed()
 	if l.answer != nil {
 		// A refusal is an attach without the broker's terminus, and then a detach.
-		if l.answer.Role == codec10.RoleSender {
+		if l.answer.Unsettled, l.answer.IncompleteUnsettled = nil, false; l.answer.Role == codec10.RoleSender {
 			l.answer.Source = nil
 		} else {
-			l.answer.Target = nil
+			l.answer.Target, l.answer.Coordinator = nil, nil
 		}
 		l.accept()
 	}

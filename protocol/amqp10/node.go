@@ -1,10 +1,7 @@
 package amqp10
 
 import (
-	"crypto/sha256"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/protocol"
@@ -22,7 +19,10 @@ const (
 	capabilityVolatile       codec10.Symbol = "rabbitmq:volatile-queue"
 )
 
-const generatedPrefix = "amq.gen-"
+const (
+	generatedPrefix      = "amq.gen-"
+	temporaryTopicPrefix = "temporary-topic-"
+)
 
 // parseAddress parses the address of a terminus with those capabilities.
 func parseAddress(s string, capabilities []codec10.Symbol) (codec10.Address, *codec10.Error) {
@@ -33,108 +33,96 @@ func parseAddress(s string, capabilities []codec10.Symbol) (codec10.Address, *co
 	case len(a.Name) > maxName || len(a.Key) > maxName:
 		return a, codec10.Errorf(codec10.InvalidField, "a name or key has at most %d bytes, unlike that in address %q", maxName, s)
 	case a.Kind == codec10.AddressManagement:
-		return a, codec10.Errorf(codec10.NotImplemented, "the node %s is not supported", s)
+		return a, codec10.Errorf(codec10.InvalidField, "the node %s takes requests only on a link of its own", s)
 	case a.Kind == codec10.AddressName && slices.Contains(capabilities, capabilityTopic):
 		return codec10.Address{Kind: codec10.AddressExchange, Name: codec10.TopicExchange, Key: a.Name}, nil
 	}
 	return a, nil
 }
 
-// honoured returns the broker's version of a terminus: its address, and those
-// of the given capabilities that it asks for.
-func honoured(t *codec10.Terminus, capabilities ...codec10.Symbol) codec10.Terminus {
+// honoured returns the broker's version of a terminus, before any more is granted.
+func honoured(t *codec10.Terminus) codec10.Terminus {
 	return codec10.Terminus{
 		Address:      t.Address,
 		ExpiryPolicy: codec10.ExpireOnLinkDetach,
-		Capabilities: slices.DeleteFunc(capabilities, func(c codec10.Symbol) bool { return !slices.Contains(t.Capabilities, c) }),
+		Capabilities: among(t.Capabilities, capabilityQueue, capabilityTopic, capabilityTemporaryQueue, capabilityTemporaryTopic),
 	}
+}
+
+// among returns the offered capabilities that are asked for.
+func among(asked []codec10.Symbol, offered ...codec10.Symbol) []codec10.Symbol {
+	return slices.DeleteFunc(offered, func(c codec10.Symbol) bool { return !slices.Contains(asked, c) })
 }
 
 // declareIfMissing makes the queue of an address that asks for that. The queue
 // is durable, or a message that was sent as durable would not be.
-func (l *link) declareIfMissing(a codec10.Address) {
-	if a.Kind == codec10.AddressDeclaredQueue || a.Kind == codec10.AddressName {
-		l.c.submit(&broker.DeclareQueue{On: l.on(0), Name: a.Name, Durable: true, IfMissing: true})
-	}
-}
-
-// declareDynamic makes a queue that lasts as long as the link, and puts its address in answer.
-func (l *link) declareDynamic(t, answer *codec10.Terminus, volatile bool) (string, *codec10.Error) {
-	policy, _ := t.DynamicNodeProperties.Get("lifetime-policy")
-	described, _ := policy.(codec10.Described)
-	switch {
-	case t.Address.Value != "":
-		return "", codec10.Errorf(codec10.InvalidField, "a dynamic terminus cannot name the address %q", t.Address.Value)
-	case policy != nil && described.Standard() != codec10.DescDeleteOnClose:
-		return "", codec10.Errorf(codec10.NotImplemented, "the only supported lifetime-policy is delete-on-close")
-	case slices.Contains(t.Capabilities, capabilityTemporaryTopic):
-		return "", codec10.Errorf(codec10.NotImplemented, "temporary topics are not supported")
-	}
-	prefix := generatedPrefix
-	if volatile {
-		prefix = broker.ReplyQueuePrefix
-		answer.Capabilities = append(answer.Capabilities, capabilityVolatile)
-	}
-	name := protocol.RandomName(prefix)
-	l.c.submit(&broker.DeclareQueue{On: l.on(0), Name: name, Generated: true, Temporary: true, AutoDelete: volatile})
-	answer.Address, answer.Dynamic = codec10.Some(codec10.QueueAddress(name)), true
-	answer.DynamicNodeProperties = codec10.Map{{
-		Key:   codec10.Symbol("lifetime-policy"),
-		Value: codec10.Described{Descriptor: uint64(codec10.DescDeleteOnClose), Value: codec10.List{}},
-	}}
-	return name, nil
-}
-
-func (in *inbound) attachTarget(a *codec10.Attach) (err *codec10.Error) {
-	if a.Coordinator != nil {
-		return codec10.Errorf(codec10.NotImplemented, "transactions are not supported over AMQP 1.0")
-	}
-	if a.Target == nil {
-		return codec10.Errorf(codec10.InvalidField, "link %q sends, and has no target", a.Name)
-	}
-	t := &a.Target.Terminus
-	in.answer.Target = &codec10.Target{Terminus: honoured(t, capabilityQueue, capabilityTopic, capabilityTemporaryQueue)}
-	switch {
-	case t.Dynamic:
-		in.address.Kind = codec10.AddressQueue
-		in.address.Name, err = in.declareDynamic(t, &in.answer.Target.Terminus, false)
-	case t.Address.Value == "":
-		in.anonymous = true
-	default:
-		in.address, err = parseAddress(t.Address.Value, t.Capabilities)
-	}
-	if err != nil {
-		return err
-	}
-	// The default exchange is always there.
-	if in.address.Name == "" {
-		in.accept()
+func (l *link) declareIfMissing(a codec10.Address) []broker.Command {
+	if a.Kind != codec10.AddressDeclaredQueue && a.Kind != codec10.AddressName {
 		return nil
 	}
-	in.declareIfMissing(in.address)
-	kind := in.address.Kind
-	in.c.submit(&broker.Target{
-		On:         in.on(refAttach),
-		Name:       in.address.Name,
-		IsExchange: kind == codec10.AddressExchange || kind == codec10.AddressSubject,
-	})
-	return nil
+	return []broker.Command{&broker.DeclareQueue{On: l.on(0), Name: a.Name, Durable: true, IfMissing: true}}
 }
 
-// attachSource makes the answer's source, and sets the queue that consume reads.
-func (out *outbound) attachSource(a *codec10.Attach, consume *broker.Consume) (err *codec10.Error) {
+// declareDynamic returns the commands that make a node for the link, and describes that in answer.
+func (l *link) declareDynamic(t, answer *codec10.Terminus, volatile bool) (a codec10.Address, _ []broker.Command, _ *codec10.Error) {
+	policy := codec10.DescDeleteOnClose
+	if asked, _ := t.DynamicNodeProperties.Get("lifetime-policy"); asked != nil {
+		described, _ := asked.(codec10.Described)
+		policy = described.Standard()
+	}
+	switch {
+	case t.Address.Value != "":
+		return a, nil, codec10.Errorf(codec10.InvalidField, "a dynamic terminus cannot name the address %q", t.Address.Value)
+	case policy < codec10.DescDeleteOnClose || policy > codec10.DescDeleteOnNoLinksOrMessages:
+		return a, nil, codec10.Errorf(codec10.NotImplemented, "the lifetime-policy is none of the standard's four")
+	}
+	queue := &broker.DeclareQueue{On: l.on(0), Name: protocol.RandomName(generatedPrefix), Generated: true, Temporary: true}
+	commands := []broker.Command{queue}
+	switch {
+	case volatile:
+		queue.Name, queue.AutoDelete, policy = protocol.RandomName(broker.ReplyQueuePrefix), true, codec10.DescDeleteOnClose
+		answer.Capabilities = append(answer.Capabilities, capabilityVolatile)
+	case slices.Contains(t.Capabilities, capabilityTemporaryTopic):
+		// The topic is an exchange that goes with its last binding. The queue gets
+		// no message: its binding only keeps the exchange for as long as the link.
+		a, policy = codec10.Address{Kind: codec10.AddressExchange, Name: protocol.RandomName(temporaryTopicPrefix)}, codec10.DescDeleteOnClose
+		answer.Address, queue.Exclusive = codec10.Some(codec10.ExchangeAddress(a.Name, "")), true
+		commands = append(commands,
+			&broker.DeclareExchange{On: l.on(0), Name: a.Name, Type: "direct", AutoDelete: true},
+			&broker.Bind{On: l.on(0), Source: a.Name, Destination: queue.Name, Key: queue.Name})
+	default:
+		either := policy == codec10.DescDeleteOnNoLinksOrMessages
+		queue.WhileLinked, queue.WhileFilled = either || policy == codec10.DescDeleteOnNoLinks, either || policy == codec10.DescDeleteOnNoMessages
+	}
+	if a.Kind == 0 {
+		a, answer.Address = codec10.Address{Kind: codec10.AddressQueue, Name: queue.Name}, codec10.Some(codec10.QueueAddress(queue.Name))
+	}
+	answer.Dynamic, answer.DynamicNodeProperties = true, codec10.Map{{
+		Key:   codec10.Symbol("lifetime-policy"),
+		Value: codec10.Described{Descriptor: uint64(policy), Value: codec10.List{}},
+	}}
+	return a, commands, nil
+}
+
+// A sourcePlan is the commands that start an outbound link, in order. None is
+// submitted until the whole source is found good.
+type sourcePlan struct {
+	attach  *broker.Attach
+	before  []broker.Command
+	consume *broker.Consume
+	after   []broker.Command
+}
+
+// planSource makes the answer's source, and completes the plan.
+func (out *outbound) planSource(a *codec10.Attach, plan *sourcePlan) (err *codec10.Error) {
 	answer := &codec10.Source{DistributionMode: codec10.DistributeMove}
-	out.answer.Source = answer
-	if a.Source == nil {
-		// This looks up a durable subscription by the link's name, as JMS does to end one.
-		global := slices.Contains(a.DesiredCapabilities, capabilityGlobal)
-		consume.Queue = out.keepSubscription(&answer.Terminus, codec10.DurableConfiguration, global)
-		answer.Address = codec10.Some(codec10.QueueAddress(consume.Queue))
+	if out.answer.Source = answer; a.Source == nil {
+		out.lookUpSubscription(a, plan)
 		return nil
 	}
 	t := &a.Source.Terminus
-	answer.Terminus = honoured(t, capabilityQueue, capabilityTopic, capabilityTemporaryQueue)
-	if answer.Filter, err = applyFilters(a.Source.Filter, consume); err != nil {
+	answer.Terminus = honoured(t)
+	if answer.Filter, err = applyFilters(a.Source.Filter, plan.consume, out.c.origin); err != nil {
 		return err
 	}
 	var address codec10.Address
@@ -143,9 +131,10 @@ func (out *outbound) attachSource(a *codec10.Attach, consume *broker.Consume) (e
 		if volatile && a.SendSettleMode != codec10.SendSettled {
 			return codec10.Errorf(codec10.InvalidField, "%s needs snd-settle-mode settled", capabilityVolatile)
 		}
-		address.Name, err = out.declareDynamic(t, &answer.Terminus, volatile)
+		address, plan.before, err = out.declareDynamic(t, &answer.Terminus, volatile)
 	} else {
 		address, err = parseAddress(t.Address.Value, t.Capabilities)
+		plan.before = out.declareIfMissing(address)
 	}
 	switch mode := a.Source.DistributionMode; {
 	case err != nil:
@@ -154,58 +143,16 @@ func (out *outbound) attachSource(a *codec10.Attach, consume *broker.Consume) (e
 		return codec10.Errorf(codec10.InvalidField, "address %q names no queue or binding key, so it cannot be a source", t.Address.Value)
 	case address.Kind == codec10.AddressExchange:
 		answer.DistributionMode = codec10.DistributeCopy
-		out.subscribe(address, t, consume)
+		out.subscribe(address, a.Source, plan)
 	case mode != "" && mode != codec10.DistributeMove && mode != codec10.DistributeCopy:
 		return codec10.Errorf(codec10.NotImplemented, "distribution-mode %q is neither move nor copy", mode)
 	default:
-		if consume.Browse = mode == codec10.DistributeCopy; consume.Browse {
+		if plan.consume.Browse = mode == codec10.DistributeCopy; plan.consume.Browse {
 			answer.DistributionMode = mode
 		}
-		out.declareIfMissing(address)
-		consume.Queue = address.Name
+		if plan.consume.Queue = address.Name; !t.Dynamic {
+			out.keepIfAsked(plan.attach, a.Source, t, &answer.Terminus)
+		}
 	}
 	return nil
-}
-
-// subscribe binds a queue for the link to an exchange.
-func (out *outbound) subscribe(address codec10.Address, t *codec10.Terminus, consume *broker.Consume) {
-	answer := &out.answer.Source.Terminus
-	answer.Capabilities = honoured(t, capabilityTopic, capabilityShared, capabilityGlobal).Capabilities
-	shared, global := slices.Contains(t.Capabilities, capabilityShared), slices.Contains(t.Capabilities, capabilityGlobal)
-	declare := &broker.DeclareQueue{On: out.on(0), Generated: true, IfMissing: true}
-	switch {
-	case t.Durable != codec10.DurableNone:
-		declare.Name, declare.Durable = out.keepSubscription(answer, t.Durable, global), true
-		consume.Exclusive = !shared
-	case shared:
-		declare.Name, declare.AutoDelete = out.subscriptionQueue("amq.shared-", global), true
-	default:
-		declare.Name, declare.Temporary, declare.Exclusive = protocol.RandomName(generatedPrefix), true, true
-	}
-	consume.Queue = declare.Name
-	// Checking the exchange first leaves no queue behind if it is missing.
-	out.c.submit(&broker.DeclareExchange{On: out.on(0), Name: address.Name, Passive: true})
-	out.c.submit(declare)
-	out.c.submit(&broker.Bind{On: out.on(0), Source: address.Name, Destination: declare.Name, Key: address.Key})
-}
-
-// keepSubscription marks the link as that of a durable subscription, and returns its queue.
-func (out *outbound) keepSubscription(answer *codec10.Terminus, durable uint32, global bool) string {
-	// The subscription lasts, but the state of its unsettled deliveries does not.
-	answer.Durable, answer.ExpiryPolicy = min(durable, codec10.DurableConfiguration), codec10.ExpireNever
-	out.subscription = out.subscriptionQueue("amq.durable-", global)
-	return out.subscription
-}
-
-// subscriptionQueue names a subscription's queue after its container and link.
-// JMS tells the links of a shared one apart by what follows a bar.
-func (out *outbound) subscriptionQueue(prefix string, global bool) string {
-	const readable, hashed = 128, 12
-	name, _, _ := strings.Cut(out.name, "|")
-	owner := out.c.container
-	if global {
-		owner = ""
-	}
-	sum := sha256.Sum256(fmt.Appendf(nil, "%t %q %q", global, owner, name))
-	return fmt.Sprintf("%s%s-%x", prefix, clip(name, readable), sum[:hashed])
 }

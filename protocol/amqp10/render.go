@@ -2,6 +2,7 @@ package amqp10
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 
 	"github.com/tandemq/tandemq/core/broker"
@@ -31,7 +32,7 @@ func (r *renderer) head(m *message.Message, e *broker.Effect) []byte {
 	if plain && r.reusable && r.exchange == envelope.Exchange && r.key == envelope.RoutingKey && bytes.Equal(r.published, published) {
 		return r.rendered
 	}
-	head := appendHead(r.rendered[:0], published, e)
+	head := AppendHead(r.rendered[:0], published, e)
 	if r.reusable = false; len(head) <= maxKeptHead && len(published) <= maxKeptHead {
 		r.rendered, r.published = head, append(r.published[:0], published...)
 		r.reusable, r.exchange, r.key = plain, envelope.Exchange, envelope.RoutingKey
@@ -39,7 +40,8 @@ func (r *renderer) head(m *message.Message, e *broker.Effect) []byte {
 	return head
 }
 
-func appendHead(dst, published []byte, e *broker.Effect) []byte {
+// AppendHead appends the head that e gives a message, which was published with that one.
+func AppendHead(dst, published []byte, e *broker.Effect) []byte {
 	// Both were checked when the message was published.
 	var s codec10.Sections
 	_ = s.Split(published)
@@ -54,9 +56,27 @@ func appendHead(dst, published []byte, e *broker.Effect) []byte {
 	return appendAnnotations(codec10.Append(dst, &header), s.MessageAnnotations, e.Message)
 }
 
+// withDeathAnnotations names the first and the last death. A message that was
+// republished with the annotations of its first death keeps those.
+func withDeathAnnotations(t message.Table, deaths []message.Death, published codec10.MapSection) message.Table {
+	describe := func(prefix string, d message.Death) {
+		t = t.With(prefix+"exchange", d.Exchange).With(prefix+"queue", d.Queue).With(prefix+"reason", d.Reason)
+	}
+	if published.Lookup("x-first-death-reason") == nil {
+		describe("x-first-death-", *message.FirstDeath(deaths))
+	}
+	last := deaths[0]
+	last.Exchange = cmp.Or(last.LastExchange, last.Exchange)
+	describe("x-last-death-", last)
+	return t
+}
+
 // appendAnnotations lays the envelope of m over the annotations that it was published with.
 func appendAnnotations(dst []byte, published codec10.MapSection, m *message.Message) []byte {
 	deaths, changed := m.Deaths(), m.Annotations()
+	if len(deaths) > 0 {
+		changed = withDeathAnnotations(changed, deaths, published)
+	}
 	isOwn := func(name string) bool {
 		return name == codec10.AnnotationExchange || name == codec10.AnnotationRoutingKey ||
 			name == codec10.AnnotationDeaths && len(deaths) > 0

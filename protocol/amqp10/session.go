@@ -3,6 +3,7 @@ package amqp10
 import (
 	"math"
 
+	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -16,6 +17,7 @@ const (
 
 type session struct {
 	c                *connection
+	number           uint32 // unlike its channels, never reused
 	channel, theirs  uint16
 	links            map[uint32]*link // by the client's handle
 	handles          numbers[uint32]  // the broker's handles
@@ -28,6 +30,9 @@ type session struct {
 	nextDeliveryID   int64  // its low 32 bits go on the wire
 	unsettled        ledger
 	backlog          backlog
+	receipts         map[uint32]receipt // by the client's delivery id
+	pairs            map[string]*pair   // by link name
+	hasKeptLinks     bool
 	ending           bool
 	endSent, endRead bool
 	err              *codec10.Error
@@ -50,8 +55,10 @@ func (c *connection) onBegin(theirs uint16, begin *codec10.Begin) {
 		c.fail(codec10.Errorf(codec10.ResourceLimitExceeded, "no channel is free up to the client's channel-max of %d", c.channelMax))
 		return
 	}
+	c.lastSession++
 	s := &session{
 		c:              c,
+		number:         c.lastSession,
 		channel:        channel,
 		theirs:         theirs,
 		links:          map[uint32]*link{},
@@ -82,6 +89,7 @@ func (s *session) onPerformative(body codec10.Composite, payload []byte) {
 		s.end()
 	}
 	if s.ending {
+		s.drop(body)
 		return
 	}
 	switch body := body.(type) {
@@ -97,6 +105,23 @@ func (s *session) onPerformative(body codec10.Composite, payload []byte) {
 		if l := s.link(body.Handle); l != nil {
 			l.onDetach(body)
 		}
+	}
+	if s.ending {
+		s.drop(body)
+	}
+}
+
+// drop dooms the transaction of work that crosses the broker's end of the session.
+func (s *session) drop(body codec10.Composite) {
+	var name []byte
+	switch body := body.(type) {
+	case *codec10.Transfer:
+		name = body.State.TxnID
+	case *codec10.Disposition:
+		name = body.State.TxnID
+	}
+	if txn := s.c.transaction(name); txn != nil && s.err != nil {
+		txn.doom(s.err)
 	}
 }
 
@@ -118,7 +143,7 @@ func (s *session) onTransfer(t *codec10.Transfer, payload []byte) {
 	}
 	if in, ok := l.role.(*inbound); !ok {
 		l.fail(codec10.Errorf(codec10.IllegalState, "a transfer arrived on link %q, where the client is the receiver", l.name))
-	} else if !l.stopped {
+	} else {
 		in.onTransfer(t, payload)
 	}
 	if s.framesSinceFlow >= incomingWindow/2 {
@@ -135,7 +160,11 @@ func (s *session) onFlow(f *codec10.Flow) {
 		return
 	}
 	s.peerWindow = f.IncomingWindow - min(inFlight, f.IncomingWindow)
+	s.nextIncomingID = f.NextOutgoingID
 	s.sendBacklog()
+	for _, p := range s.pairs {
+		p.respond()
+	}
 	if !f.Handle.Set {
 		if f.Echo {
 			s.sendFlow(&codec10.Flow{})
@@ -161,8 +190,12 @@ func (s *session) fail(err *codec10.Error) {
 
 func (s *session) end() {
 	s.ending = true
+	s.c.rollBack(func(owner *coordinator) bool { return owner.s == s })
 	for _, l := range s.links {
 		l.close()
+	}
+	if s.hasKeptLinks {
+		s.c.submit(&broker.EndSession{Session: s.number})
 	}
 	s.finishEnding()
 }

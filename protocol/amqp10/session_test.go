@@ -94,12 +94,15 @@ func TestLedgerAgreesWithAMap(t *testing.T) {
 	var l ledger
 	model, link := map[int64]bool{}, &outbound{}
 	for id := range int64(3000) {
-		l.add(id, link, uint64(id))
+		l.add(entry{id: id, link: link, tag: uint64(id)})
 		model[id] = true
 		first := id - random.Int64N(30)
 		last := first + random.Int64N(4)
 		var got []int64
-		l.remove(first, last, func(e entry) { got = append(got, int64(e.tag)) })
+		l.removeIf(first, last, func(e *entry) bool {
+			got = append(got, int64(e.tag))
+			return true
+		})
 		want := slices.DeleteFunc(slices.Sorted(maps.Keys(model)), func(id int64) bool { return id < first || id > last })
 		for _, id := range want {
 			delete(model, id)

@@ -21,7 +21,6 @@ type settler struct {
 // outcomeOf returns the core's outcome for a state, or 0 if it is not one of the four.
 func outcomeOf(s *codec10.State) broker.Outcome {
 	switch {
-	case s.Transactional:
 	case s.Kind == codec10.DescAccepted:
 		return broker.Accept
 	case s.Kind == codec10.DescRejected, s.Kind == codec10.DescModified && s.UndeliverableHere:
@@ -39,39 +38,99 @@ func bareOutcome(s *codec10.State) codec10.State {
 	return codec10.State{Kind: s.Kind, DeliveryFailed: s.DeliveryFailed, UndeliverableHere: s.UndeliverableHere}
 }
 
+func sameOutcome(a, b *codec10.State) bool {
+	return a.Kind == b.Kind && a.DeliveryFailed == b.DeliveryFailed && a.UndeliverableHere == b.UndeliverableHere
+}
+
 func (s *session) onDisposition(d *codec10.Disposition) {
-	// As a receiver the broker keeps nothing that a sender could settle.
-	if d.Role == codec10.RoleSender {
+	span := int32(d.Last.Or(d.First) - d.First)
+	if span < 0 {
+		s.fail(codec10.Errorf(codec10.InvalidField, "a disposition's last delivery, %d, comes before its first, %d", d.Last.Value, d.First))
 		return
 	}
-	span := int32(d.Last.Or(d.First) - d.First)
-	annotations, err := annotationsOf(d.State.Annotations)
-	switch {
-	case span < 0:
-		err = codec10.Errorf(codec10.InvalidField, "a disposition's last delivery, %d, comes before its first, %d", d.Last.Value, d.First)
-	case d.State.Transactional:
-		err = noSuchTransaction()
+	if d.Role == codec10.RoleSender {
+		if d.Settled && len(s.receipts) > 0 {
+			s.forgetReceipts(d.First, uint32(span))
+		}
+		return
 	}
+	annotations, err := annotationsOf(d.State.Annotations)
 	if err != nil {
 		s.fail(err)
 		return
 	}
-	outcome := outcomeOf(&d.State)
-	if outcome == 0 && !d.Settled {
+	if d.State.Transactional && !s.c.hasDeclared(d.State.TxnID) {
+		s.fail(noSuchTransaction())
 		return
 	}
+	if outcomeOf(&d.State) == 0 && !d.Settled {
+		return
+	}
+	v := verdict{Disposition: d, annotations: annotations}
+	if d.State.Transactional {
+		v.txn = s.c.transaction(d.State.TxnID)
+	}
 	first := s.nextDeliveryID + int64(int32(d.First-uint32(s.nextDeliveryID)))
-	s.unsettled.remove(first, first+int64(span), func(e entry) {
-		switch out := e.link; {
-		case out.stopped:
-		case outcome == 0:
-			out.settle(e.tag, outcomeOf(&out.defaultOutcome), nil)
-		case d.Settled:
-			out.settle(e.tag, outcome, annotations)
-		default:
-			out.settleAndConfirm(e, &d.State, annotations)
+	s.unsettled.removeIf(first, first+int64(span), v.apply)
+	switch {
+	case v.stale:
+		s.fail(noSuchTransaction())
+	case v.conflict:
+		v.txn.owner.fail(codec10.Errorf(codec10.TransactionRollback, "an outcome names a transaction, and its delivery belongs to another"))
+	case v.txn != nil && (v.late || v.found <= int64(span) && first < s.unsettled.lost):
+		v.txn.doom(codec10.Errorf(codec10.IllegalState, "an outcome came after its delivery's link had ended"))
+	}
+}
+
+// A verdict is a receiver's disposition, on its way through the deliveries in its range.
+type verdict struct {
+	*codec10.Disposition
+	annotations message.Table
+	// txn is the open transaction that it names, or nil.
+	txn   *transaction
+	found int64
+	// These are set by a delivery whose link has stopped, that belongs to another
+	// transaction, or for which the disposition names one that is over.
+	late, conflict, stale bool
+}
+
+// apply says whether the delivery is now settled, as far as the ledger is concerned.
+func (v *verdict) apply(e *entry) bool {
+	v.found++
+	out, state := e.link, &v.State
+	if outcomeOf(state) == 0 {
+		state = &out.defaultOutcome
+	}
+	claimed := e.claim != nil && !e.claim.txn.ended
+	switch {
+	case out.stopped:
+		v.late = v.late || !claimed || e.claim.outcome.Kind == 0
+	case claimed && v.txn != nil && v.txn != e.claim.txn:
+		v.conflict = true
+		return false
+	case claimed || v.txn != nil:
+		if !claimed {
+			e.claim = v.txn.claim(out, e.id, e.tag)
 		}
-	})
+		e.claim.settled = v.Settled
+		e.claim.retire(state, v.annotations)
+		return v.Settled
+	case v.State.Transactional:
+		// A client may settle a delivery late, with the state that it had in its transaction.
+		if e.claim == nil || string(e.claim.txn.name) != string(v.State.TxnID) {
+			v.stale = true
+			return false
+		}
+		if v.Settled {
+			out.settle(e.tag, e.claim.fallback(), nil)
+		}
+		return v.Settled
+	case v.Settled:
+		out.settle(e.tag, outcomeOf(state), v.annotations)
+	default:
+		out.settleAndConfirm(e, state, v.annotations)
+	}
+	return true
 }
 
 func annotationsOf(m codec10.Map) (message.Table, *codec10.Error) {
@@ -90,9 +149,9 @@ func annotationsOf(m codec10.Map) (message.Table, *codec10.Error) {
 }
 
 // extend adds a tag to the link's last Settle, if that says the same of the tag before.
-func (out *outbound) extend(tag uint64, outcome broker.Outcome, annotations message.Table, answer bool) bool {
+func (out *outbound) extend(txn uint32, tag uint64, outcome broker.Outcome, annotations message.Table, answer bool) bool {
 	last := out.last
-	if out.lastRun != out.c.run || last.Last+1 != tag || last.Outcome != outcome || last.Answer != answer ||
+	if out.lastRun != out.c.run || last.Last+1 != tag || last.Outcome != outcome || last.Answer != answer || last.Txn != txn ||
 		last.Annotations != nil || annotations != nil {
 		return false
 	}
@@ -107,17 +166,22 @@ func (out *outbound) submitSettle(command *broker.Settle) {
 }
 
 func (out *outbound) settle(tag uint64, outcome broker.Outcome, annotations message.Table) {
-	if !out.extend(tag, outcome, annotations, false) {
-		out.submitSettle(&broker.Settle{On: out.on(0), First: tag, Last: tag, Outcome: outcome, Annotations: annotations})
+	out.stage(0, tag, outcome, annotations)
+}
+
+// stage holds an outcome for a transaction or, if txn is 0, applies it.
+func (out *outbound) stage(txn uint32, tag uint64, outcome broker.Outcome, annotations message.Table) {
+	if !out.extend(txn, tag, outcome, annotations, false) {
+		out.submitSettle(&broker.Settle{On: out.on(0), First: tag, Last: tag, Outcome: outcome, Txn: txn, Annotations: annotations})
 	}
 }
 
 // settleAndConfirm serves a client that settles second: it is told once the outcome is stored.
-func (out *outbound) settleAndConfirm(e entry, state *codec10.State, annotations message.Table) {
+func (out *outbound) settleAndConfirm(e *entry, state *codec10.State, annotations message.Table) {
 	id, outcome := uint32(e.id), outcomeOf(state)
 	if n := len(out.unconfirmed); n > 0 {
 		d := &out.unconfirmed[n-1]
-		if d.Last.Value+1 == id && d.State.Kind == state.Kind && out.extend(e.tag, outcome, annotations, true) {
+		if d.Last.Value+1 == id && d.State.Kind == state.Kind && out.extend(0, e.tag, outcome, annotations, true) {
 			d.Last.Value = id
 			return
 		}

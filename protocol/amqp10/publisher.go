@@ -1,0 +1,216 @@
+package amqp10
+
+import (
+	"fmt"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
+)
+
+// A publish's tag in the core is its delivery id with these bits. So a run of
+// confirms is a range of ids, and the link remembers nothing of either.
+const (
+	tagUnsettled uint64 = 1 << (40 + iota)
+	// tagSecond leaves it to the client to settle first.
+	tagSecond
+	// tagJMSTopic accepts a message that no subscription takes. JMS would throw on released.
+	tagJMSTopic
+)
+
+// A publisher is the target of a link that leads to queues.
+type publisher struct {
+	*inbound
+	router
+	resumingPublisher
+	// whileBlocked counts the messages that have come since the link's credit was taken back.
+	whileBlocked int
+}
+
+func (p *publisher) open(a *codec10.Attach) (err *codec10.Error) {
+	if a.Target == nil {
+		return codec10.Errorf(codec10.NotFound, "link %q has no target, and no link of that name is kept", a.Name)
+	}
+	if err := p.readUnsettled(a); err != nil {
+		return err
+	}
+	t := &a.Target.Terminus
+	p.answer.Target = &codec10.Target{Terminus: honoured(t)}
+	answer := &p.answer.Target.Terminus
+	var setup []broker.Command
+	switch {
+	case t.Dynamic:
+		p.address, setup, err = p.declareDynamic(t, answer, false)
+	case t.Address.Value == "":
+		p.anonymous = true
+	default:
+		p.address, err = parseAddress(t.Address.Value, t.Capabilities)
+		setup = p.declareIfMissing(p.address)
+	}
+	if err != nil {
+		return err
+	}
+	attach := p.identify(true, fmt.Sprintf("%d %q %q", p.address.Kind, p.address.Name, p.address.Key))
+	if !t.Dynamic {
+		p.keepIfAsked(attach, a.Target, t, answer)
+	}
+	if p.address.Name == "" { // the default exchange is always there
+		attach.Ref = refAttach
+	} else {
+		kind := p.address.Kind
+		isExchange := kind == codec10.AddressExchange || kind == codec10.AddressSubject
+		setup = append(setup, &broker.Target{On: p.on(refAttach), Name: p.address.Name, IsExchange: isExchange})
+	}
+	p.c.submit(attach)
+	p.c.submit(setup...)
+	p.forgetUnknown()
+	return nil
+}
+
+func (p *publisher) credit() uint32 {
+	if p.c.blocked {
+		return 0
+	}
+	p.whileBlocked = 0
+	return linkCredit
+}
+
+// block takes back the credit of the connection's publishers, or gives it to them again.
+func (c *connection) block(blocked bool) {
+	c.blocked = blocked
+	if !blocked && c.held {
+		c.held = false
+		c.conn.ReleaseInput()
+	}
+	for _, l := range c.links {
+		if in, ok := l.role.(*inbound); ok {
+			if _, ok := in.target.(*publisher); ok {
+				in.grant()
+			}
+		}
+	}
+}
+
+// restrain answers a message that has crossed the flow which took its credit.
+// Some clients then reckon their credit below zero, and take that for plenty.
+func (p *publisher) restrain() {
+	p.grant()
+	if p.whileBlocked++; p.whileBlocked > linkCredit {
+		p.c.held = true
+		p.c.conn.HoldInput()
+	}
+}
+
+func (p *publisher) receive(d incoming) {
+	if p.c.blocked {
+		p.restrain()
+	}
+	switch {
+	case d.resumed:
+		p.resume(&d)
+		return
+	case d.aborted:
+		return
+	}
+	command := &broker.Publish{On: broker.On{Channel: p.channel, Soft: !d.settled}}
+	err := p.prepare(command, &d)
+	switch {
+	case d.transactional:
+		err = p.post(command, &d, err)
+	case err != nil:
+		p.answerDelivery(&d, p.rejected(err))
+	default:
+		if !d.settled {
+			command.Tag = tagOf(&d)
+			if p.forJMSTopic && command.Message.Exchange != "" {
+				command.Tag |= tagJMSTopic
+			}
+		}
+		if p.recoverable && command.Tag&tagSecond != 0 && !p.remember(command, &d) {
+			return
+		}
+		p.c.submit(command)
+	}
+	// Only a detach can tell the sender of a settled message that it was refused.
+	if err != nil && (d.settled || err.Condition == codec10.DecodeError) {
+		p.fail(err)
+	}
+}
+
+func tagOf(d *incoming) uint64 {
+	if d.settleMode == codec10.ReceiveSecond {
+		return tagUnsettled | tagSecond | uint64(d.id)
+	}
+	return tagUnsettled | uint64(d.id)
+}
+
+func (p *publisher) prepare(command *broker.Publish, d *incoming) *codec10.Error {
+	if p.incomplete {
+		err := codec10.Errorf(codec10.IllegalState, "link %q has an incomplete unsettled map, and takes only resumed deliveries until it is attached again", p.name)
+		p.fail(err)
+		return err
+	}
+	if d.format != 0 {
+		return codec10.Errorf(codec10.NotImplemented, "message-format is %d, and only 0 is supported", d.format)
+	}
+	command.Message.Origin = p.c.origin
+	return p.envelope(command, d.data, p.c.user)
+}
+
+// post adds a message to its transaction, unless err refuses it, and tells the
+// client what a commit will make of it.
+func (p *publisher) post(command *broker.Publish, d *incoming, err *codec10.Error) *codec10.Error {
+	txn := d.txn
+	if txn == nil || txn.ended {
+		p.answerDelivery(d, p.rejected(noSuchTransaction()))
+		return noSuchTransaction()
+	}
+	if err == nil {
+		err = txn.post(command)
+	}
+	state := codec10.State{Kind: codec10.DescAccepted}
+	if err != nil {
+		txn.doom(err)
+		state = p.rejected(err)
+	}
+	state.Transactional, state.TxnID = true, txn.name
+	p.answerDelivery(d, state)
+	return err
+}
+
+func (p *publisher) onEffect(e *broker.Effect) {
+	if e.Kind == broker.Replied {
+		p.onReplied(e.Reply)
+	}
+	if e.Kind != broker.Confirmed {
+		return
+	}
+	var err *codec10.Error
+	outcome := codec10.State{Kind: outcomeOfVerdict(e.Verdict)}
+	switch {
+	case e.Verdict == broker.Refused:
+		err = refusal(e.Reply.Err)
+		outcome = p.rejected(err)
+	case e.Tag&tagJMSTopic != 0:
+		outcome.Kind = codec10.DescAccepted
+	}
+	p.s.send(&codec10.Disposition{
+		Role:    codec10.RoleReceiver,
+		First:   uint32(e.Tag),
+		Last:    codec10.Opt[uint32]{Value: uint32(e.Last), Set: e.Last > e.Tag},
+		Settled: e.Tag&tagSecond == 0,
+		State:   outcome,
+	})
+	if err != nil && err.Condition == codec10.NotFound && !p.anonymous && !p.closing {
+		p.fail(err)
+	}
+}
+
+func outcomeOfVerdict(v broker.Verdict) codec10.Descriptor {
+	switch v {
+	case broker.Stored:
+		return codec10.DescAccepted
+	case broker.Unrouted:
+		return codec10.DescReleased
+	}
+	return codec10.DescRejected
+}

@@ -1,0 +1,132 @@
+package amqp10
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
+)
+
+// maxReceipts bounds the publishes of a session that wait for their sender to settle them.
+const maxReceipts = 250_000
+
+// A receipt stands for the core's record of a publish, which lasts until the sender settles it.
+type receipt struct {
+	publisher *publisher
+	key       string
+}
+
+// A resumingPublisher is what a publisher needs to answer for its earlier messages.
+type resumingPublisher struct {
+	unsettledMap
+	kept []broker.Receipt
+	// hasReceipts spares most links a search of the session's.
+	hasReceipts bool
+}
+
+// forgetUnknown drops the receipts of what the client has settled, as its map shows.
+func (p *publisher) forgetUnknown() {
+	if p.recoverable && !p.incomplete {
+		p.c.submit(&broker.ResumePublishes{On: p.on(0), Known: slices.Sorted(maps.Keys(p.states))})
+	}
+}
+
+func (p *publisher) onReplied(r *broker.Reply) {
+	if r.Link != nil {
+		p.kept = r.Link.Publishes
+	}
+	if r.Ref != refAttach {
+		return
+	}
+	entries := make(codec10.Map, len(p.kept))
+	for i, kept := range p.kept {
+		outcome := codec10.Described{Descriptor: uint64(outcomeOfVerdict(kept.Verdict)), Value: codec10.List{}}
+		entries[i] = codec10.Entry{Key: []byte(kept.Key), Value: outcome}
+	}
+	partial := p.incomplete
+	p.listUnsettled(p.link, entries)
+	// From here on, states holds what may be resumed.
+	resumable := map[string]codec10.State{}
+	for _, kept := range p.kept {
+		if _, known := p.states[kept.Key]; known || partial {
+			resumable[kept.Key] = codec10.State{}
+		}
+	}
+	p.states, p.kept = resumable, nil
+}
+
+// remember has the core keep a publish's outcome. It is false if the link has failed instead.
+func (p *publisher) remember(command *broker.Publish, d *incoming) bool {
+	s := p.s
+	if len(s.receipts) >= maxReceipts {
+		p.fail(codec10.Errorf(codec10.ResourceLimitExceeded, "the session has %d publishes that their sender has not settled, which is the limit", maxReceipts))
+		return false
+	}
+	if s.receipts == nil {
+		s.receipts = map[uint32]receipt{}
+	}
+	if command.Link == nil {
+		command.Link = &broker.LinkPublish{}
+	}
+	command.Link.Remember, command.Link.Key = true, string(d.tag[:d.tagSize])
+	s.receipts[d.id], p.hasReceipts = receipt{p, command.Link.Key}, true
+	return true
+}
+
+// resume answers a resumed delivery from its receipt, and stores nothing. The
+// standard has one that the broker does not know ignored.
+func (p *publisher) resume(d *incoming) {
+	key := string(d.tag[:d.tagSize])
+	if _, ok := p.states[key]; !ok {
+		return
+	}
+	delete(p.states, key)
+	switch {
+	case d.settled || d.aborted:
+	case d.outcome != 0: // the sender's view is final
+		p.s.send(&codec10.Disposition{Role: codec10.RoleReceiver, First: d.id, Settled: true, State: codec10.State{Kind: d.outcome}})
+	default:
+		command := &broker.Publish{On: p.soft(0), Tag: tagOf(d), Link: &broker.LinkPublish{Resumed: true, Key: key}}
+		second := d.settleMode == codec10.ReceiveSecond
+		if second && !p.remember(command, d) {
+			return
+		}
+		if p.c.submit(command); second {
+			return
+		}
+	}
+	p.c.submit(&broker.Forget{On: p.on(0), Keys: []string{key}})
+}
+
+// forgetReceipts follows the sender's settling of the span+1 deliveries from first.
+func (s *session) forgetReceipts(first, span uint32) {
+	var last *broker.Forget
+	forget := func(id uint32, r receipt) {
+		delete(s.receipts, id)
+		if last == nil || last.Channel != r.publisher.channel {
+			last = &broker.Forget{On: r.publisher.on(0)}
+			s.c.submit(last)
+		}
+		last.Keys = append(last.Keys, r.key)
+	}
+	if int64(span) >= int64(len(s.receipts)) {
+		for id, r := range s.receipts {
+			if id-first <= span {
+				forget(id, r)
+			}
+		}
+		return
+	}
+	for i := range span + 1 {
+		if r, ok := s.receipts[first+i]; ok {
+			forget(first+i, r)
+		}
+	}
+}
+
+func (p *publisher) release() {
+	if p.hasReceipts {
+		maps.DeleteFunc(p.s.receipts, func(_ uint32, r receipt) bool { return r.publisher == p })
+	}
+}
