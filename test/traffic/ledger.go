@@ -3,111 +3,132 @@ package traffic
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"sync"
+	"time"
 )
 
-// A ledger is the history of one queue, which has one publisher and one consumer
-// at a time. Messages are numbered from 1 in the order of publishing.
+// A ledger records the history of one flow, which has one publisher and one
+// consumer at a time. Messages are numbered from 1 in the order of publishing.
 type ledger struct {
-	mu        sync.Mutex
-	deaf      bool // confirms and deliveries are not recorded
-	published uint64
-	confirmed []uint64
-	// seen has the visit in which each message was last delivered.
-	seen map[uint64]int
-	// visit counts the consumers so far, and last is the current one's latest message.
-	visit        int
-	last, newest uint64
-	fault        error
+	mu sync.Mutex
+	history
+	deaf                bool // confirms and deliveries are not recorded
+	publisher, confirms int
+	lastDelivery        time.Time
+	longestPause        time.Duration
 }
 
-// body returns the content of message n. Now and then it takes several frames.
-func body(n uint64) []byte {
-	repeats := 1 + int(n%64)
-	if n%257 == 0 {
+// body returns the content of message n. Now and then it takes several frames,
+// or several entries of a cluster's log.
+func body(n int) []byte {
+	repeats := 1 + n%64
+	switch {
+	case n%1021 == 0:
+		repeats = 90_000
+	case n%257 == 0:
 		repeats = 20_000
 	}
-	return bytes.Repeat(binary.BigEndian.AppendUint64(nil, n), repeats)
+	return bytes.Repeat(binary.BigEndian.AppendUint64(nil, uint64(n)), repeats)
 }
 
-// publish returns the number of the next message.
-func (l *ledger) publish() uint64 {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.published++
-	return l.published
-}
-
-func (l *ledger) confirm(n uint64) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if !l.deaf {
-		l.confirmed = append(l.confirmed, n)
+// number returns the one that a content claims to have, or else 0.
+func number(content []byte) uint64 {
+	if len(content) < 8 {
+		return 0
 	}
+	return binary.BigEndian.Uint64(content)
 }
 
-// beginVisit starts recording for a new publisher and consumer.
+// beginPublisher starts recording for a publisher's new connection.
+func (l *ledger) beginPublisher() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.publisher++
+}
+
+// beginVisit starts recording for a consumer's new connection.
 func (l *ledger) beginVisit() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.seen == nil {
-		l.seen = map[uint64]int{}
+	l.visits++
+}
+
+// publish records a message that is about to be sent, and returns its number.
+func (l *ledger) publish(m message) int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	m.publisher = l.publisher
+	l.messages = append(l.messages, m)
+	return len(l.messages)
+}
+
+// learn records what the publisher now knows of these messages.
+func (l *ledger) learn(f fate, numbers ...int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.deaf && f == confirmed {
+		return
 	}
-	l.deaf, l.visit, l.last = false, l.visit+1, 0
+	for _, n := range numbers {
+		if l.messages[n-1].fate = f; f == confirmed {
+			l.confirms++
+		}
+	}
 }
 
-func (l *ledger) stopRecording() {
+func (l *ledger) setDeaf(deaf bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.deaf = true
+	l.deaf = deaf
 }
 
-// progress returns the number of confirms so far, and the current consumer's latest message.
-func (l *ledger) progress() (confirms int, last uint64) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return len(l.confirmed), l.last
-}
-
-// deliver returns the number of a delivered message, or 0 if it was not recorded.
-func (l *ledger) deliver(content []byte, redelivered bool) (n uint64) {
+// deliver records a delivery, unless the ledger is deaf.
+func (l *ledger) deliver(content []byte, marked bool) (recorded bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.deaf {
-		return 0
+		return false
 	}
-	if len(content) >= 8 {
-		n = binary.BigEndian.Uint64(content)
+	d := delivery{visit: l.visits, marked: marked}
+	if n := number(content); n != 0 && n <= uint64(len(l.messages)) && bytes.Equal(content, body(int(n))) {
+		d.n = int(n)
+	} else {
+		d.strange = bytes.Clone(content)
 	}
-	var fault error
-	switch {
-	case n == 0 || n > l.published || !bytes.Equal(content, body(n)):
-		fault = fmt.Errorf("nobody published these %d bytes: %.16x", len(content), content)
-	case n <= l.last:
-		fault = fmt.Errorf("message %d came after %d on one connection", n, l.last)
-	case l.seen[n] == 0 && n < l.newest:
-		fault = fmt.Errorf("message %d first came after %d", n, l.newest)
-	case l.seen[n] != 0 && !redelivered:
-		fault = fmt.Errorf("message %d came again, and was not marked redelivered", n)
+	l.deliveries = append(l.deliveries, d)
+	now := time.Now()
+	if !l.lastDelivery.IsZero() {
+		l.longestPause = max(l.longestPause, now.Sub(l.lastDelivery))
 	}
-	if l.fault == nil {
-		l.fault = fault
-	}
-	l.seen[n], l.last, l.newest = l.visit, n, max(l.newest, n)
-	return n
+	l.lastDelivery = now
+	return true
 }
 
-// check judges the history, once the queue has been read to its end. If nothing
-// was acknowledged before, that last visit must have had every confirmed message.
-func (l *ledger) check(acknowledged bool) error {
+// A position is how far a history has come.
+type position struct{ published, confirms, deliveries int }
+
+func (l *ledger) position() position {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, n := range l.confirmed {
-		if l.seen[n] == 0 || !acknowledged && l.seen[n] != l.visit {
-			return errors.Join(l.fault, fmt.Errorf("message %d was confirmed, and is lost", n))
+	return position{len(l.messages), l.confirms, len(l.deliveries)}
+}
+
+// deliveredSince returns the delivery of the newest message since p, which is zero if there is none.
+func (l *ledger) deliveredSince(p position) (newest delivery) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, d := range l.deliveries[p.deliveries:] {
+		if d.n > newest.n {
+			newest = d
 		}
 	}
-	return l.fault
+	return newest
+}
+
+// takePause returns the longest time between two deliveries since the last call.
+func (l *ledger) takePause() (pause time.Duration) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	pause, l.longestPause = l.longestPause, 0
+	return pause
 }

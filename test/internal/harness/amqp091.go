@@ -1,11 +1,20 @@
 package harness
 
 import (
+	"fmt"
+	"net"
 	"testing"
 	"time"
 
 	amqp091 "github.com/rabbitmq/amqp091-go"
 )
+
+// Open091 opens an AMQP 0-9-1 connection on a socket, as guest.
+func Open091(socket net.Conn) (*amqp091.Connection, error) {
+	return amqp091.Open(socket, amqp091.Config{
+		SASL: []amqp091.Authentication{&amqp091.PlainAuth{Username: "guest", Password: "guest"}}, Vhost: "/", Locale: "en_US",
+	})
+}
 
 // Dial091 opens an AMQP 0-9-1 connection.
 func (e Endpoint) Dial091(t testing.TB) *amqp091.Connection {
@@ -99,4 +108,15 @@ func AwaitDepth(t testing.TB, ch *amqp091.Channel, queue string, want int) {
 	if !poll(func() bool { t.Helper(); got = Depth(t, ch, queue); return got == want }) {
 		t.Fatalf("queue %q has %d ready messages, want %d", queue, got, want)
 	}
+}
+
+// AwaitConsumers waits until a queue has exactly that many consumers.
+func AwaitConsumers(t testing.TB, ch *amqp091.Channel, queue string, want int) {
+	t.Helper()
+	Eventually(t, fmt.Sprintf("%d consumers of queue %q", want, queue), func() bool {
+		t.Helper()
+		q, err := ch.QueueDeclarePassive(queue, false, false, false, false, nil)
+		Check(t, err)
+		return q.Consumers == want
+	})
 }

@@ -1,10 +1,21 @@
 package harness
 
 import (
+	"context"
+	"net"
 	"testing"
 
 	amqp10 "github.com/Azure/go-amqp"
 )
+
+// Open10 opens an AMQP 1.0 connection on a socket, as guest, with one session.
+func Open10(ctx context.Context, socket net.Conn) (*amqp10.Session, error) {
+	conn, err := amqp10.NewConn(ctx, socket, &amqp10.ConnOptions{SASLType: amqp10.SASLTypePlain("guest", "guest")})
+	if err != nil {
+		return nil, err
+	}
+	return conn.NewSession(ctx, nil)
+}
 
 // Dial10 opens an AMQP 1.0 connection. It logs in with SASL PLAIN as guest,
 // unless options name a SASLType. Options may be nil, here and below.

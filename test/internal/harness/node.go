@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -72,6 +73,9 @@ func (n *Node) Own(t testing.TB) {
 			t.Errorf("the broker ended by itself: %v", n.exit)
 		}
 		n.Kill()
+		if crashAt(n.Log()) >= 0 {
+			t.Error("the broker's log has a crash report")
+		}
 		n.showLogOnFailure(t, 0)
 		_ = os.RemoveAll(n.Dir)
 		for _, claim := range n.claims {
@@ -225,10 +229,16 @@ func (n *Node) showLogOnFailure(t testing.TB, from int) {
 // tail returns the end of a log, or the start of the crash report in it.
 func tail(log string) string {
 	start := max(0, len(log)-shownLog)
-	for _, crash := range []string{"\npanic: ", "\nfatal error: ", "\nWARNING: DATA RACE"} {
-		if i := strings.Index(log, crash); i >= 0 {
-			start = min(start, i)
-		}
+	if i := crashAt(log); i >= 0 {
+		start = min(start, i)
 	}
 	return log[start:min(len(log), start+shownLog)]
+}
+
+// crashAt returns where the first crash report in a log starts, or else -1.
+func crashAt(log string) int {
+	if found := regexp.MustCompile(`\n(panic: |fatal error: |WARNING: DATA RACE)`).FindStringIndex(log); found != nil {
+		return found[0]
+	}
+	return -1
 }

@@ -30,9 +30,7 @@ func (e Endpoint) DialStallable(t testing.TB) *Stallable {
 // Channel opens an AMQP 0-9-1 connection on the socket, with one channel.
 func (s *Stallable) Channel(t testing.TB) *amqp091.Channel {
 	t.Helper()
-	conn, err := amqp091.Open(s, amqp091.Config{
-		SASL: []amqp091.Authentication{&amqp091.PlainAuth{Username: "guest", Password: "guest"}}, Vhost: "/", Locale: "en_US",
-	})
+	conn, err := Open091(s)
 	Check(t, err)
 	ch, err := conn.Channel()
 	Check(t, err)
@@ -42,9 +40,7 @@ func (s *Stallable) Channel(t testing.TB) *amqp091.Channel {
 // Session opens an AMQP 1.0 connection on the socket, with one session.
 func (s *Stallable) Session(t testing.TB) *amqp10.Session {
 	t.Helper()
-	conn, err := amqp10.NewConn(Context(t), s, &amqp10.ConnOptions{SASLType: amqp10.SASLTypePlain("guest", "guest")})
-	Check(t, err)
-	session, err := conn.NewSession(Context(t), nil)
+	session, err := Open10(Context(t), s)
 	Check(t, err)
 	return session
 }
