@@ -1,0 +1,99 @@
+//go:build unix
+
+package chaos
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/tandemq/tandemq/test/internal/harness"
+	"github.com/tandemq/tandemq/test/traffic"
+)
+
+// A schedule decides the faults from its seed alone. Only who leads is up to the cluster.
+type schedule struct {
+	t       *testing.T
+	cluster *harness.Cluster
+	random  *rand.Rand
+}
+
+func TestFaults(t *testing.T) {
+	seed, err := strconv.ParseUint(cmp.Or(os.Getenv("TANDEMQ_CHAOS_SEED"), "1"), 10, 64)
+	harness.Check(t, err)
+	duration, err := time.ParseDuration(cmp.Or(os.Getenv("TANDEMQ_CHAOS_DURATION"), "0"))
+	harness.Check(t, err)
+	t.Logf("seed %d", seed)
+
+	// With so short a log, a node that was away for long needs a snapshot.
+	c := harness.StartPartitionable(t, 3, "--cluster-log-size", "4MiB")
+	clients := traffic.NewMix(t, c.Publisher.Addr)
+	stop := clients.Roam(t, seed, []string{c.Nodes[0].Addr, c.Nodes[1].Addr, c.Nodes[2].Addr})
+	clients.AwaitProgress(t)
+
+	s := schedule{t, c, rand.New(rand.NewPCG(seed, 0))}
+	for round, end := 0, time.Now().Add(duration); round == 0 || time.Now().Before(end); round++ {
+		for _, f := range s.shuffledFaults() {
+			if t.Failed() {
+				t.FailNow()
+			}
+			if round > 0 && time.Now().After(end) {
+				break
+			}
+			s.run(f, round > 0)
+			harness.AwaitVoters(t, c.Nodes...)
+			clients.AwaitProgress(t)
+		}
+		harness.CheckDigests(t, c.Nodes...)
+	}
+	stop()
+	clients.Verify(t, c.Consumer.Addr)
+	harness.CheckDigests(t, c.Nodes...)
+}
+
+func (s schedule) shuffledFaults() []fault {
+	faults := allFaults()
+	s.random.Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
+	return faults
+}
+
+// run causes a fault and ends it. If it may, it sometimes has a second one strike another node meanwhile.
+func (s schedule) run(f fault, mayOverlap bool) {
+	leader := harness.Leader(s.t, s.cluster.Nodes...)
+	nodes := append([]*harness.Node{leader}, s.cluster.Others(leader)...)
+	victim := nodes[max(0, s.random.IntN(4)-1)] // the leader half of the time
+	other := s.cluster.Others(victim)[s.random.IntN(2)]
+	heals := []func(){s.cause(f, scene{s.cluster, s.t, victim, other}, leader)}
+	if mayOverlap && !f.alone && s.random.IntN(2) == 0 {
+		second := slices.DeleteFunc(s.shuffledFaults(), func(f fault) bool { return f.alone })[0]
+		heals = append(heals, s.cause(second, scene{s.cluster, s.t, other, victim}, leader))
+	}
+	s.random.Shuffle(len(heals), func(i, j int) { heals[i], heals[j] = heals[j], heals[i] })
+	for i, heal := range heals {
+		if i > 0 {
+			time.Sleep(s.length())
+		}
+		heal()
+	}
+}
+
+func (s schedule) cause(f fault, at scene, leader *harness.Node) (heal func()) {
+	length := s.length()
+	s.t.Logf("%s %s for %v: victim %s, other %s, leader %s", time.Now().UTC().Format("15:04:05.000"), f.name, length, at.victim.ID, at.other.ID, leader.ID)
+	heal = f.cause(at)
+	time.Sleep(length)
+	return heal
+}
+
+// length is mostly about as long as an election, and else about as long as a node's lease or longer.
+func (s schedule) length() time.Duration {
+	millis := s.random.IntN(2000)
+	if s.random.IntN(3) == 0 {
+		millis = 4500 + s.random.IntN(2500)
+	}
+	return time.Duration(millis) * time.Millisecond
+}

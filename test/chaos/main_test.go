@@ -1,0 +1,19 @@
+//go:build unix
+
+// Package chaos breaks clusters of real tandemq processes while clients use them.
+//
+// TestFaults causes each kind of fault once. Two environment variables change that:
+//
+//	TANDEMQ_CHAOS_SEED      picks the faults, their victims and their lengths (default 1)
+//	TANDEMQ_CHAOS_DURATION  goes on for that long, such as 10m, with faults that overlap
+//
+// A seed repeats the faults. It cannot repeat how the processes were scheduled.
+package chaos
+
+import (
+	"testing"
+
+	"github.com/tandemq/tandemq/test/internal/harness"
+)
+
+func TestMain(m *testing.M) { harness.Main(m) }
