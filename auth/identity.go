@@ -26,6 +26,15 @@ type Identity struct {
 // HasTag reports whether the user or the token has a tag.
 func (id *Identity) HasTag(tag string) bool { return slices.Contains(id.Tags, tag) }
 
+// UserID is the only user id that the user's messages may carry. It is empty for
+// an impersonator, whose messages may carry any.
+func (id *Identity) UserID() string {
+	if id.HasTag("impersonator") {
+		return ""
+	}
+	return id.Name
+}
+
 // MayEnter reports whether the user has a permission, or the token a scope, in a virtual host.
 func (id *Identity) MayEnter(vhost string) bool {
 	if id.grant != nil {

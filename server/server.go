@@ -13,7 +13,6 @@ import (
 	"maps"
 	"net"
 	"net/url"
-	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -23,13 +22,12 @@ import (
 	"github.com/tandemq/tandemq/auth"
 	"github.com/tandemq/tandemq/cluster"
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/management"
-	"github.com/tandemq/tandemq/protocol"
-	"github.com/tandemq/tandemq/protocol/amqp091"
-	"github.com/tandemq/tandemq/protocol/amqp10"
+	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/protocol/bridge"
 	"github.com/tandemq/tandemq/storage"
 )
+
+const freePort = "127.0.0.1:0"
 
 var errStopping = errors.New("the broker is shutting down")
 
@@ -46,10 +44,13 @@ type nodeLog interface {
 
 // A Server is a running broker. It is safe for concurrent use.
 type Server struct {
-	config         Config
-	addr, httpAddr string
-	log            nodeLog
-	node           *cluster.Node // nil if the broker stands alone
+	config                             Config
+	addr, tlsAddr, httpAddr, httpsAddr string
+
+	log     nodeLog
+	node    *cluster.Node // nil if the broker stands alone
+	auth    *auth.Authenticator
+	monitor *resource.Monitor
 	// closers undo the steps of open, and run last to first.
 	closers []func() error
 
@@ -68,8 +69,9 @@ func Start(config Config) (*Server, error) {
 	return start(config, disk())
 }
 
-// start keeps the broker's data in fs, or on the real disk if that is nil.
+// start keeps the broker's data in fs.
 func start(config Config, fs vfs.FS) (*Server, error) {
+	config.Limits = config.Limits.withDefaults()
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
@@ -82,34 +84,66 @@ func start(config Config, fs vfs.FS) (*Server, error) {
 }
 
 func (s *Server) open(fs vfs.FS) error {
+	c := s.config
+	secure, err := c.TLS.load(c.Logger)
+	if err != nil {
+		return err
+	}
 	dataDir := "/memory"
-	if !s.config.InMemory {
-		var err error
-		if dataDir, err = filepath.Abs(s.config.DataDir); err != nil {
-			return fmt.Errorf("data directory %q: %w", s.config.DataDir, err)
+	if !c.InMemory {
+		if dataDir, err = filepath.Abs(c.DataDir); err != nil {
+			return fmt.Errorf("data directory %q: %w", c.DataDir, err)
 		}
 	}
 	if err := s.openLog(cluster.GroupDir(dataDir), fs); err != nil {
 		return err
 	}
-	if s.config.HTTPListen != "" {
-		if err := s.serveHTTP(); err != nil {
-			return err
-		}
-	}
-	if err := s.serveAMQP(); err != nil {
+	s.monitor = resource.Watch(resource.Config{
+		Log: s.log, Node: s.nodeID(), Disk: fs, Dir: dataDir,
+		MemoryLimit: c.Limits.Memory, DiskFloor: c.Limits.DiskFree, Logger: c.Logger,
+	})
+	s.onClose(s.monitor.Close)
+	if s.auth, err = auth.New(c.Auth.forLogins(), s.log, c.Logger); err != nil {
 		return err
 	}
+	err = s.openPorts(secure)
+	s.onClose(s.auth.Close) // ahead of the ports, which a slowed login would hold up
+	if err == nil {
+		s.announce(dataDir)
+	}
+	return err
+}
 
-	event := s.config.Logger.Info().Str("version", Version()).Str("amqp", s.addr)
-	if s.httpAddr != "" {
-		event.Str("http", s.httpAddr)
+func (s *Server) announce(dataDir string) {
+	c := s.config
+	if c.InMemory {
+		dataDir = ""
 	}
-	if !s.config.InMemory {
-		event.Str("data_dir", dataDir)
+	event := c.Logger.Info().Str("version", Version())
+	for _, field := range [][2]string{{"amqp", s.addr}, {"amqps", s.tlsAddr}, {"http", s.httpAddr}, {"https", s.httpsAddr}, {"data_dir", dataDir}} {
+		if field[1] != "" {
+			event.Str(field[0], field[1])
+		}
 	}
-	event.Msg("listening")
-	return nil
+	event.Int64("memory_limit", c.Limits.Memory).Int("max_connections", c.Limits.Connections).Msg("listening")
+	if c.Limits.Connections+c.Limits.HTTPConnections > socketRoom() {
+		c.Logger.Warn().Msgf("max-connections and max-http-connections let clients take all %d files that the process may open: raise that limit", resource.FileLimit())
+	}
+}
+
+// nodeID is "" if the broker stands alone.
+func (s *Server) nodeID() string {
+	if s.config.Cluster == nil {
+		return ""
+	}
+	return s.config.Cluster.NodeID
+}
+
+func (s *Server) onClose(step func()) {
+	s.closers = append(s.closers, func() error {
+		step()
+		return nil
+	})
 }
 
 func (s *Server) openLog(groupDir string, fs vfs.FS) error {
@@ -138,48 +172,6 @@ func (s *Server) openLog(groupDir string, fs vfs.FS) error {
 		return err
 	}
 	s.log, s.closers = log, append(s.closers, log.Close)
-	return nil
-}
-
-func (s *Server) serveHTTP() error {
-	socket, err := net.Listen("tcp", s.config.HTTPListen)
-	if err != nil {
-		return fmt.Errorf("cannot open the HTTP port (http-listen): %w", err)
-	}
-	s.httpAddr = socket.Addr().String()
-	web := management.Serve(management.Config{Ready: s.Ready, Cluster: s.node, Auth: &auth.Authenticator{}, Logger: s.config.Logger}, socket)
-	s.closers = append(s.closers, func() error {
-		web.Close()
-		return nil
-	})
-	return nil
-}
-
-func (s *Server) serveAMQP() error {
-	socket, err := net.Listen("tcp", cmp.Or(s.config.Listen, "127.0.0.1:0"))
-	if err != nil {
-		return fmt.Errorf("cannot open the AMQP port (listen): %w", err)
-	}
-	s.addr = socket.Addr().String()
-	host, _ := os.Hostname() // the name is only shown to clients
-	if s.node != nil {
-		host = s.config.Cluster.NodeID
-	}
-	listener := protocol.Serve(&protocol.Config{
-		Log:          s.log,
-		Auth:         &auth.Authenticator{},
-		Limits:       s.config.limits(),
-		Logger:       s.config.Logger,
-		Node:         "tandemq@" + cmp.Or(host, "localhost"),
-		Version:      Version(),
-		NewConverter: func() protocol.Converter { return &bridge.Converter{} },
-		AMQP091:      amqp091.New,
-		AMQP10:       amqp10.New,
-	}, socket)
-	s.closers = append(s.closers, func() error {
-		listener.Close(errStopping.Error())
-		return nil
-	})
 	return nil
 }
 
@@ -219,6 +211,12 @@ func (s *Server) Addr() string { return s.addr }
 
 // HTTPAddr is the host:port that serves HTTP, or "" if there is none.
 func (s *Server) HTTPAddr() string { return s.httpAddr }
+
+// TLSAddr is the host:port that serves AMQP over TLS, or "" if there is none.
+func (s *Server) TLSAddr() string { return s.tlsAddr }
+
+// HTTPSAddr is the host:port that serves HTTP over TLS, or "" if there is none.
+func (s *Server) HTTPSAddr() string { return s.httpsAddr }
 
 // URL is what a client on this machine dials, over either protocol, to log in as guest.
 func (s *Server) URL() string {

@@ -160,9 +160,7 @@ func (c *connection) method(m codec091.Method) *fault {
 	if m.ID() != codec091.IDConnectionUpdateSecret {
 		return faultf(codec091.ChannelError, "unexpected method in connection state running: %v on channel 0", m.ID())
 	}
-	// A login by password does not expire, so there is nothing to renew.
-	c.send(0, &codec091.ConnectionUpdateSecretOK{})
-	return nil
+	return c.updateSecret(m.(*codec091.ConnectionUpdateSecret))
 }
 
 func (c *connection) frameWhileClosing(f codec091.Frame) {

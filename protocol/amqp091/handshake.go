@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"runtime"
+	"strings"
 	"time"
 
 	"github.com/tandemq/tandemq/auth"
@@ -14,11 +15,13 @@ import (
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
-const mechanisms = "PLAIN AMQPLAIN"
-
 // A client is what the handshake tells about the other side.
 type client struct {
+	login *protocol.Login
+	// user is the only user_id that it may publish with, unless it is empty.
 	user string
+	// heartbeat is the agreed interval in seconds.
+	heartbeat uint16
 	// properties are kept only until the core has them.
 	properties message.Table
 	// wantsCancel says that the client understands a basic.cancel from the broker.
@@ -39,10 +42,10 @@ func (c *connection) start() {
 	} {
 		capabilities = append(capabilities, message.Field{Name: name, Value: true})
 	}
-	c.phase = awaitStartOK
+	c.phase, c.login = awaitStartOK, c.NewLogin()
 	c.send(0, &codec091.ConnectionStart{
 		VersionMinor: 9,
-		Mechanisms:   mechanisms,
+		Mechanisms:   strings.Join(c.login.Mechanisms(), " "),
 		Locales:      "en_US",
 		ServerProperties: message.Table{
 			{Name: "capabilities", Value: capabilities},
@@ -61,12 +64,22 @@ func (c *connection) handshake(m codec091.Method) *fault {
 		awaitTuneOK:  codec091.IDConnectionTuneOK,
 		awaitOpen:    codec091.IDConnectionOpen,
 	}[c.phase]
+	if c.phase == awaitStartOK && c.login.Mechanism != "" {
+		expected = codec091.IDConnectionSecureOK
+	}
 	if m.ID() != expected {
 		return faultf(codec091.CommandInvalid, "expected '%v', got '%v'", expected, m.ID())
 	}
 	switch m := m.(type) {
 	case *codec091.ConnectionStartOK:
-		return c.login(m)
+		c.describeClient(m.ClientProperties)
+		c.login.Mechanism = m.Mechanism
+		return c.answerLogin(c.login.Start(m.Mechanism, []byte(m.Response)))
+	case *codec091.ConnectionSecureOK:
+		if c.login.Identity != nil {
+			return c.answerLogin(auth.Step{Identity: c.login.Identity}, nil)
+		}
+		return c.answerLogin(c.login.Continue([]byte(m.Response)))
 	case *codec091.ConnectionTuneOK:
 		return c.tune(m)
 	default:
@@ -74,26 +87,29 @@ func (c *connection) handshake(m codec091.Method) *fault {
 	}
 }
 
-func (c *connection) login(m *codec091.ConnectionStartOK) *fault {
-	user, password, err := credentials(m.Mechanism, []byte(m.Response))
-	if err == nil {
-		err = c.Config.Auth.Login(user, password, c.Peer())
-	}
-	if err != nil {
-		return faultf(codec091.AccessRefused, "Login was refused using authentication mechanism %s. Reason: %v", m.Mechanism, err)
-	}
-	product, _ := m.ClientProperties.Get("product")
-	offered, _ := m.ClientProperties.Get("capabilities")
+func (c *connection) describeClient(properties message.Table) {
+	product, _ := properties.Get("product")
+	offered, _ := properties.Get("capabilities")
 	capabilities, _ := offered.(message.Table)
 	cancel, _ := capabilities.Get("consumer_cancel_notify")
 	blocked, _ := capabilities.Get("connection.blocked")
-	c.client = client{
-		user:           user,
-		properties:     m.ClientProperties,
-		wantsCancel:    cancel == true,
-		wantsBlocked:   blocked == true,
-		sharesPrefetch: product == "py-amqp",
+	c.properties = properties
+	c.wantsCancel, c.wantsBlocked, c.sharesPrefetch = cancel == true, blocked == true, product == "py-amqp"
+}
+
+func (c *connection) answerLogin(step auth.Step, err error) *fault {
+	if errors.Is(err, auth.ErrUnavailable) {
+		return faultf(codec091.ConnectionForced, "%v", err)
 	}
+	if err != nil {
+		return faultf(codec091.AccessRefused, "Login was refused using authentication mechanism %.20s. Reason: %v", c.login.Mechanism, err)
+	}
+	// connection.tune has no room for a mechanism's last word, so that is one more challenge.
+	if c.login.Identity = step.Identity; step.Identity == nil || step.Data != nil {
+		c.send(0, &codec091.ConnectionSecure{Challenge: string(step.Data)})
+		return nil
+	}
+	c.user = step.Identity.UserID()
 
 	limits := c.Config.Limits
 	c.phase, c.channelMax = awaitTuneOK, min(limits.Channels, math.MaxUint16)
@@ -103,23 +119,6 @@ func (c *connection) login(m *codec091.ConnectionStartOK) *fault {
 		Heartbeat:  uint16(min(limits.Heartbeat/time.Second, math.MaxUint16)),
 	})
 	return nil
-}
-
-func credentials(mechanism string, response []byte) (user, password string, err error) {
-	switch mechanism {
-	case "PLAIN":
-		return auth.ParsePlain(response)
-	case "AMQPLAIN":
-		login, _ := codec091.RawTable(response).Get("LOGIN")
-		secret, _ := codec091.RawTable(response).Get("PASSWORD")
-		user, hasUser := message.Text(login)
-		password, hasPassword := message.Text(secret)
-		if !hasUser || !hasPassword {
-			return "", "", errors.New("an AMQPLAIN response needs the fields LOGIN and PASSWORD")
-		}
-		return user, password, nil
-	}
-	return "", "", errors.New("the mechanisms on offer are " + mechanisms)
 }
 
 // tune takes the client's limits. Where it sets none, the broker's own hold.
@@ -133,7 +132,7 @@ func (c *connection) tune(m *codec091.ConnectionTuneOK) *fault {
 	case channelMax > c.channelMax:
 		return faultf(codec091.NotAllowed, "negotiated channel_max = %d is higher than the maximum allowed value (%d)", channelMax, c.channelMax)
 	}
-	c.phase, c.frameMax, c.channelMax = awaitOpen, int(frameMax), channelMax
+	c.phase, c.frameMax, c.channelMax, c.heartbeat = awaitOpen, int(frameMax), channelMax, m.Heartbeat
 	if interval := time.Duration(m.Heartbeat) * time.Second; interval > 0 {
 		c.SetKeepAlive(interval / 2)
 		c.SetIdleTimeout(2*interval + interval/2) // two missed beats, and slack for a late one
@@ -142,10 +141,25 @@ func (c *connection) tune(m *codec091.ConnectionTuneOK) *fault {
 }
 
 func (c *connection) open(m *codec091.ConnectionOpen) *fault {
-	err := c.Open(&broker.OpenConnection{VHost: m.VirtualHost, User: c.user, Protocol: message.AMQP091, Client: c.properties})
+	err := c.login.Open(&broker.OpenConnection{
+		VHost: m.VirtualHost, Protocol: message.AMQP091, Client: c.properties,
+		Transport: message.Table{
+			{Name: "frame_max", Value: int64(c.frameMax)},
+			{Name: "channel_max", Value: int64(c.channelMax)},
+			{Name: "timeout", Value: int64(c.heartbeat)},
+		},
+	})
 	if err != nil {
 		return faultf(codec091.ConnectionForced, "%v", err)
 	}
 	c.phase, c.properties = running, nil
+	return nil
+}
+
+func (c *connection) updateSecret(m *codec091.ConnectionUpdateSecret) *fault {
+	if err := c.login.Renew(m.Secret); err != nil {
+		return faultf(codec091.NotAllowed, "New secret was refused: %v", err)
+	}
+	c.send(0, &codec091.ConnectionUpdateSecretOK{})
 	return nil
 }

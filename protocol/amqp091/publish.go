@@ -115,7 +115,7 @@ func fillEnvelope(m *message.Message, properties []byte, user, replyQueue string
 		return nil, malformed(err)
 	}
 	m.Durable, m.Priority = p.DeliveryMode == codec091.Persistent, p.Priority
-	if p.Has(codec091.HasUserID) && string(p.UserID) != user {
+	if p.Has(codec091.HasUserID) && user != "" && string(p.UserID) != user {
 		return nil, faultf(codec091.PreconditionFailed, "user_id property set to '%s' but authenticated user was '%s'", p.UserID, user)
 	}
 	if p.Has(codec091.HasExpiration) {

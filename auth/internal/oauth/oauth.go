@@ -75,9 +75,9 @@ func New(ctx context.Context, c Config, logger zerolog.Logger) (*Verifier, error
 	}, nil
 }
 
-// IsToken reports whether a password has the shape of a JWT.
+// IsToken reports whether a password has the shape of a JWT: three parts, the first a JSON object.
 func IsToken(password string) bool {
-	return strings.HasPrefix(password, "e") && strings.Count(password, ".") == 2
+	return (strings.HasPrefix(password, "ey") || strings.HasPrefix(password, "ew")) && strings.Count(password, ".") == 2
 }
 
 // Verify returns what a token grants. If no known key has signed it, it looks for new keys first.

@@ -1,0 +1,43 @@
+package protocol
+
+import (
+	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/core/broker"
+)
+
+// A Login is one connection's way in, and then who it is. Unlike the rest of a
+// handler's work, its steps may block: only their own connection waits.
+type Login struct {
+	*auth.SASL
+	Mechanism string
+	// Identity is nil until the client has logged in.
+	Identity *auth.Identity
+
+	conn  *Conn
+	vhost string
+}
+
+// NewLogin begins a connection's login.
+func (c *Conn) NewLogin() *Login {
+	return &Login{SASL: c.Config.Auth.SASL(c.Peer(), c.TLS()), conn: c}
+}
+
+// Open is Conn.Open, as the user who has logged in.
+func (l *Login) Open(open *broker.OpenConnection) error {
+	if l.Identity.Unconfirmed != nil {
+		return l.Identity.Unconfirmed
+	}
+	open.User, open.Token = l.Identity.Name, l.Identity.Token(open.VHost)
+	open.Transport = open.Transport.With("auth_mechanism", l.Mechanism)
+	l.SASL, l.vhost = nil, open.VHost
+	return l.conn.Open(open)
+}
+
+// Renew puts a new token in force on an open connection. A login by password has nothing to renew.
+func (l *Login) Renew(secret string) error {
+	renewal, err := l.conn.Config.Auth.Renew(l.Identity, l.vhost, secret)
+	if renewal != nil {
+		l.conn.Submit(renewal)
+	}
+	return err
+}
