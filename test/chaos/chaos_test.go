@@ -27,12 +27,21 @@ func TestFaults(t *testing.T) {
 	harness.Check(t, err)
 	duration, err := time.ParseDuration(cmp.Or(os.Getenv("TANDEMQ_CHAOS_DURATION"), "0"))
 	harness.Check(t, err)
+	size, err := strconv.Atoi(cmp.Or(os.Getenv("TANDEMQ_CHAOS_NODES"), "3"))
+	harness.Check(t, err)
+	if size < 3 || size > 9 {
+		t.Fatalf("TANDEMQ_CHAOS_NODES is %d, and must be from 3 to 9", size)
+	}
 	t.Logf("seed %d", seed)
 
 	// With so short a log, a node that was away for long needs a snapshot.
-	c := harness.StartPartitionable(t, 3, "--cluster-log-size", "4MiB")
+	c := harness.StartPartitionable(t, size, "--cluster-log-size", "4MiB")
 	clients := traffic.NewMix(t, c.Publisher.Addr)
-	stop := clients.Roam(t, seed, []string{c.Nodes[0].Addr, c.Nodes[1].Addr, c.Nodes[2].Addr})
+	var addrs []string
+	for _, n := range c.Nodes {
+		addrs = append(addrs, n.Addr)
+	}
+	stop := clients.Roam(t, seed, addrs)
 	clients.AwaitProgress(t)
 
 	s := schedule{t, c, rand.New(rand.NewPCG(seed, 0))}
@@ -67,10 +76,10 @@ func (s schedule) run(f fault, mayOverlap bool) {
 	nodes := append([]*harness.Node{leader}, s.cluster.Others(leader)...)
 	victim := nodes[max(0, s.random.IntN(4)-1)] // the leader half of the time
 	other := s.cluster.Others(victim)[s.random.IntN(2)]
-	heals := []func(){s.cause(f, scene{s.cluster, s.t, victim, other}, leader)}
+	heals := []func(){s.cause(f, scene{s.cluster, s.t, victim, other, s.random}, leader)}
 	if mayOverlap && !f.alone && s.random.IntN(2) == 0 {
-		second := slices.DeleteFunc(s.shuffledFaults(), func(f fault) bool { return f.alone })[0]
-		heals = append(heals, s.cause(second, scene{s.cluster, s.t, other, victim}, leader))
+		second := slices.DeleteFunc(s.shuffledFaults(), func(f fault) bool { return f.alone || f.wipes })[0]
+		heals = append(heals, s.cause(second, scene{s.cluster, s.t, other, victim, s.random}, leader))
 	}
 	s.random.Shuffle(len(heals), func(i, j int) { heals[i], heals[j] = heals[j], heals[i] })
 	for i, heal := range heals {
@@ -92,7 +101,7 @@ func (s schedule) cause(f fault, at scene, leader *harness.Node) (heal func()) {
 // length is mostly about as long as an election, and else about as long as a node's lease or longer.
 func (s schedule) length() time.Duration {
 	millis := s.random.IntN(2000)
-	if s.random.IntN(3) == 0 {
+	if s.random.IntN(4) == 0 {
 		millis = 4500 + s.random.IntN(2500)
 	}
 	return time.Duration(millis) * time.Millisecond

@@ -85,6 +85,8 @@ func TestOnlyALostNodesClientsNotice(t *testing.T) {
 		{"frozen leader", freeze, true},
 		{"frozen follower", freeze, false},
 		{"isolated leader", isolate, true},
+		{"unheard leader", func(s scene) func() { return blockAll(s, true) }, true},
+		{"deaf leader", func(s scene) func() { return blockAll(s, false) }, true},
 		{"stalled leader", stallDisk, true},
 		{"stopped leader", terminate, true},
 	} {
@@ -102,7 +104,7 @@ func TestOnlyALostNodesClientsNotice(t *testing.T) {
 			clients.AwaitProgress(t)
 			clients.TakePause()
 
-			heal := c.cause(scene{cluster, t, victim, others[0]})
+			heal := c.cause(scene{Cluster: cluster, t: t, victim: victim})
 			clients.AwaitProgress(t)
 			lost.checkLost(t, others[0])
 			clients.AwaitProgress(t)
@@ -130,11 +132,17 @@ func TestNodeWithoutAMajorityConfirmsNothing(t *testing.T) {
 		}
 		return func() { s.other.Launch(s.t) }
 	}
+	stallOthers := func(s scene) func() {
+		s.Others(s.victim, s.other)[0].StallDisk(s.t)
+		return s.other.StallDisk(s.t)
+	}
 	for _, c := range []struct {
 		name   string
 		cause  func(scene) func()
 		leader bool
 	}{
+		{"leader with the last working disk", stallOthers, true},
+		{"follower with the last working disk", stallOthers, false},
 		{"isolated leader", isolate, true},
 		{"isolated follower", isolate, false},
 		{"last node alive", killOthers, true},
@@ -151,7 +159,7 @@ func TestNodeWithoutAMajorityConfirmsNothing(t *testing.T) {
 			closed := ch.NotifyClose(make(chan *amqp091.Error, 1))
 			sender := n.Sender(t, "/queues/"+queue, nil)
 
-			heal := c.cause(scene{cluster, t, n, cluster.Others(n)[0]})
+			heal := c.cause(scene{Cluster: cluster, t: t, victim: n, other: cluster.Others(n)[0]})
 			confirm, err := ch.PublishWithDeferredConfirm("", queue, false, false, amqp091.Publishing{Body: []byte("transient")})
 			harness.Check(t, err)
 			err = sender.Send(ctx, amqp10.NewMessage([]byte("transient")), nil)

@@ -4,9 +4,11 @@ package chaos
 
 import (
 	"context"
+	"math/rand/v2"
 	"os/exec"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/tandemq/tandemq/test/internal/harness"
 )
@@ -16,14 +18,17 @@ type scene struct {
 	*harness.Cluster
 	t             *testing.T
 	victim, other *harness.Node
+	random        *rand.Rand
 }
 
 type fault struct {
 	name string
 	// cause starts the fault, and returns what ends it.
 	cause func(s scene) (heal func())
-	// alone is set if the fault needs a sound cluster around it.
+	// alone is set if no other fault may overlap this one.
 	alone bool
+	// wipes is set if the victim loses its data, as only one node at a time may.
+	wipes bool
 }
 
 func allFaults() []fault {
@@ -36,13 +41,18 @@ func allFaults() []fault {
 		{name: "one-way partition", cause: blockOneWay},
 		{name: "partition of two nodes", cause: blockPair},
 		{name: "calls blocked, then lost", cause: loseCalls},
-		{name: "wipe", cause: wipe, alone: true},
+		{name: "wipe", cause: wipe, wipes: true},
+		{name: "crashes while rejoining", cause: crashWhileRejoining, wipes: true},
+		{name: "kill -9 with writes pending", cause: killWhileStalled},
+		{name: "hand-overs", cause: handOver, alone: true},
 		{name: "kill -9 of every node", cause: killAll, alone: true},
 		{name: "membership changes", cause: replace, alone: true},
 	}
 }
 
 func (s scene) relaunch() { s.victim.Launch(s.t) }
+
+func (s scene) pause(atMost time.Duration) { time.Sleep(time.Duration(s.random.Int64N(int64(atMost)))) }
 
 func kill(s scene) func() {
 	s.victim.Kill()
@@ -63,11 +73,12 @@ func isolate(s scene) func() {
 	return s.Heal
 }
 
-// blockOneWay leaves the victim either unheard or deaf, as the other node's name has it.
-func blockOneWay(s scene) func() {
-	others := s.Others(s.victim)
-	for _, n := range others {
-		if s.other == others[0] {
+func blockOneWay(s scene) func() { return blockAll(s, s.random.IntN(2) == 0) }
+
+// blockAll leaves the victim either unheard or deaf.
+func blockAll(s scene, unheard bool) func() {
+	for _, n := range s.Others(s.victim) {
+		if unheard {
 			s.Block(s.victim, n)
 		} else {
 			s.Block(n, s.victim)
@@ -97,7 +108,41 @@ func wipe(s scene) func() {
 	return s.relaunch
 }
 
+func crashWhileRejoining(s scene) func() {
+	s.victim.Wipe(s.t)
+	return func() {
+		for range 4 {
+			s.relaunch()
+			s.pause(400 * time.Millisecond)
+			s.victim.Kill()
+		}
+		s.relaunch()
+	}
+}
+
+// killWhileStalled loses the writes that were under way, as a power cut would.
+func killWhileStalled(s scene) func() {
+	resume := s.victim.StallDisk(s.t)
+	s.pause(time.Second)
+	s.victim.Kill()
+	resume()
+	return s.relaunch
+}
+
+func handOver(s scene) func() {
+	for i := range 6 {
+		s.command("transfer-leader", s.Nodes[i%len(s.Nodes)].ID)
+		s.pause(100 * time.Millisecond)
+	}
+	return func() {}
+}
+
+// killAll strikes while the victim's writes are pending, and another node lags.
 func killAll(s scene) func() {
+	defer s.victim.StallDisk(s.t)()
+	defer s.Heal()
+	s.Isolate(s.other)
+	s.pause(300 * time.Millisecond)
 	s.Kill()
 	return func() {
 		for _, n := range s.Nodes {
@@ -108,7 +153,7 @@ func killAll(s scene) func() {
 
 // replace puts a new node in the victim's place, and later the wiped victim in that one's.
 func replace(s scene) func() {
-	spare := s.NewOutsider(s.t, "d")
+	spare := s.NewOutsider(s.t, "spare")
 	s.join(spare, s.Nodes)
 	s.command("remove", s.victim.ID)
 	members := append(s.Others(s.victim), spare)

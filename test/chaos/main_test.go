@@ -2,10 +2,11 @@
 
 // Package chaos breaks clusters of real tandemq processes while clients use them.
 //
-// TestFaults causes each kind of fault once. Two environment variables change that:
+// TestFaults causes each kind of fault once. Environment variables change that:
 //
 //	TANDEMQ_CHAOS_SEED      picks the faults, their victims and their lengths (default 1)
 //	TANDEMQ_CHAOS_DURATION  goes on for that long, such as 10m, with faults that overlap
+//	TANDEMQ_CHAOS_NODES     is the cluster's size (default 3)
 //
 // A seed repeats the faults. It cannot repeat how the processes were scheduled.
 package chaos
