@@ -6,6 +6,10 @@ import (
 	"sync"
 )
 
+// SpareHandshakes is how far the sockets may pass Limits.Connections, so that
+// a client can be told of that limit.
+const SpareHandshakes = 64
+
 // A census counts a node's connections over all of its listeners. Handshakes are
 // counted apart, so that clients who never finish theirs lock nobody out.
 type census struct {
@@ -19,7 +23,7 @@ func (s *census) arrive(c *Conn) (displaced *Conn) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	c.handshake = s.handshakes.PushBack(c)
-	if s.handshakes.Len() > c.Config.Limits.Handshakes {
+	if l := &c.Config.Limits; s.handshakes.Len() > min(l.Handshakes, l.Connections-s.open+SpareHandshakes) {
 		return s.handshakes.Remove(s.handshakes.Front()).(*Conn)
 	}
 	return nil

@@ -63,6 +63,15 @@ func (l *Listener) accept() {
 	}
 }
 
+// CloseAll closes listeners at the same time.
+func CloseAll(reason string, listeners ...*Listener) {
+	var closing sync.WaitGroup
+	for _, l := range listeners {
+		closing.Go(func() { l.Close(reason) })
+	}
+	closing.Wait()
+}
+
 // Close stops accepting, tells every client the reason, and waits until they are gone.
 func (l *Listener) Close(reason string) {
 	_ = l.socket.Close()

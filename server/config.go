@@ -1,15 +1,14 @@
 package server
 
 import (
-	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
-	"math"
-	"time"
 
 	"github.com/rs/zerolog"
 
-	"github.com/tandemq/tandemq/protocol"
+	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/server/internal/certificate"
 )
 
 // Config describes a broker. Set DataDir or InMemory; every other field has a default.
@@ -25,17 +24,13 @@ type Config struct {
 	Listen string
 	// HTTPListen is the host:port for HTTP. By default there is no HTTP port.
 	HTTPListen string
+	// WebSocketOrigins are the web pages, besides the HTTP port's own, that may use
+	// /ws. Each is [SCHEME://]HOST[:PORT], in which * stands for any text.
+	WebSocketOrigins []string
 
-	// MaxFrameSize is the largest frame in bytes, from 4 KiB to 16 MiB. The default is 128 KiB.
-	MaxFrameSize int
-	// MaxMessageSize is the largest message in bytes, up to 512 MiB. The default is 16 MiB.
-	MaxMessageSize int
-	// Heartbeat is the heartbeat interval (0-9-1) and idle time-out (1.0) that
-	// the broker proposes, in whole seconds. The default is a minute.
-	Heartbeat time.Duration
-	// HandshakeTimeout is the time that a client has to open its connection.
-	// The default is 10 seconds.
-	HandshakeTimeout time.Duration
+	TLS    TLSConfig
+	Auth   AuthConfig
+	Limits Limits
 
 	// Cluster makes the broker one node of a cluster. By default it stands alone.
 	Cluster *ClusterConfig
@@ -55,43 +50,91 @@ type ClusterConfig struct {
 	Peers map[string]string
 	// Secret is the same on every node.
 	Secret string
-	// LogSize bounds the Raft log in bytes, from 1 MiB. The default is 256 MiB.
+	// LogSize bounds the Raft log in bytes, from 1 MiB. The default is 512 MiB.
 	LogSize int
 }
 
-const (
-	minFrameSize   = 4 << 10 // what every AMQP 0-9-1 peer must accept
-	maxFrameSize   = 16 << 20
-	maxMessageSize = 512 << 20
-	maxHeartbeat   = math.MaxUint16 * time.Second
-)
+// TLSConfig turns TLS on, unless it is the zero value. Its files are PEM, and are
+// read again when they change.
+type TLSConfig struct {
+	// CertFile holds the certificate and its chain. With it and KeyFile, an AMQP 1.0
+	// client can upgrade its connection on the plain port.
+	CertFile, KeyFile string
+	// Listen and HTTPSListen are the host:port for AMQP and for HTTP over TLS. By
+	// default neither is open.
+	Listen, HTTPSListen string
+	// ClientCAFile holds the authorities of clients' certificates.
+	ClientCAFile string
+	// ClientCertRequired refuses a TLS client that shows no certificate.
+	ClientCertRequired bool
+	// Required refuses AMQP without TLS.
+	Required bool
+}
 
-func (c Config) limits() protocol.Limits {
-	l := protocol.DefaultLimits()
-	l.FrameSize = cmp.Or(c.MaxFrameSize, l.FrameSize)
-	l.MessageSize = cmp.Or(c.MaxMessageSize, l.MessageSize)
-	l.PendingBytes = max(l.PendingBytes, 2*l.MessageSize)
-	l.Heartbeat = cmp.Or(c.Heartbeat, l.Heartbeat)
-	l.Handshake = cmp.Or(c.HandshakeTimeout, l.Handshake)
-	return l
+// AuthConfig says who may log in, and how. By default guest may, from loopback.
+type AuthConfig struct {
+	// NoGuest refuses the user guest, and NoAnonymous clients without credentials.
+	NoGuest, NoAnonymous bool
+	// AnonymousUser is whom a client without credentials logs in as. The default is guest.
+	AnonymousUser string
+	// Mechanisms are the SASL mechanisms on offer. The default is all.
+	Mechanisms []string
+	// CertificateName is the part of a client's certificate that names its user:
+	// distinguished-name (the default), common-name, dns, email or uri.
+	CertificateName string
+	// AdminUser is created, with AdminPassword, unless there is an administrator besides guest.
+	AdminUser, AdminPassword string
+	OAuth                    OAuthConfig
+}
+
+// OAuthConfig says which tokens may stand for a password. The zero value allows none.
+type OAuthConfig struct {
+	// JWKSURL serves the issuer's keys. CAFile replaces the system's authorities for it.
+	JWKSURL, CAFile string
+	// KeyFile holds the keys instead.
+	KeyFile string
+	// Audience must be in a token's aud. Issuer, if it is set, must be its iss.
+	Audience, Issuer string
+	// ScopePrefix begins the scopes that count. The default is Audience and a dot.
+	ScopePrefix *string
+	// ScopeClaims hold scopes, as the claim scope does.
+	ScopeClaims []string
+	// UserClaims are tried for the user's name, before sub and client_id.
+	UserClaims []string
+}
+
+func (c AuthConfig) forLogins() auth.Config {
+	return auth.Config{
+		NoGuest: c.NoGuest, NoAnonymous: c.NoAnonymous, AnonymousUser: c.AnonymousUser, Mechanisms: c.Mechanisms,
+		CertificateName: c.CertificateName, AdminUser: c.AdminUser, AdminPassword: c.AdminPassword, OAuth: auth.OAuthConfig(c.OAuth),
+	}
+}
+
+// load returns nil if TLS is off.
+func (c TLSConfig) load(logger zerolog.Logger) (*tls.Config, error) {
+	switch {
+	case c == TLSConfig{}:
+		return nil, nil
+	case c.CertFile == "" || c.KeyFile == "":
+		return nil, errors.New("the TLS settings need both tls-cert-file and tls-key-file")
+	case c.ClientCertRequired && c.ClientCAFile == "":
+		return nil, errors.New("tls-client-cert-required needs tls-client-ca-file")
+	}
+	return certificate.Load(certificate.Files{Cert: c.CertFile, Key: c.KeyFile, ClientCA: c.ClientCAFile, RequireClientCert: c.ClientCertRequired}, logger)
 }
 
 func (c Config) validate() error {
-	switch l := c.limits(); {
+	switch {
 	case c.DataDir == "" && !c.InMemory:
 		return errors.New("a broker needs a data directory, unless it is in memory")
 	case c.DataDir != "" && c.InMemory:
 		return fmt.Errorf("a broker in memory cannot also have the data directory %q", c.DataDir)
 	case c.Cluster != nil && c.InMemory:
 		return errors.New("a cluster's node needs a data directory, and cannot be in memory")
-	case l.FrameSize < minFrameSize || l.FrameSize > maxFrameSize:
-		return fmt.Errorf("max-frame-size is %d bytes, and must be from %d to %d", l.FrameSize, minFrameSize, maxFrameSize)
-	case l.MessageSize < 0 || l.MessageSize > maxMessageSize:
-		return fmt.Errorf("max-message-size is %d bytes, and must be from 1 to %d", l.MessageSize, maxMessageSize)
-	case l.Heartbeat < 0 || l.Heartbeat > maxHeartbeat || l.Heartbeat%time.Second != 0:
-		return fmt.Errorf("heartbeat is %v, and must be whole seconds from 1s to %v", l.Heartbeat, maxHeartbeat)
-	case l.Handshake < 0:
-		return fmt.Errorf("handshake-timeout is %v, and must be positive", l.Handshake)
+	case c.Limits.DiskFree != 0 && c.InMemory:
+		return errors.New("a broker in memory cannot have a disk-free-limit")
+	case len(c.WebSocketOrigins) > 0 && c.HTTPListen == "" && c.TLS.HTTPSListen == "":
+		return errors.New("websocket-origins needs an HTTP port (http-listen or https-listen)")
 	}
-	return nil
+	return c.Limits.validate()
 }

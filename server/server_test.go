@@ -134,13 +134,13 @@ func TestBadConfigIsRefused(t *testing.T) {
 	for want, config := range map[string]Config{
 		"needs a data directory":  {},
 		"cannot also have":        {InMemory: true, DataDir: t.TempDir()},
-		"max-frame-size is 4095":  {InMemory: true, MaxFrameSize: minFrameSize - 1},
-		"max-frame-size is 1677":  {InMemory: true, MaxFrameSize: maxFrameSize + 1},
-		"max-message-size is -1":  {InMemory: true, MaxMessageSize: -1},
-		"max-message-size is 536": {InMemory: true, MaxMessageSize: maxMessageSize + 1},
-		"heartbeat is 1.5s":       {InMemory: true, Heartbeat: 1500 * time.Millisecond},
-		"heartbeat is 24h":        {InMemory: true, Heartbeat: 24 * time.Hour},
-		"handshake-timeout is -1": {InMemory: true, HandshakeTimeout: -1},
+		"max-frame-size is 4095":  {InMemory: true, Limits: Limits{FrameSize: minFrameSize - 1}},
+		"max-frame-size is 1677":  {InMemory: true, Limits: Limits{FrameSize: maxFrameSize + 1}},
+		"max-message-size is -1":  {InMemory: true, Limits: Limits{MessageSize: -1}},
+		"max-message-size is 536": {InMemory: true, Limits: Limits{MessageSize: maxMessageSize + 1}},
+		"heartbeat is 1.5s":       {InMemory: true, Limits: Limits{Heartbeat: 1500 * time.Millisecond}},
+		"heartbeat is 24h":        {InMemory: true, Limits: Limits{Heartbeat: 24 * time.Hour}},
+		"handshake-timeout is -1": {InMemory: true, Limits: Limits{HandshakeTimeout: -1}},
 		"missing port":            {InMemory: true, Listen: "127.0.0.1"},
 	} {
 		if _, err := Start(config); !strings.Contains(fmt.Sprint(err), want) {
