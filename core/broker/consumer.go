@@ -123,7 +123,7 @@ func (c *Consume) apply(m *Machine, ch *channel) *Error {
 	}
 	added := &consumer{channel: ch, queue: q, spec: *c}
 	if l := ch.link; l != nil && l.browsed == q.id && (c.Browse || q.Type == queue.Stream) {
-		added.cursor = l.cursor
+		added.cursor = l.cursor.Clone()
 	}
 	if err := added.configure(m); err != nil {
 		return err
@@ -170,6 +170,9 @@ func (m *Machine) endConsumer(c *consumer) {
 	}
 	if c.cursor != nil {
 		q.Detach(c.cursor)
+	}
+	if l := ch.link; l != nil && c.browses() {
+		l.cursor, l.browsed = c.cursor, q.id // to go on from there if the link is resumed
 	}
 	m.touch(ch)
 	if !q.gone {

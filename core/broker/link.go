@@ -104,11 +104,6 @@ func (m *Machine) park(ch *channel) []*queueState {
 		m.closeChannel(ch)
 		return nil
 	}
-	for _, c := range inOrder(ch.consumers) {
-		if c.browses() {
-			l.cursor, l.browsed = c.cursor, c.queue.id
-		}
-	}
 	left := m.detach(ch)
 	if l.spec.Expiry == ExpireWithSession || l.spec.Expiry == ExpireWithConnection {
 		l.awaits = ch.conn.id

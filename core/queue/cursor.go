@@ -40,6 +40,11 @@ func (c *Cursor) Walk(w *codec.Walker) {
 	codec.Int(w, &c.notBefore)
 }
 
+// Clone returns a cursor that stands where c does.
+func (c *Cursor) Clone() *Cursor {
+	return &Cursor{next: slices.Clone(c.next), requeued: slices.Clone(c.requeued), notBefore: c.notBefore}
+}
+
 // Attach starts a cursor, or resumes one that was loaded.
 func (q *Queue) Attach(c *Cursor) {
 	if !c.Browses {
