@@ -112,6 +112,9 @@ func (c *Consume) apply(m *Machine, ch *channel) *Error {
 		return refuse(NotAllowed, "attempt to reuse consumer tag '%s'", c.Consumer)
 	}
 	q, err := ch.queueFor(access.Read, c.Queue)
+	if err == nil {
+		err = ch.conn.mayConsume(q, c)
+	}
 	if err != nil {
 		return err
 	}

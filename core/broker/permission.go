@@ -5,6 +5,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/queue"
 )
 
 // Every command that reaches a queue or an exchange is checked here, whichever
@@ -51,7 +52,7 @@ func (m *Machine) enforceRights(c *connection) {
 	for _, ch := range inOrder(c.channels) {
 		ch.mayPublishTo = nil
 		for _, consumer := range inOrder(ch.consumers) {
-			if err := c.mayUseQueue(access.Read, consumer.spec.Queue); err != nil && !ch.gone {
+			if err := c.mayConsume(consumer.queue, &consumer.spec); err != nil && !ch.gone {
 				m.fail(ch, On{}, err)
 			}
 		}
@@ -71,6 +72,29 @@ func (c *connection) mayUseQueue(a access.Action, name string) *Error {
 		return nil
 	}
 	return c.may(a, "queue", name)
+}
+
+// mayConsume takes a subscription for what its client sees: a reader of the exchange.
+func (c *connection) mayConsume(q *queueState, spec *Consume) *Error {
+	err := c.mayUseQueue(access.Read, spec.Queue)
+	if spec.Discard {
+		for _, b := range q.bindings() {
+			err = cmp.Or(err, c.mayUseExchange(access.Read, b.source.declared.Name), c.mayUseKeys(access.Read, b.source, b.Key))
+		}
+	}
+	return err
+}
+
+// mayDeadLetter treats a dead-letter exchange as one that the queue's readers publish to.
+func (c *connection) mayDeadLetter(from string, s *queue.Settings) *Error {
+	if !s.DeadLetters {
+		return nil
+	}
+	err := cmp.Or(c.mayUseQueue(access.Read, from), c.mayUseExchange(access.Write, s.DeadLetterExchange))
+	if x := c.vhost.exchanges[s.DeadLetterExchange]; x != nil && s.HasDeadLetterKey {
+		err = cmp.Or(err, c.mayUseKeys(access.Write, x, s.DeadLetterKey))
+	}
+	return err
 }
 
 func (c *connection) mayUseExchange(a access.Action, name string) *Error {

@@ -1,7 +1,6 @@
 package broker
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -174,10 +173,8 @@ func (c *DeclareQueue) declare(m *Machine, ch *channel) (*queueState, *Error) {
 	if r.Err != nil {
 		return nil, invalidArgument(r.Err, v.describe("queue", c.Name))
 	}
-	if settings.DeadLetters { // as if the queue were bound to that exchange
-		if err := cmp.Or(ch.conn.mayUseQueue(access.Read, c.Name), ch.conn.mayUseExchange(access.Write, settings.DeadLetterExchange)); err != nil {
-			return nil, err
-		}
+	if err := ch.conn.mayDeadLetter(c.Name, &settings); err != nil {
+		return nil, err
 	}
 	if current != nil {
 		return current, c.compare(current, settings.Type, r.Known)
