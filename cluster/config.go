@@ -27,6 +27,7 @@ const (
 	leaseTicks  = 25
 	renewTicks  = 5
 	resendTicks = 4
+	renewPeriod = renewTicks * tick
 	// A follower that has not answered for this long is taken to be away.
 	silence = time.Second
 )

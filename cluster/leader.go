@@ -15,6 +15,8 @@ import (
 // yieldStall is how long a leader's disk may stall while a follower's works.
 const yieldStall = 700 * time.Millisecond
 
+func (n *Node) nextTick() bool { return peer.Sleep(n.ctx, peer.UntilNext(tick)) }
+
 func (n *Node) leading() bool {
 	r := n.raft.Load()
 	return r != nil && r.State() == raft.Leader
@@ -59,12 +61,11 @@ type lease struct {
 // only if the incarnation is still where the leader saw it.
 func (n *Node) watchLeases() {
 	var leases map[broker.Incarnation]lease
-	for peer.Sleep(n.ctx, tick) {
+	for n.nextTick() {
 		if !n.leading() {
 			leases = nil
 			continue
 		}
-		n.yieldIfStalled()
 		before, members := leases, n.members()
 		leases = map[broker.Incarnation]lease{}
 		for _, s := range n.dir.replica.View().Sessions {
@@ -85,18 +86,39 @@ func (n *Node) watchLeases() {
 	}
 }
 
-// yieldIfStalled hands over the leadership of a node that cannot write, which
-// Raft would leave to it for as long as it sends heartbeats.
-func (n *Node) yieldIfStalled() {
-	if n.transport.Stalled() < yieldStall {
-		return
-	}
-	applied := n.dir.replica.View().Applied
-	for _, p := range n.transport.Followers(2 * silence) {
-		if p.Index > n.dir.log.Synced() || p.Index > applied && n.dir.replica.Stalled() >= yieldStall {
+// watchFitness hands over the leadership of a node that cannot write, or cannot
+// be called. Raft would leave it there for as long as it sends heartbeats.
+func (n *Node) watchFitness() {
+	for uncalled := 0; n.nextTick(); {
+		if uncalled++; n.called.Swap(false) || !n.leading() {
+			uncalled = 0
+		}
+		switch {
+		case !n.leading():
+		case n.aloneInStalling():
 			n.config.Logger.Warn().Msg("this node's disk is stalled: handing the leadership over")
 			n.HandOver()
-			return
+		case uncalled >= 2*renewTicks && len(n.answering()) > len(n.voters())/2:
+			n.config.Logger.Warn().Msg("the other nodes cannot call this one: handing the leadership over")
+			n.HandOver()
+			uncalled = 0
 		}
 	}
+}
+
+// aloneInStalling spares a cluster whose disks are all slow an election.
+func (n *Node) aloneInStalling() bool {
+	if n.transport.Stalled() < yieldStall {
+		return false
+	}
+	stuckAt := n.dir.log.Synced()
+	if n.dir.replica.Stalled() >= yieldStall {
+		stuckAt = n.dir.replica.View().Applied
+	}
+	for _, p := range n.transport.Followers(2 * silence) {
+		if p.Index > stuckAt {
+			return true
+		}
+	}
+	return false
 }

@@ -78,7 +78,7 @@ func (n *Node) tendMembers() {
 		select {
 		case m := <-n.moved:
 			n.changeMembers(func() error { return n.readdress(m) })
-		case <-time.After(tick):
+		case <-time.After(peer.UntilNext(tick)):
 		case <-n.ctx.Done():
 			return
 		}

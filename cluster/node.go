@@ -58,6 +58,7 @@ type Node struct {
 	// changing is held by a leader around each change of members.
 	changing          sync.Mutex
 	applying, leaving atomic.Bool
+	called            atomic.Bool // a proposal has come since the last tick
 }
 
 // Start opens the node's directory and port. It does not wait for the other nodes.
@@ -150,6 +151,7 @@ func (n *Node) run() {
 	n.workers.Go(n.keepStorage)
 	n.workers.Go(n.logTicks)
 	n.workers.Go(n.watchLeases)
+	n.workers.Go(n.watchFitness)
 	n.workers.Go(n.tendMembers)
 	n.propose()
 }
@@ -163,7 +165,7 @@ func (n *Node) startRaft() error {
 		HeartbeatTimeout:   electionTimeout,
 		ElectionTimeout:    electionTimeout,
 		LeaderLeaseTimeout: electionTimeout,
-		CommitTimeout:      silence / 4, // only a fallback: the transport announces commits
+		CommitTimeout:      electionTimeout, // only a fallback: the transport announces commits
 		MaxAppendEntries:   maxAppendEntries,
 		BatchApplyCh:       true,
 		// keepStorage takes snapshots and trims the log, by bytes.
@@ -207,6 +209,7 @@ func (n *Node) handle(c *peer.Conn) {
 		}
 		switch kind {
 		case peer.Proposal:
+			n.called.Store(true)
 			if n.leading() && n.recognise(c.Peer.Member) {
 				n.raft.Load().Apply(payload, 0) // whatever becomes of it, the sender sees it in the log or sends it again
 			}

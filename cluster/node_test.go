@@ -246,8 +246,19 @@ func TestLeaderConfirmsOnlyWhatAMajorityHasSynced(t *testing.T) {
 			for _, p := range publishers {
 				p.send(1, 100)
 			}
+			eventually(t, "the clients to be closed", func() bool {
+				if told := nodes[1].Status().CommitIndex; told > nodes[0].dir.log.Synced() {
+					t.Fatalf("a follower was told that entry %d is committed, which its leader has not synced", told)
+				}
+				for _, n := range nodes {
+					if acked := nodes[0].transport.Followers(time.Minute)[n.self().ID()].Index; acked > n.dir.log.Synced() {
+						t.Fatalf("node %s has acknowledged entry %d before its sync", n.settings.Node, acked)
+					}
+				}
+				return publishers[0].evicted.Load() && publishers[1].evicted.Load()
+			})
 			for _, p := range publishers {
-				if eventually(t, "the client to be closed", p.evicted.Load); p.confirmed.Load() != 1 {
+				if p.confirmed.Load() != 1 {
 					t.Error("a message that one disk has was confirmed")
 				}
 			}

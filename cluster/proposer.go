@@ -65,8 +65,10 @@ func (n *Node) propose() {
 	p := &proposer{Node: n}
 	p.endSession(n.obstacle())
 	defer p.setRoute(nil)
-	ticker := time.NewTicker(tick)
+	ticker := time.NewTimer(tick)
 	defer ticker.Stop()
+	renewal := time.NewTimer(renewPeriod)
+	defer renewal.Stop()
 	for {
 		p.follow()
 		p.send()
@@ -82,6 +84,12 @@ func (n *Node) propose() {
 			p.take(r)
 		case <-ticker.C:
 			p.tick()
+			ticker.Reset(peer.UntilNext(tick))
+		case <-renewal.C:
+			if p.incarnation != 0 && len(p.unapplied) == 0 {
+				p.add(replica.Commands, nil)
+			}
+			renewal.Reset(peer.UntilNext(renewPeriod))
 		case <-n.ctx.Done():
 			return
 		}
@@ -151,10 +159,6 @@ func (p *proposer) tick() {
 	case !p.votes():
 		p.endSession(errRemoved)
 	case len(p.unapplied) == 0:
-		if p.quiet >= renewTicks {
-			p.add(replica.Commands, nil)
-			p.quiet = 0
-		}
 		return
 	case p.quiet >= leaseTicks && p.transport.Stalled() > silence:
 		p.endSession(p.obstacle())
@@ -195,6 +199,9 @@ func (p *proposer) take(r request) {
 }
 
 func (p *proposer) add(kind replica.Kind, payload []byte) *proposal {
+	if len(p.unapplied) == 0 {
+		p.quiet = 0
+	}
 	e := replica.Entry{Kind: kind, Incarnation: p.incarnation, Sequence: p.applied + uint64(len(p.unapplied)), Payload: payload}
 	p.unapplied = append(p.unapplied, proposal{data: e.Encode()})
 	return &p.unapplied[len(p.unapplied)-1]

@@ -9,8 +9,6 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
-
-	"github.com/tandemq/tandemq/cluster/internal/peer"
 )
 
 const (
@@ -118,7 +116,7 @@ func (n *Node) backlogged() bool {
 func (n *Node) keepStorage() {
 	limit, log := int64(n.config.LogSize), n.dir.log
 	var trimmedTo int64
-	for ticks := 1; peer.Sleep(n.ctx, tick); ticks++ {
+	for ticks := 1; n.nextTick(); ticks++ {
 		if ticks%checkpointTicks == 0 && n.dir.replica.Checkpoint() != nil {
 			return
 		}

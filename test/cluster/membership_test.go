@@ -116,3 +116,16 @@ func TestNodeMovesToAnotherNameAndPort(t *testing.T) {
 		t.Errorf("the members are %+v", members)
 	}
 }
+
+func TestLeaderThatCannotBeCalledIsReplaced(t *testing.T) {
+	t.Parallel()
+	cluster := harness.StartPartitionable(t, 3)
+	leader := harness.Leader(t, cluster.Nodes...)
+	others := cluster.Others(leader)
+	messages, publisher := newBacklog(t, others[0]), others[0].ConfirmChannel(t)
+	for _, n := range others {
+		cluster.BlockCalls(n, leader)
+	}
+	messages.add(t, publisher, 3, 100)
+	messages.verify(t, others[1])
+}

@@ -117,6 +117,13 @@ func Sleep(ctx context.Context, d time.Duration) bool {
 	}
 }
 
+// UntilNext is the time to the clock's next multiple of period. Timers that use
+// it ring together, and so wake an idle process less often.
+func UntilNext(period time.Duration) time.Duration {
+	now := time.Now()
+	return now.Truncate(period).Add(period).Sub(now)
+}
+
 func (n *Network) wrap(raw net.Conn, side func(net.Conn, *tls.Config) *tls.Conn) *Conn {
 	c := &Conn{socket: &socket{Conn: raw}, forget: context.AfterFunc(n.ctx, func() { _ = raw.Close() })}
 	c.tls = side(c.socket, n.tls)

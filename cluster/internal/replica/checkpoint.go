@@ -22,9 +22,25 @@ const (
 	maxUnsealed = 48 << 20
 )
 
+// A commit is a batch on its way to the store.
+type commit struct {
+	batch *storage.Batch
+	done  chan struct{}
+	err   error // set before done closes
+}
+
+func (c *commit) finished() bool {
+	select {
+	case <-c.done:
+		return true
+	default:
+		return false
+	}
+}
+
 func (r *Replica) keepUp() error {
 	unsealed := r.store.Unsealed()
-	if len(r.committed) > 0 || unsealed > maxUnsealed {
+	if r.committing != nil && (unsealed > maxUnsealed || r.committing.finished()) {
 		if err := r.endCommit(); err != nil {
 			return err
 		}
@@ -38,29 +54,30 @@ func (r *Replica) keepUp() error {
 func (r *Replica) beginCommit() {
 	r.machine.Save()
 	r.store.Durable().Put(store.Replica.Key(), codec.Encode(r.walk))
-	b := r.store.Seal()
-	r.committing, r.sealed = b, r.applied
-	go func() { r.committed <- b.Commit() }()
+	c := &commit{batch: r.store.Seal(), done: make(chan struct{})}
+	r.committing, r.sealed = c, r.applied
+	go func() {
+		defer close(c.done)
+		c.err = c.batch.Commit()
+	}()
 }
 
 func (r *Replica) endCommit() error {
-	b := r.committing
-	if b == nil {
+	c := r.committing
+	if c == nil {
 		return nil
 	}
 	r.committing = nil
 	r.waitingSince.Store(new(time.Now()))
 	defer r.waitingSince.Store(nil)
-	if err := <-r.committed; err != nil {
-		return err
+	if <-c.done; c.err == nil {
+		r.store.Written(c.batch)
 	}
-	r.store.Written(b)
-	return nil
+	return c.err
 }
 
-// commit leaves alone the store of a node that has yet to be part of a cluster.
 func (r *Replica) commit() error {
-	if err := r.endCommit(); err != nil || r.applied == 0 {
+	if err := r.endCommit(); err != nil || r.sealed == r.applied {
 		return err
 	}
 	r.beginCommit()
@@ -90,8 +107,20 @@ func (r *Replica) Checkpoint() error {
 func (r *Replica) Flush() error {
 	r.pinned.RLock()
 	defer r.pinned.RUnlock()
-	if err := r.locked(r.commit); err != nil {
-		return err
+	for wanted, done := r.View().Applied, false; !done; {
+		var c *commit
+		err := errors.Join(r.Checkpoint(), r.locked(func() error {
+			c, done = r.committing, r.sealed >= wanted
+			return nil
+		}))
+		if err != nil {
+			return err
+		}
+		if c != nil {
+			if <-c.done; c.err != nil {
+				return r.locked(r.endCommit)
+			}
+		}
 	}
 	err := r.store.Flush()
 	return r.locked(func() error { return err })

@@ -74,9 +74,8 @@ type Replica struct {
 	store      *storage.Store
 	machine    *broker.Machine
 	effects    []broker.Effect
-	sealed     uint64         // the index in the newest sealed batch
-	committing *storage.Batch // nil while no commit is under way
-	committed  chan error
+	sealed     uint64  // the index in the newest sealed batch
+	committing *commit // nil while none is under way
 	hashed     uint64
 	stopDigest func()
 	installs   int
@@ -86,7 +85,7 @@ type Replica struct {
 // Open loads the stored state, which may be empty. Call storage.FinishReplace first.
 func Open(config Config) (*Replica, error) {
 	config.Storage.Replicated, config.Storage.CacheBytes = true, eagerBytes
-	r := &Replica{config: config, committed: make(chan error, 1), stopDigest: func() {}}
+	r := &Replica{config: config, stopDigest: func() {}}
 	r.view.Store(new(View))
 	r.digest.Store(new(Digest))
 	if err := config.Storage.FS.RemoveAll(r.transferDir()); err != nil {

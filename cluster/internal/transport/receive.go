@@ -2,6 +2,7 @@ package transport
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -48,8 +49,6 @@ func (t *Transport) Handle(c *peer.Conn, kind peer.Kind, payload []byte) error {
 
 // deliver passes a request to Raft, and waits for its response.
 func (t *Transport) deliver(request any) (answer, error) {
-	ctx, cancel := context.WithTimeout(t.ctx, appendCall)
-	defer cancel()
 	responses := make(chan raft.RPCResponse, 1)
 	rpc := raft.RPC{Command: request, Reader: strings.NewReader(""), RespChan: responses}
 	if r, ok := request.(*raft.AppendEntriesRequest); ok && isHeartbeat(r) && t.heartbeat.Load() != nil {
@@ -57,8 +56,10 @@ func (t *Transport) deliver(request any) (answer, error) {
 	} else {
 		select {
 		case t.requests <- rpc:
-		case <-ctx.Done():
-			return answer{}, ctx.Err()
+		case <-time.After(appendCall):
+			return answer{}, errors.New("this node is too busy to take the request")
+		case <-t.ctx.Done():
+			return answer{}, t.ctx.Err()
 		}
 	}
 	select {

@@ -29,7 +29,9 @@ import (
 const (
 	shortCall  = time.Second
 	appendCall = 3 * time.Second // and a second for each MiB
-	retryDelay = 50 * time.Millisecond
+	// Raft alone would send heartbeats more often, and to each follower at another moment.
+	heartbeatPeriod = 100 * time.Millisecond
+	retryDelay      = 50 * time.Millisecond
 	// A node whose disk has stalled for this long stands for no election, or sends no heartbeats.
 	candidateStall = 300 * time.Millisecond
 	leaderStall    = 3 * time.Second
@@ -130,6 +132,7 @@ func (t *Transport) AppendEntries(_ raft.ServerID, address raft.ServerAddress, r
 }
 
 func (t *Transport) sendHeartbeat(to peer.Member, request raft.AppendEntriesRequest) (answer, error) {
+	peer.Sleep(t.ctx, peer.UntilNext(heartbeatPeriod))
 	if t.Stalled() > leaderStall {
 		return answer{}, errStalled
 	}
