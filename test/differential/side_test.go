@@ -42,17 +42,17 @@ type channelState struct {
 	shared bool
 	// staged says that the channel's transaction is not empty.
 	staged bool
-	// sources are the queues that the unacked messages may have come from.
+	// sources are the consumers, and the queues of the gets, that the unacked messages may be from.
 	sources    map[string]bool
 	prefetches bool
 	confirms   bool
 }
 
-func (c *channelState) hold(tag uint64, queue string) {
+func (c *channelState) hold(tag uint64, source string) {
 	if len(c.unacked) == 0 {
 		c.sources = map[string]bool{}
 	}
-	c.unacked, c.sources[queue] = append(c.unacked, tag), true
+	c.unacked, c.sources[source] = append(c.unacked, tag), true
 }
 
 // A side is one broker under test.
@@ -217,7 +217,7 @@ func (s *side) record(conn int, p packet) {
 		lane = "cancel " + m.ConsumerTag
 	case *codec091.BasicDeliver:
 		if c := state.consumers[m.ConsumerTag]; c != nil && !c.NoAck {
-			state.hold(m.DeliveryTag, c.Queue)
+			state.hold(m.DeliveryTag, m.ConsumerTag)
 		}
 		lane = deliveries
 	case *codec091.BasicGetOK:

@@ -303,7 +303,7 @@ func (s *script) matchedHeaders() (table message.Table) {
 
 func (s *script) bind() codec091.Method {
 	source, queue, key := s.exchangeName(), s.queueName(), s.key()
-	toExchange := s.chance(25) && !picksOne(source)
+	toExchange := s.chance(25) && !picksOne(source) || source == "" && queue == ""
 	var args message.Table
 	switch {
 	case picksOne(source):

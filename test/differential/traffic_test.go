@@ -214,6 +214,8 @@ func (s *script) answer(requeue bool) codec091.Method {
 		tag = pick[uint64](s, 0, 0, 1, 1000)
 	case len(s.channel.unacked) == 0:
 		return nil
+	case requeue && s.channel.shared: // RabbitMQ would free the prefetch only after the requeue
+		return nil
 	default:
 		tag = pick(s, s.channel.unacked...)
 	}
@@ -221,19 +223,24 @@ func (s *script) answer(requeue bool) codec091.Method {
 		return &codec091.BasicAck{DeliveryTag: tag, Multiple: s.chance(30)}
 	}
 	return pick[codec091.Method](s,
-		&codec091.BasicNack{DeliveryTag: tag, Multiple: s.chance(40) && (requeue || !s.deadLettersRace()), Requeue: requeue},
+		&codec091.BasicNack{DeliveryTag: tag, Multiple: s.chance(40) && len(s.channel.sources) < 2 && (requeue || !s.deadLettersRace()), Requeue: requeue},
 		&codec091.BasicReject{DeliveryTag: tag, Requeue: requeue})
 }
 
 // deadLettersRace reports whether it would show that TandemQ moves several dead
 // letters in one step, and RabbitMQ one by one.
 func (s *script) deadLettersRace() bool {
-	return s.limits && len(s.channel.sources) > 1 || slices.ContainsFunc(s.queues, func(q *codec091.QueueDeclare) bool {
+	return slices.ContainsFunc(s.queues, func(q *codec091.QueueDeclare) bool {
 		return !isQuorum(q.Queue) && (s.hasArgument(q.Queue, "x-max-priority") || s.hasArgument(q.Queue, "x-max-length"))
 	})
 }
 
-func (s *script) recover() codec091.Method { return &codec091.BasicRecover{Requeue: !s.errs()} }
+func (s *script) recover() codec091.Method {
+	if len(s.channel.sources) > 1 || s.channel.shared { // RabbitMQ would requeue them source by source
+		return nil
+	}
+	return &codec091.BasicRecover{Requeue: !s.errs()}
+}
 
 func (s *script) qos() codec091.Method {
 	m := &codec091.BasicQos{PrefetchCount: uint16(s.IntN(4)), Global: s.chance(40) && s.about(classic)}
@@ -261,7 +268,11 @@ func (s *script) endTransaction() codec091.Method {
 }
 
 func (s *script) closeSomething() codec091.Method {
-	if s.chance(25) {
+	// RabbitMQ could lose one channel's messages to the other's no-ack consumer.
+	noAck := func(c channelState) bool {
+		return slices.ContainsFunc(slices.Collect(maps.Values(c.consumers)), func(m *codec091.BasicConsume) bool { return m.NoAck })
+	}
+	if s.chance(30) && !slices.ContainsFunc(s.ours.state[s.op.conn][:], noAck) {
 		s.op.channel = 0
 		return &codec091.ConnectionClose{Code: codec091.ReplySuccess}
 	}
