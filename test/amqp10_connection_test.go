@@ -33,7 +33,7 @@ func Test10Logins(t *testing.T) {
 func (r *raw10) sasl(init *codec10.SASLInit) {
 	r.t.Helper()
 	r.greet(codec10.HeaderSASL)
-	equal10(r.t, expect10[codec10.SASLMechanisms](r).Mechanisms, []codec10.Symbol{"PLAIN", "ANONYMOUS"})
+	equal10(r.t, expect10[codec10.SASLMechanisms](r).Mechanisms, []codec10.Symbol{"PLAIN", "AMQPLAIN", "SCRAM-SHA-256", "SCRAM-SHA-1", "ANONYMOUS"})
 	r.write(codec10.AppendSASLFrame(nil, init))
 }
 

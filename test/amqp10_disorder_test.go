@@ -1,6 +1,7 @@
 package test
 
 import (
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"testing"
@@ -17,7 +18,29 @@ func disorderlyFrame10(random *rand.Rand, queue string) []byte {
 	small := func() uint32 { return random.Uint32N(4) }
 	flip := func() bool { return random.IntN(2) == 0 }
 	handle := random.Uint32N(2)
-	switch n := random.IntN(20); {
+	// Transactions are numbered from 1, and the coordinator has handle 2.
+	txn := []byte{0, 0, 0, byte(1 + random.IntN(2))}
+	switch n := random.IntN(32); {
+	case n >= 28:
+		transfer := delivery10(small())
+		transfer.Handle = 2
+		request := []codec10.Composite{&codec10.Declare{}, &codec10.Discharge{TxnID: txn, Fail: flip()}}[random.IntN(2)]
+		return codec10.AppendFrame(nil, 0, &transfer, control10(request))
+	case n >= 24:
+		return frames10(&codec10.Disposition{Role: true, Last: codec10.Some(small()), Settled: flip(), State: inTxn10(txn, codec10.DescReleased)})
+	case n >= 22:
+		return frames10(&codec10.Flow{
+			IncomingWindow: 1 + 3*small(), Handle: codec10.Some[uint32](0), LinkCredit: codec10.Some(2 + small()),
+			Properties: codec10.Map{{Key: codec10.Symbol("txn-id"), Value: txn}},
+		})
+	case n >= 20:
+		attach := receiverAttach10(queue)
+		attach.Source.ExpiryPolicy, attach.IncompleteUnsettled = codec10.ExpireOnConnectionClose, small() == 0
+		attach.Unsettled = codec10.Map{unsettled10([]byte{7: byte(small())}, []codec10.Descriptor{0, codec10.DescReleased}[random.IntN(2)])}
+		if small() == 0 {
+			attach.Source = nil
+		}
+		return frames10(&codec10.Detach{}, attach)
 	case n < 7:
 		return frames10(&codec10.Flow{
 			IncomingWindow: 5 * small(), Handle: codec10.Some(handle), DeliveryCount: codec10.Some(small()),
@@ -38,7 +61,7 @@ func disorderlyFrame10(random *rand.Rand, queue string) []byte {
 		attach.Handle = handle
 		return frames10(&codec10.Detach{Handle: handle, Closed: flip()}, attach)
 	}
-	return frames10(&codec10.End{}, &codec10.Begin{})
+	return frames10(&codec10.End{}, &codec10.Begin{}, coordinatorAttach10())
 }
 
 func Test10DisorderlyClientsLoseNothing(t *testing.T) {
@@ -49,7 +72,7 @@ func Test10DisorderlyClientsLoseNothing(t *testing.T) {
 	for range messages {
 		harness.Send(t, sender, amqp10.NewMessage(make([]byte, 700)))
 	}
-	for seed := range uint64(100) {
+	for seed := range uint64(200) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		r := dialRaw10(t, q.Consumer)
 		r.maxFrame = codec10.MinMaxFrameSize
@@ -58,11 +81,15 @@ func Test10DisorderlyClientsLoseNothing(t *testing.T) {
 		other.Handle = 1
 		r.attach(receiverAttach10(q.address))
 		r.attach(other)
+		controller := &controller10{raw10: r}
+		controller.control(coordinatorAttach10())
+		controller.declare()
+		controller.declare()
 		// A round trip on a second session lets the core's effects in between the frames.
 		r.write(codec10.AppendFrame(nil, 100, &codec10.Begin{}, nil))
 		for step := range uint32(20) {
 			probe := senderAttach10(q.address)
-			probe.Name, probe.Handle = "probe", step
+			probe.Name, probe.Handle = fmt.Sprint("probe", step), step
 			r.write(codec10.AppendFrame(disorderlyFrame10(random, q.address), 100, probe, nil))
 			for answered := false; !answered; {
 				switch body := r.next().(type) {

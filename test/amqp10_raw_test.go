@@ -17,9 +17,10 @@ import (
 // A raw10 client sends exactly the AMQP 1.0 frames that a test tells it to. It
 // has one session, on channel 0.
 type raw10 struct {
-	t      *testing.T
-	socket net.Conn
-	reader *bufio.Reader
+	t         *testing.T
+	socket    net.Conn
+	reader    *bufio.Reader
+	container string
 	// maxFrame is the largest frame that the broker may send.
 	maxFrame uint32
 	// window is the incoming window that flows announce.
@@ -31,7 +32,7 @@ type raw10 struct {
 
 func dialRaw10(t *testing.T, e *harness.Endpoint) *raw10 {
 	socket := e.DialTCP(t)
-	return &raw10{t: t, socket: socket, reader: bufio.NewReader(socket), maxFrame: 1 << 20, window: 1 << 20}
+	return &raw10{t: t, socket: socket, reader: bufio.NewReader(socket), container: harness.Name(t), maxFrame: 1 << 20, window: 1 << 20}
 }
 
 // openRaw10 returns a client whose session has begun.
@@ -42,10 +43,19 @@ func openRaw10(t *testing.T, e *harness.Endpoint) *raw10 {
 	return r
 }
 
+// reconnect opens another connection for the same container.
+func (r *raw10) reconnect(e *harness.Endpoint) *raw10 {
+	r.t.Helper()
+	next := dialRaw10(r.t, e)
+	next.container = r.container
+	next.start()
+	return next
+}
+
 func (r *raw10) start() {
 	r.t.Helper()
 	r.greet(codec10.HeaderAMQP)
-	r.send(&codec10.Open{ContainerID: harness.Name(r.t), MaxFrameSize: codec10.Some(r.maxFrame)})
+	r.send(&codec10.Open{ContainerID: r.container, MaxFrameSize: codec10.Some(r.maxFrame)})
 	expect10[codec10.Open](r)
 	r.begin()
 }

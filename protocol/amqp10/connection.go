@@ -57,6 +57,7 @@ type connection struct {
 	limits  *protocol.Limits
 	decoder codec10.Decoder
 	phase   phase
+	login   *protocol.Login
 	user    string
 
 	// What the client said in open.
@@ -196,9 +197,8 @@ func (c *connection) onOpen(body codec10.Composite) {
 	_, _ = hash.Write([]byte(c.container))
 	c.vhost, c.origin = vhost, max(hash.Sum64(), 1)
 	client, _ := codec10.ToNeutral(open.Properties).(message.Table)
-	err := c.conn.Open(&broker.OpenConnection{
+	err := c.enter(&broker.OpenConnection{
 		VHost:    vhost,
-		User:     c.user,
 		Protocol: message.AMQP10,
 		Client:   client.With("container-id", open.ContainerID),
 	})
@@ -252,6 +252,8 @@ func (c *connection) onPerformative(channel uint16, body codec10.Composite, payl
 	case *codec10.Transfer, *codec10.Disposition, *codec10.Flow, *codec10.Attach, *codec10.Detach, *codec10.End:
 		if s := c.sessions[channel]; s != nil {
 			s.onPerformative(body, payload)
+		} else if channel > c.ownChannelMax() {
+			c.fail(codec10.Errorf(codec10.FramingError, "a frame arrived on channel %d, channel-max is %d", channel, c.ownChannelMax()))
 		} else {
 			c.fail(codec10.Errorf(codec10.IllegalState, "channel %d has no session", channel))
 		}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -23,7 +24,7 @@ type router struct {
 }
 
 // envelope checks a message that user has published, and fills in the command.
-func (r *router) envelope(p *broker.Publish, data []byte, user string) *codec10.Error {
+func (r *router) envelope(p *broker.Publish, data []byte, user string, limits *protocol.Limits) *codec10.Error {
 	m := &p.Message
 	if len(data) == 0 {
 		return codec10.Errorf(codec10.DecodeError, "a message has no sections")
@@ -31,6 +32,9 @@ func (r *router) envelope(p *broker.Publish, data []byte, user string) *codec10.
 	var s codec10.Sections
 	if err := s.Parse(data); err != nil {
 		return wireError(err)
+	}
+	if err := limits.CheckShape(len(data)-len(s.Body), s.Elements, s.Depth); err != nil {
+		return codec10.Errorf(codec10.ResourceLimitExceeded, "%v", err)
 	}
 	header, err := s.DecodeHeader()
 	if err != nil {
@@ -53,7 +57,7 @@ func (r *router) envelope(p *broker.Publish, data []byte, user string) *codec10.
 func readProperties(m *message.Message, s *codec10.Sections, user string) *codec10.Error {
 	if raw := s.Property(message.UserID); raw != nil {
 		r := codec10.NewReader(raw)
-		if id := r.Binary(); len(id) > 0 && string(id) != user {
+		if id := r.Binary(); len(id) > 0 && user != "" && string(id) != user {
 			return codec10.Errorf(codec10.UnauthorizedAccess, "user-id is %q, and the connection's user is %q", id, user)
 		}
 	}

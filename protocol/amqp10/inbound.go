@@ -157,7 +157,7 @@ func (in *inbound) check(t *codec10.Transfer, size int) *codec10.Error {
 	case len(d.data)+size > in.maxSize:
 		return codec10.Errorf(codec10.MessageSizeExceeded, "a message is at least %d bytes, max-message-size is %d", len(d.data)+size, in.maxSize)
 	case t.More && in.c.unfinished+size > limits.PendingBytes:
-		return codec10.Errorf(codec10.ResourceLimitExceeded, "the connection's partly sent messages are over %d bytes together", limits.PendingBytes)
+		return codec10.Errorf(codec10.ResourceLimitExceeded, "the connection's partly sent messages are over %d bytes together (max-partial-size)", limits.PendingBytes)
 	}
 	return nil
 }

@@ -50,13 +50,18 @@ func (l *ledger) removeIf(first, last int64, visit func(*entry) bool) {
 	}
 }
 
+func (l *ledger) has(link *link) bool {
+	return slices.ContainsFunc(l.entries, func(e entry) bool { return e.link != nil && e.link.link == link })
+}
+
 // forget drops a link's entries, and closes the gaps that removed ones left.
-func (l *ledger) forget(link *outbound) {
+func (l *ledger) forget(link *link) {
 	l.entries = slices.DeleteFunc(l.entries, func(e entry) bool {
-		if e.link != nil && e.link == link {
+		lost := e.link != nil && link != nil && e.link.link == link
+		if lost {
 			l.lost = max(l.lost, e.id+1)
 		}
-		return e.link == link || e.link == nil
+		return lost || e.link == nil
 	})
 	l.removed = 0
 }

@@ -1,6 +1,8 @@
 package amqp10
 
 import (
+	"slices"
+
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -29,12 +31,14 @@ type link struct {
 	sought *codec10.Attach
 	// answer is the broker's attach, until it has been sent.
 	answer *codec10.Attach
-	// recoverable links are kept by the core when they are suspended.
-	recoverable bool
-	// pins counts the link's deliveries that belong to a transaction. A pinned
-	// link lingers: the client sees it detach, and its channel awaits the discharge.
-	pins      int
-	lingering bool
+	// recoverable links are kept by the core when they are suspended. The time
+	// of one that is patient does not start to run before its session ends.
+	recoverable, patient bool
+	// A lingering link is detached for the client, and keeps its channel in the
+	// core: because transactions hold pins on its deliveries, or because it is
+	// parked, so that its session can still settle them.
+	lingering, parked bool
+	pins              int
 	// stopped links take no more frames, closing ones wait for the core, and
 	// finished ones have had its answer.
 	stopped, closing, finished bool
@@ -201,7 +205,10 @@ func (l *link) close() {
 
 func (l *link) shut() {
 	l.stop()
-	if l.lingering = l.pins > 0 && l.err == nil; l.lingering {
+	if l.parked = l.patient && l.suspended && l.outlasts() && l.s.unsettled.has(l); l.parked {
+		l.s.parked = append(l.s.parked, l)
+	}
+	if l.lingering = l.parked || l.pins > 0 && l.err == nil; l.lingering {
 		l.c.submit(&broker.Cancel{On: l.on(refLinger), Consumer: consumerName})
 	} else {
 		l.closeChannel()
@@ -209,12 +216,21 @@ func (l *link) shut() {
 }
 
 func (l *link) unpin() {
-	if l.pins--; l.pins == 0 && l.lingering {
+	if l.pins--; l.pins == 0 && l.lingering && !l.parked {
 		l.closeChannel()
 	}
 }
 
+// unpark gives up the delivery ids of a link that was parked.
+func (l *link) unpark() {
+	if l.parked {
+		l.parked, l.s.parked = false, slices.DeleteFunc(l.s.parked, func(other *link) bool { return other == l })
+		l.s.unsettled.forget(l)
+	}
+}
+
 func (l *link) closeChannel() {
+	l.unpark()
 	l.lingering = false
 	l.c.submit(&broker.CloseChannel{On: l.on(refClose), Suspend: l.outlasts()})
 }

@@ -1,97 +1,99 @@
 package amqp10
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
-const (
-	mechanismPlain     codec10.Symbol = "PLAIN"
-	mechanismAnonymous codec10.Symbol = "ANONYMOUS"
-)
-
 func (c *connection) onHeader(header string) {
-	switch {
-	case c.phase == awaitHeaderAfterSASL:
+	if c.phase == awaitHeaderAfterSASL {
 		c.conn.Out = append(c.conn.Out, codec10.HeaderAMQP...)
 		if c.phase = awaitOpen; header != codec10.HeaderAMQP {
-			c.refuseLogin(fmt.Errorf("the header after SASL is %q, not that of AMQP 1.0", header))
+			c.breakLogin(fmt.Sprintf("the header after SASL is %q, not that of AMQP 1.0", header))
 		}
-	case header == codec10.HeaderSASL:
-		c.conn.Out = append(c.conn.Out, codec10.HeaderSASL...)
-		c.sendSASL(&codec10.SASLMechanisms{Mechanisms: c.mechanisms()})
-		c.phase = awaitSASLInit
-	default:
-		user, err := c.conn.Config.Auth.Anonymous(c.conn.Peer())
-		if err != nil {
-			c.conn.Out = append(c.conn.Out, codec10.HeaderSASL...)
-			c.refuseLogin(fmt.Errorf("the client skipped SASL: %w", err))
-			return
-		}
-		c.conn.Out = append(c.conn.Out, codec10.HeaderAMQP...)
-		c.user, c.phase = user, awaitOpen
+		return
 	}
+	c.login = c.conn.NewLogin()
+	if header == codec10.HeaderSASL {
+		c.conn.Out = append(c.conn.Out, codec10.HeaderSASL...)
+		c.offerMechanisms()
+		return
+	}
+	id, err := c.login.Skip()
+	if err != nil {
+		c.conn.Out = append(c.conn.Out, codec10.HeaderSASL...)
+		c.hangUp()
+		return
+	}
+	c.conn.Out = append(c.conn.Out, codec10.HeaderAMQP...)
+	c.login.Mechanism, c.login.Identity, c.user, c.phase = "ANONYMOUS", id, id.UserID(), awaitOpen
 }
 
-// mechanisms offers ANONYMOUS only where it would succeed, since some clients
-// prefer it even when they have a password.
-func (c *connection) mechanisms() []codec10.Symbol {
-	if _, err := c.conn.Config.Auth.Anonymous(c.conn.Peer()); err != nil {
-		return []codec10.Symbol{mechanismPlain}
+func (c *connection) offerMechanisms() {
+	var offer codec10.SASLMechanisms
+	for _, name := range c.login.Mechanisms() {
+		offer.Mechanisms = append(offer.Mechanisms, codec10.Symbol(name))
 	}
-	return []codec10.Symbol{mechanismPlain, mechanismAnonymous}
+	if len(offer.Mechanisms) == 0 { // the standard forbids an empty offer
+		c.breakLogin("this client can use none of sasl-mechanisms")
+		return
+	}
+	c.sendSASL(&offer)
+	c.phase = awaitSASLInit
 }
 
 func (c *connection) onSASL(body codec10.Composite) {
-	if response, ok := body.(*codec10.SASLResponse); ok && c.phase == awaitSASLResponse {
-		c.endSASL(c.loginPlain(response.Response))
-		return
+	if init, ok := body.(*codec10.SASLInit); ok && c.phase == awaitSASLInit {
+		c.login.Mechanism = string(init.Mechanism)
+		c.answerLogin(c.login.Start(c.login.Mechanism, init.InitialResponse))
+	} else if response, ok := body.(*codec10.SASLResponse); ok && c.phase == awaitSASLResponse {
+		c.answerLogin(c.login.Continue(response.Response))
+	} else {
+		c.sendSASL(&codec10.SASLOutcome{Code: codec10.SASLAuth})
+		c.breakLogin(fmt.Sprintf("a frame of the SASL exchange is out of order: %T", body))
 	}
-	switch init, ok := body.(*codec10.SASLInit); {
-	case !ok || c.phase != awaitSASLInit:
-		c.endSASL("", fmt.Errorf("a frame of the SASL exchange is out of order: %T", body))
-	case init.Mechanism == mechanismAnonymous:
-		c.endSASL(c.conn.Config.Auth.Anonymous(c.conn.Peer()))
-	case init.Mechanism != mechanismPlain:
-		c.endSASL("", fmt.Errorf("the SASL mechanism %q is not offered", init.Mechanism))
-	case len(init.InitialResponse) == 0:
-		c.sendSASL(&codec10.SASLChallenge{})
+}
+
+func (c *connection) answerLogin(step auth.Step, err error) {
+	switch {
+	case errors.Is(err, auth.ErrUnavailable):
+		c.sendSASL(&codec10.SASLOutcome{Code: codec10.SASLSystemTemporary})
+		c.hangUp()
+	case err != nil:
+		c.sendSASL(&codec10.SASLOutcome{Code: codec10.SASLAuth})
+		c.hangUp()
+	case step.Identity == nil:
+		c.sendSASL(&codec10.SASLChallenge{Challenge: step.Data})
 		c.phase = awaitSASLResponse
 	default:
-		c.endSASL(c.loginPlain(init.InitialResponse))
+		c.sendSASL(&codec10.SASLOutcome{Code: codec10.SASLOK, AdditionalData: step.Data})
+		c.login.Identity, c.user, c.phase = step.Identity, step.Identity.UserID(), awaitHeaderAfterSASL
 	}
-}
-
-func (c *connection) loginPlain(response []byte) (string, error) {
-	user, password, err := auth.ParsePlain(response)
-	if err != nil {
-		return "", err
-	}
-	if err := c.conn.Config.Auth.Login(user, password, c.conn.Peer()); err != nil {
-		return "", fmt.Errorf("user %q: %w", user, err)
-	}
-	return user, nil
-}
-
-func (c *connection) endSASL(user string, err error) {
-	if err != nil {
-		c.sendSASL(&codec10.SASLOutcome{Code: codec10.SASLAuth})
-		c.refuseLogin(err)
-		return
-	}
-	c.sendSASL(&codec10.SASLOutcome{Code: codec10.SASLOK})
-	c.user, c.phase = user, awaitHeaderAfterSASL
 }
 
 func (c *connection) sendSASL(body codec10.Composite) {
 	c.conn.Out = codec10.AppendSASLFrame(c.conn.Out, body)
 }
 
-func (c *connection) refuseLogin(err error) {
-	c.conn.Log(zerolog.WarnLevel).Str("error", clip(err.Error(), maxDescription)).Msg("refused an AMQP 1.0 login")
+// breakLogin ends a login that package auth has not refused, and so has not logged.
+func (c *connection) breakLogin(reason string) {
+	c.conn.Log(zerolog.WarnLevel).Str("error", reason).Msg("refused an AMQP 1.0 login")
 	c.hangUp()
+}
+
+// enter opens the connection in the core, as the user who has logged in.
+func (c *connection) enter(open *broker.OpenConnection) error {
+	open.Transport = message.Table{
+		{Name: "frame_max", Value: int64(c.frameSize)},
+		{Name: "channel_max", Value: int64(min(c.channelMax, c.ownChannelMax()))},
+		{Name: "timeout", Value: int64(c.idle.Seconds())},
+	}
+	return c.login.Open(open)
 }

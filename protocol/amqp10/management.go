@@ -55,6 +55,7 @@ func (r *requester) open(a *codec10.Attach) (err *codec10.Error) {
 	r.pair.requester, r.node = r, management.New(management.Config{
 		On:     r.on(refManagement),
 		Submit: func(command broker.Command) { r.c.submit(command) },
+		Renew:  r.c.login.Renew,
 		VHost:  r.c.vhost, Leader: self, Replicas: []string{self},
 	})
 	r.maxSize = management.MaxRequestSize

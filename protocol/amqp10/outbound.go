@@ -189,7 +189,9 @@ func (out *outbound) settleUpTo(last uint64, outcome broker.Outcome) {
 
 func (out *outbound) closed() {
 	out.window.Close(out.c.conn)
-	out.s.unsettled.forget(out)
+	if !out.parked {
+		out.s.unsettled.forget(out.link)
+	}
 	if out.waiting > 0 {
 		out.s.backlog.forget(out)
 	}

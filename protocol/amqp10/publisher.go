@@ -110,6 +110,12 @@ func (p *publisher) receive(d incoming) {
 		return
 	case d.aborted:
 		return
+	case p.incomplete:
+		p.fail(codec10.Errorf(codec10.IllegalState, "link %q has an incomplete unsettled map, and takes only resumed deliveries until it is attached again", p.name))
+		if d.txn != nil {
+			d.txn.doom(p.err)
+		}
+		return
 	}
 	command := &broker.Publish{On: broker.On{Channel: p.channel, Soft: !d.settled}}
 	err := p.prepare(command, &d)
@@ -144,16 +150,11 @@ func tagOf(d *incoming) uint64 {
 }
 
 func (p *publisher) prepare(command *broker.Publish, d *incoming) *codec10.Error {
-	if p.incomplete {
-		err := codec10.Errorf(codec10.IllegalState, "link %q has an incomplete unsettled map, and takes only resumed deliveries until it is attached again", p.name)
-		p.fail(err)
-		return err
-	}
 	if d.format != 0 {
 		return codec10.Errorf(codec10.NotImplemented, "message-format is %d, and only 0 is supported", d.format)
 	}
 	command.Message.Origin = p.c.origin
-	return p.envelope(command, d.data, p.c.user)
+	return p.envelope(command, d.data, p.c.user, p.c.limits)
 }
 
 // post adds a message to its transaction, unless err refuses it, and tells the

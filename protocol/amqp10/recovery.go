@@ -33,6 +33,7 @@ func (l *link) keepIfAsked(attach *broker.Attach, terminus codec10.Composite, t,
 		return
 	}
 	l.recoverable, l.s.hasKeptLinks, attach.Recoverable = true, true, true
+	l.patient = policy != codec10.ExpireOnLinkDetach
 	attach.Timeout, attach.Terminus = message.Millis(t.Timeout)*1000, string(codec10.Append(nil, terminus))
 	if answer.ExpiryPolicy, answer.Timeout = policy, t.Timeout; attach.Durable {
 		answer.Durable = t.Durable

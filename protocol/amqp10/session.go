@@ -32,6 +32,7 @@ type session struct {
 	backlog          backlog
 	receipts         map[uint32]receipt // by the client's delivery id
 	pairs            map[string]*pair   // by link name
+	parked           []*link
 	hasKeptLinks     bool
 	ending           bool
 	endSent, endRead bool
@@ -79,7 +80,11 @@ func (c *connection) onBegin(theirs uint16, begin *codec10.Begin) {
 
 func (s *session) ownHandleMax() uint32 { return uint32(s.c.limits.Links - 1) }
 
-func (s *session) send(body codec10.Composite) { s.c.send(s.channel, body) }
+func (s *session) send(body codec10.Composite) {
+	if !s.endSent {
+		s.c.send(s.channel, body)
+	}
+}
 
 func (s *session) onPerformative(body codec10.Composite, payload []byte) {
 	if end, ok := body.(*codec10.End); ok {
@@ -194,6 +199,12 @@ func (s *session) end() {
 	for _, l := range s.links {
 		l.close()
 	}
+	for len(s.parked) > 0 {
+		l := s.parked[0]
+		if l.unpark(); l.pins == 0 {
+			l.closeChannel()
+		}
+	}
 	if s.hasKeptLinks {
 		s.c.submit(&broker.EndSession{Session: s.number})
 	}
@@ -205,10 +216,8 @@ func (s *session) finishEnding() {
 	if !s.ending || s.openLinks > 0 {
 		return
 	}
-	if !s.endSent {
-		s.endSent = true
-		s.send(&codec10.End{Error: s.c.shortened(s.err)})
-	}
+	s.send(&codec10.End{Error: s.c.shortened(s.err)})
+	s.endSent = true
 	if s.endRead {
 		delete(s.c.channels, s.channel)
 	}

@@ -1,11 +1,15 @@
 package amqp10
 
 import (
+	"io"
 	"maps"
 	"math"
 	"math/rand/v2"
+	"net"
+	"reflect"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/message"
@@ -13,10 +17,10 @@ import (
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
-// The handles of a rig's links, and the core's channel of the second.
+// The handles of a rig's links, and their channels in the core.
 const (
-	publishing, consuming = 0, 1
-	consumingChannel      = 2
+	publishing, consuming               = 0, 1
+	publishingChannel, consumingChannel = 1, 2
 )
 
 // A rig is an open connection with one link each way, and no socket or core.
@@ -27,7 +31,10 @@ type rig struct {
 }
 
 func newRig() *rig {
-	conn := &protocol.Conn{Config: &protocol.Config{Limits: protocol.DefaultLimits()}}
+	return rigOn(&protocol.Conn{Config: &protocol.Config{Limits: protocol.DefaultLimits()}})
+}
+
+func rigOn(conn *protocol.Conn) *rig {
 	c := New(conn).(*connection)
 	c.phase, c.frameSize, c.out, c.openSent = running, 1<<16, &conn.Out, true
 	queue := codec10.Terminus{Address: codec10.Some("/queues/q")}
@@ -86,6 +93,104 @@ func TestOutgoingSerialNumbersWrap(t *testing.T) {
 	r.input(&codec10.Disposition{Role: true, First: start + 1, Last: codec10.Some[uint32](1), Settled: true})
 	if settle := r.s.links[consuming].role.(*outbound).last; settle.First != 2 || settle.Last != 4 {
 		t.Fatalf("settled the tags %d to %d, want 2 to 4", settle.First, settle.Last)
+	}
+}
+
+// frames takes the frames that have been written.
+func (r *rig) frames(t *testing.T) []codec10.Composite {
+	t.Helper()
+	defer func() { r.conn.Out = nil }()
+	return decodeFrames(t, r.conn.Out)
+}
+
+func decodeFrames(t *testing.T, rest []byte) (bodies []codec10.Composite) {
+	t.Helper()
+	for len(rest) > 0 {
+		frame, size, _ := codec10.ParseFrame(rest, 1<<16)
+		body, _, err := new(codec10.Decoder).Decode(frame.Body)
+		if err != nil {
+			t.Fatal(err)
+		}
+		bodies, rest = append(bodies, body), rest[size:]
+	}
+	return bodies
+}
+
+func TestAlarmTakesCreditFromPublishersOnly(t *testing.T) {
+	r := newRig()
+	wantCredit := func(want uint32) {
+		t.Helper()
+		frames := r.frames(t)
+		if f, ok := frames[0].(*codec10.Flow); len(frames) != 1 || !ok || f.Handle.Value != publishing || f.LinkCredit != codec10.Some(want) {
+			t.Fatalf("sent %d frames from %+v, want one flow with credit %d", len(frames), frames[0], want)
+		}
+	}
+	r.frames(t)
+	r.Perform(&broker.Effect{Kind: broker.Blocked, Reply: &broker.Reply{Name: "low on disk"}})
+	wantCredit(0)
+	if r.deliver(); len(r.frames(t)) != 1 {
+		t.Fatal("a consumer got nothing during an alarm")
+	}
+	frame, taken := r.publishFrame(), 0
+	for taken < 2*linkCredit && r.Input(frame) > 0 {
+		taken++
+	}
+	if taken != linkCredit+1 {
+		t.Fatalf("took %d messages without credit, want %d", taken, linkCredit+1)
+	}
+	r.frames(t)
+	r.Perform(&broker.Effect{Kind: broker.Blocked, Reply: &broker.Reply{}})
+	if wantCredit(linkCredit); r.Input(frame) == 0 {
+		t.Fatal("input is held after the alarm")
+	}
+}
+
+// sentFor returns the frames that effects cause. Errors need a socket, to be logged and to close.
+func sentFor(t *testing.T, effects ...broker.Effect) []codec10.Composite {
+	t.Helper()
+	socket, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	config := &protocol.Config{Limits: protocol.DefaultLimits(), AMQP10: func(conn *protocol.Conn) protocol.Handler {
+		r := rigOn(conn)
+		conn.Out = nil
+		for _, e := range effects {
+			r.Perform(&e)
+		}
+		return r.connection
+	}}
+	defer protocol.Serve(config, socket).Close("the test is over")
+	client, err := net.Dial("tcp", socket.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer client.Close()
+	_ = client.SetDeadline(time.Now().Add(time.Minute))
+	_, _ = io.WriteString(client, codec10.HeaderAMQP)
+	sent, err := io.ReadAll(client)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return decodeFrames(t, sent)
+}
+
+func TestRefusalsEndTheirOwnLevel(t *testing.T) {
+	reply := func(code broker.Code) *broker.Reply { return &broker.Reply{Err: &broker.Error{Code: code}} }
+	got := sentFor(t,
+		broker.Effect{Kind: broker.Confirmed, Channel: publishingChannel, Verdict: broker.Refused, Tag: tagUnsettled, Reply: reply(broker.AccessRefused)},
+		broker.Effect{Kind: broker.Failed, Channel: consumingChannel, Reply: reply(broker.AccessRefused)},
+		broker.Effect{Kind: broker.Replied, Channel: consumingChannel, Reply: &broker.Reply{Ref: refClose}},
+		broker.Effect{Kind: broker.Failed, Reply: reply(broker.Forced)},
+	)
+	refused := &codec10.Error{Condition: codec10.UnauthorizedAccess}
+	want := []codec10.Composite{
+		&codec10.Disposition{Role: true, Settled: true, State: codec10.State{Kind: codec10.DescRejected, Error: refused}},
+		&codec10.Detach{Handle: consuming, Closed: true, Error: refused},
+		&codec10.Close{Error: &codec10.Error{Condition: codec10.ConnectionForced}},
+	}
+	if !reflect.DeepEqual(got, want) {
+		t.Fatalf("sent %+v, want %+v", got, want)
 	}
 }
 

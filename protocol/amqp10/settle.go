@@ -103,7 +103,7 @@ func (v *verdict) apply(e *entry) bool {
 	}
 	claimed := e.claim != nil && !e.claim.txn.ended
 	switch {
-	case out.stopped:
+	case out.stopped && !out.parked:
 		v.late = v.late || !claimed || e.claim.outcome.Kind == 0
 	case claimed && v.txn != nil && v.txn != e.claim.txn:
 		v.conflict = true

@@ -84,8 +84,8 @@ func (txn *transaction) post(p *broker.Publish) *codec10.Error {
 	switch {
 	case txn.doomed != nil:
 		return codec10.Errorf(codec10.TransactionRollback, "the transaction can only be rolled back: %v", txn.doomed)
-	case c.posted+size > c.limits.PendingBytes:
-		return codec10.Errorf(codec10.ResourceLimitExceeded, "the messages of the connection's open transactions are over %d bytes together", c.limits.PendingBytes)
+	case c.posted+size > c.limits.TransactionBytes:
+		return codec10.Errorf(codec10.ResourceLimitExceeded, "the messages of the connection's open transactions are over %d bytes together (max-transaction-size)", c.limits.TransactionBytes)
 	}
 	txn.posted, txn.bytes, c.posted = append(txn.posted, p), txn.bytes+size, c.posted+size
 	return nil

@@ -13,6 +13,8 @@ type Reader struct {
 	err *Error
 	// Counted against MaxElements and MaxEmptyElements.
 	elements, emptyElements int
+	// What Check has passed: the number of values, and the depth of the deepest.
+	checked, deepest int
 }
 
 // NewReader returns a Reader at the start of b.
@@ -313,6 +315,7 @@ func (r *Reader) check(c Code, depth int) {
 	if r.tooDeep(depth) {
 		return
 	}
+	r.checked, r.deepest = r.checked+1, max(r.deepest, depth)
 	switch {
 	case c == CodeDescribed:
 		r.check(r.code(), depth+1)

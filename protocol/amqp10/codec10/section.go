@@ -81,6 +81,8 @@ type Sections struct {
 	Bare int
 	// BodyKind is DescData, DescSequence, DescValue, or zero if there is no body.
 	BodyKind Descriptor
+	// Parse counts the values outside the body, and the depth of the deepest anywhere.
+	Elements, Depth int
 }
 
 // Split finds the sections of a message and checks their order, but does not
@@ -106,6 +108,7 @@ func (s *Sections) split(data []byte, check bool) error {
 		case kind <= previous || inBody && s.BodyKind != 0:
 			r.fail("a message has its %v section after its %v section", kind, previous)
 		}
+		before := r.checked
 		if check {
 			r.checkSection(kind)
 		} else {
@@ -113,6 +116,9 @@ func (s *Sections) split(data []byte, check bool) error {
 		}
 		if r.err != nil {
 			return r.err
+		}
+		if s.Depth = r.deepest; !inBody {
+			s.Elements += r.checked - before
 		}
 		end := len(data) - len(r.buf)
 		switch section := data[start:end:end]; kind {

@@ -27,6 +27,7 @@ func TestSections(t *testing.T) {
 	var s, unchecked Sections
 	equal(t, s.Parse(data), nil)
 	equal(t, unchecked.Split(data), nil)
+	unchecked.Elements = 10 // which only Parse counts
 	equal(t, unchecked, s)
 	equal(t, MapSection(data[s.Bare:]), slices.Concat(s.Properties, s.ApplicationProperties, s.Body, s.Footer))
 	equal(t, slices.Collect(s.BodyParts()), [][]byte{[]byte("one"), []byte("two")})
@@ -70,6 +71,7 @@ func FuzzSections(f *testing.F) {
 		if s.Parse(data) != nil {
 			return
 		}
+		unchecked.Elements, unchecked.Depth = s.Elements, s.Depth
 		equal(t, []any{unchecked, splitErr}, []any{s, nil})
 		_, err := s.DecodeProperties()
 		equal(t, err, nil)
