@@ -88,6 +88,7 @@ type connection struct {
 
 	// blocked takes the publishers' credit. If one goes on regardless, input is held.
 	blocked, held bool
+	whileBlocked  int // the bytes published since
 	// unfinished is the size of the messages that have only partly arrived.
 	unfinished int
 	// run changes whenever a submitted Settle may no longer be extended.

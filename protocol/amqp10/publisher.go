@@ -17,13 +17,18 @@ const (
 	tagJMSTopic
 )
 
+const (
+	// messageOverhead is what a message counts beyond its size.
+	messageOverhead = 256
+	// maxInFlight is the bytes that may be on their way when an alarm takes the publishers' credit.
+	maxInFlight = 16 << 20
+)
+
 // A publisher is the target of a link that leads to queues.
 type publisher struct {
 	*inbound
 	router
 	resumingPublisher
-	// whileBlocked counts the messages that have come since the link's credit was taken back.
-	whileBlocked int
 }
 
 func (p *publisher) open(a *codec10.Attach) (err *codec10.Error) {
@@ -70,13 +75,12 @@ func (p *publisher) credit() uint32 {
 	if p.c.blocked {
 		return 0
 	}
-	p.whileBlocked = 0
 	return linkCredit
 }
 
 // block takes back the credit of the connection's publishers, or gives it to them again.
 func (c *connection) block(blocked bool) {
-	c.blocked = blocked
+	c.blocked, c.whileBlocked = blocked, 0
 	if !blocked && c.held {
 		c.held = false
 		c.conn.ReleaseInput()
@@ -92,9 +96,9 @@ func (c *connection) block(blocked bool) {
 
 // restrain answers a message that has crossed the flow which took its credit.
 // Some clients then reckon their credit below zero, and take that for plenty.
-func (p *publisher) restrain() {
+func (p *publisher) restrain(size int) {
 	p.grant()
-	if p.whileBlocked++; p.whileBlocked > linkCredit {
+	if p.c.whileBlocked += messageOverhead + size; p.c.whileBlocked > maxInFlight+p.c.limits.MessageSize {
 		p.c.held = true
 		p.c.conn.HoldInput()
 	}
@@ -102,7 +106,7 @@ func (p *publisher) restrain() {
 
 func (p *publisher) receive(d incoming) {
 	if p.c.blocked {
-		p.restrain()
+		p.restrain(len(d.data))
 	}
 	switch {
 	case d.resumed:

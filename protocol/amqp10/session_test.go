@@ -132,11 +132,11 @@ func TestAlarmTakesCreditFromPublishersOnly(t *testing.T) {
 		t.Fatal("a consumer got nothing during an alarm")
 	}
 	frame, taken := r.publishFrame(), 0
-	for taken < 2*linkCredit && r.Input(frame) > 0 {
+	for taken < 1<<20 && r.Input(frame) > 0 {
 		taken++
 	}
-	if taken != linkCredit+1 {
-		t.Fatalf("took %d messages without credit, want %d", taken, linkCredit+1)
+	if want := (maxInFlight+r.limits.MessageSize)/(messageOverhead+r.delivery.Message.Size()) + 1; taken != want {
+		t.Fatalf("took %d messages without credit, want %d", taken, want)
 	}
 	r.frames(t)
 	r.Perform(&broker.Effect{Kind: broker.Blocked, Reply: &broker.Reply{}})

@@ -13,8 +13,6 @@ import (
 const (
 	// maxTransactions bounds a connection's open transactions.
 	maxTransactions = 4096
-	// postOverhead is what a posted message counts beyond its size.
-	postOverhead = 256
 	// propertyTxnID is the property of a flow that asks for transactional acquisition.
 	propertyTxnID = "txn-id"
 )
@@ -80,7 +78,7 @@ func noSuchTransaction() *codec10.Error {
 }
 
 func (txn *transaction) post(p *broker.Publish) *codec10.Error {
-	c, size := txn.owner.c, p.Message.Size()+postOverhead
+	c, size := txn.owner.c, p.Message.Size()+messageOverhead
 	switch {
 	case txn.doomed != nil:
 		return codec10.Errorf(codec10.TransactionRollback, "the transaction can only be rolled back: %v", txn.doomed)
