@@ -26,14 +26,14 @@ func start(t *testing.T, disk vfs.FS) *Standalone {
 func TestReadSeesWhatWasSubmittedAndOnlyOnceItIsDurable(t *testing.T) {
 	disk := vfs.NewCrashableMem()
 	l := start(t, disk)
-	l.Submit(broker.Batch{Commands: []broker.Command{&broker.NodeUp{Node: "marker"}}})
-	var live, recovered broker.Incarnation
-	if err := l.Read(func(m *broker.Machine) { live = m.Incarnation("marker") }); err != nil {
+	l.Submit(broker.Batch{Commands: []broker.Command{&broker.PutUser{Name: "marker"}}})
+	var live, recovered bool
+	if err := l.Read(func(m *broker.Machine) { _, live = m.User("marker") }); err != nil {
 		t.Fatal(err)
 	}
 	after := start(t, disk.CrashClone(vfs.CrashCloneCfg{}))
-	if err := after.ReadLocal(func(m *broker.Machine) { recovered = m.Incarnation("marker") }); err != nil || live == 0 || recovered != live {
-		t.Errorf("read %d, and %d after a power loss (%v)", live, recovered, err)
+	if err := after.ReadLocal(func(m *broker.Machine) { _, recovered = m.User("marker") }); err != nil || !live || !recovered {
+		t.Errorf("read %v, and %v after a power loss (%v)", live, recovered, err)
 	}
 	if err := l.Close(); err != nil || l.Read(func(*broker.Machine) { t.Error("a closed log was read") }) == nil {
 		t.Errorf("Close returns %v, and Read must then fail", err)

@@ -55,6 +55,8 @@ type Options struct {
 type Store struct {
 	db         *pebble.DB
 	lock       *pebble.Lock
+	disk       vfs.FS
+	dir        string
 	replicated bool
 
 	durable, transient *records
@@ -74,7 +76,7 @@ func Open(o Options) (_ *Store, err error) {
 	if o.CacheBytes == 0 {
 		o.CacheBytes = defaultCacheBytes
 	}
-	s := &Store{replicated: o.Replicated, open: 1, next: new(Batch)}
+	s := &Store{disk: o.FS, dir: o.Dir, replicated: o.Replicated, open: 1, next: new(Batch)}
 	s.durable, s.transient = newRecords(s, durableSpace), newRecords(s, transientSpace)
 	s.cache.init(o.CacheBytes)
 	if s.lock, err = lockDir(o.FS, o.Dir); err != nil {
@@ -89,6 +91,9 @@ func Open(o Options) (_ *Store, err error) {
 
 func (s *Store) start(o Options) (err error) {
 	defer Recover(&err)
+	if err = o.FS.RemoveAll(o.Dir + pinSuffix); err != nil {
+		return err
+	}
 	if s.db, err = pebble.Open(o.Dir, pebbleOptions(o, s.lock)); err != nil {
 		return err
 	}

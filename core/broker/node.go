@@ -131,6 +131,12 @@ func (*Restart) applyFor(m *Machine, _ ConnID) {
 		m.use(q)
 		m.schedule(&q.timer, q)
 	})
+	for _, n := range m.nodes { // those of a cluster, if this is its backup
+		m.endIncarnation(n.Incarnation)
+	}
+	if last := len(m.nodes) - 1; last >= 0 {
+		m.nodes = []Node{{Incarnation: m.nodes[last].Incarnation}}
+	}
 }
 
 func (*Shutdown) applyFor(m *Machine, _ ConnID) {
