@@ -81,7 +81,7 @@ func (l *Listener) upgrade(w http.ResponseWriter, r *http.Request) (*conn, error
 	h := &hijacker{ResponseWriter: w}
 	messages, err := websocket.Accept(h, r, &l.options)
 	if err != nil {
-		return nil, fmt.Errorf("%.300s", err) // it quotes the request's headers
+		return nil, fmt.Errorf("%.300w", err) // it quotes the request's headers
 	}
 	return newConn(h.socket, messages), nil
 }

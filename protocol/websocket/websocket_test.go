@@ -1,3 +1,4 @@
+//nolint:bodyclose // Dial closes the body itself.
 package websocket
 
 import (
