@@ -1,46 +1,36 @@
 package management
 
 import (
-	"context"
-	"errors"
 	"net/http"
+
+	"github.com/tandemq/tandemq/management/admin"
+	"github.com/tandemq/tandemq/management/api"
 )
 
-func (c Config) routeCluster(routes *http.ServeMux) {
-	route := func(pattern string, work func(*http.Request) (any, error)) {
-		routes.Handle(pattern, c.api(func(r *http.Request) (any, error) {
-			if c.Cluster == nil {
-				return nil, refusal{http.StatusNotFound, errors.New("this broker stands alone: it was started without the cluster flags")}
-			}
-			return work(r)
-		}))
-	}
-	// A change is answered with the status after it.
-	change := func(name string, do func(ctx context.Context, node string) error) {
-		route("POST /api/cluster/"+name, func(r *http.Request) (any, error) {
-			var body struct{ Node string }
-			if err := readJSON(r, &body); err != nil {
+// routeCluster's routes work without a majority, since they are how one is repaired.
+func (s *Server) routeCluster() {
+	node := s.config.Cluster
+	route := func(pattern string, handle handler) {
+		s.handle(pattern, func(r *request) (any, error) {
+			if err := r.Need(api.Administrator); err != nil {
 				return nil, err
 			}
-			err := do(r.Context(), body.Node)
-			return c.Cluster.Status(), err
+			if node == nil {
+				return nil, admin.Refuse(http.StatusNotFound, "this broker stands alone: it was started without the cluster flags")
+			}
+			return handle(r)
 		})
 	}
-	route("GET /api/cluster", func(*http.Request) (any, error) { return c.Cluster.Status(), nil })
-	change("remove", c.Cluster.Remove)
-	change("transfer-leader", c.Cluster.TransferLeader)
-	route("POST /api/cluster/join", func(r *http.Request) (any, error) {
-		var body struct{ Node, Address string }
-		if err := readJSON(r, &body); err != nil {
-			return nil, err
-		}
-		err := c.Cluster.Join(r.Context(), body.Node, body.Address)
-		return c.Cluster.Status(), err
-	})
-	route("POST /api/cluster/digest", func(r *http.Request) (any, error) {
-		if err := readJSON(r, &struct{}{}); err != nil {
-			return nil, err
-		}
-		return c.Cluster.Digest(r.Context())
-	})
+	// A change is answered with the status after it.
+	after := func(err error) (any, error) { return node.Status(), err }
+	type member struct{ Node string }
+	route("GET cluster", func(*request) (any, error) { return after(nil) })
+	route("POST cluster/remove", withExactBody(func(r *request, body member) (any, error) { return after(node.Remove(r.ctx, body.Node)) }))
+	route("POST cluster/transfer-leader", withExactBody(func(r *request, body member) (any, error) {
+		return after(node.TransferLeader(r.ctx, body.Node))
+	}))
+	route("POST cluster/join", withExactBody(func(r *request, body struct{ Node, Address string }) (any, error) {
+		return after(node.Join(r.ctx, body.Node, body.Address))
+	}))
+	route("POST cluster/digest", func(r *request) (any, error) { return node.Digest(r.ctx) })
 }

@@ -1,4 +1,8 @@
-// Package management serves a node's HTTP port. It is not an API.
+// Package management serves a node's HTTP port: RabbitMQ's management API and
+// our additions to it, metrics, profiles and the readiness check.
+//
+// Its handlers only read requests and write answers. What they do, and who may
+// do it, is in package admin. This package is not a Go API.
 package management
 
 import (
@@ -13,7 +17,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/auth"
-	"github.com/tandemq/tandemq/cluster"
+	"github.com/tandemq/tandemq/management/admin"
 )
 
 const (
@@ -26,34 +30,54 @@ const (
 
 // Config is what the HTTP port needs of its node.
 type Config struct {
-	// Ready returns nil while the node can serve clients, and otherwise why not.
-	Ready func() error
-	// Cluster is nil if the node stands alone.
-	Cluster *cluster.Node
-	Auth    *auth.Authenticator
-	Logger  zerolog.Logger
+	admin.Config
+	Auth *auth.Authenticator
+	// MaxBodySize bounds a request's body, in bytes.
+	MaxBodySize int
+	// MetricsLogin keeps even the totals in /metrics for monitoring users.
+	MetricsLogin bool
+	// WebSocket, unless it is nil, serves AMQP at /ws.
+	WebSocket http.Handler
+	Logger    zerolog.Logger
 }
 
 // A Server answers HTTP requests.
 type Server struct {
-	http *http.Server
-	done chan struct{}
+	config Config
+	admin  *admin.Service
+	routes []route
+	http   *http.Server
+	done   chan struct{}
 }
 
 // Serve answers requests on socket until Close.
 func Serve(config Config, socket net.Listener) *Server {
-	routes := http.NewServeMux()
-	routes.HandleFunc("GET /readyz", config.readyz)
-	config.routeCluster(routes)
-	s := &Server{done: make(chan struct{}), http: &http.Server{
-		Handler:           routes,
+	s := &Server{config: config, admin: admin.Start(config.Config), done: make(chan struct{})}
+	s.routeAccess()
+	s.routePolicies()
+	s.routeQueues()
+	s.routeExchanges()
+	s.routeClients()
+	s.routeStatus()
+	s.routeDefinitions()
+	s.routeCluster()
+	s.routeMetrics()
+	s.routeProfiles()
+
+	pages := http.NewServeMux()
+	pages.HandleFunc("GET /readyz", config.readyz)
+	if config.WebSocket != nil {
+		pages.Handle("GET /ws", config.WebSocket)
+	}
+	s.http = &http.Server{
+		Handler:           s.dispatch(pages),
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       requestTimeout,
 		WriteTimeout:      requestTimeout,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ErrorLog:          log.New(config.Logger.With().Str(zerolog.LevelFieldName, zerolog.LevelWarnValue).Logger(), "", 0),
-	}}
+	}
 	go func() {
 		defer close(s.done)
 		if err := s.http.Serve(socket); !errors.Is(err, http.ErrServerClosed) {
@@ -80,4 +104,5 @@ func (s *Server) Close() {
 		_ = s.http.Close()
 	}
 	<-s.done
+	s.admin.Close()
 }

@@ -27,6 +27,8 @@ type Config struct {
 	// WebSocketOrigins are the web pages, besides the HTTP port's own, that may use
 	// /ws. Each is [SCHEME://]HOST[:PORT], in which * stands for any text.
 	WebSocketOrigins []string
+	// MetricsLogin keeps /metrics for monitoring users. By default its totals need no login.
+	MetricsLogin bool
 
 	TLS    TLSConfig
 	Auth   AuthConfig

@@ -4,10 +4,14 @@ import (
 	"cmp"
 	"crypto/tls"
 	"fmt"
+	"maps"
 	"net"
 	"os"
+	"time"
 
+	"github.com/tandemq/tandemq/cluster"
 	"github.com/tandemq/tandemq/management"
+	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp091"
 	"github.com/tandemq/tandemq/protocol/amqp10"
@@ -47,7 +51,7 @@ func (s *Server) openPorts(secure *tls.Config) error {
 		TLS:          secure,
 		RequireTLS:   s.config.TLS.Required,
 	}
-	webSockets, err := s.serveHTTP(secure)
+	webSockets, serveHTTP, err := s.openHTTP(secure)
 	if err != nil {
 		return err
 	}
@@ -67,41 +71,66 @@ func (s *Server) openPorts(secure *tls.Config) error {
 		}
 		listeners = append(listeners, protocol.Serve(clients, tls.NewListener(socket, secure)))
 	}
+	serveHTTP()
 	return nil
 }
 
-// serveHTTP returns the source of WebSocket clients, or nil if there is no HTTP port.
-func (s *Server) serveHTTP(secure *tls.Config) (net.Listener, error) {
+// openHTTP returns the source of WebSocket clients, or nil if there is no HTTP port.
+// Call serve once every port is open.
+func (s *Server) openHTTP(secure *tls.Config) (_ net.Listener, serve func(), _ error) {
 	c := s.config
 	if c.HTTPListen == "" && c.TLS.HTTPSListen == "" {
-		return nil, nil
+		return nil, func() {}, nil
 	}
 	ports := webport.New(c.Limits.HTTPConnections, c.Logger)
 	s.closers = append(s.closers, ports.Close)
 	if c.HTTPListen != "" {
 		socket, err := listen("http-listen", c.HTTPListen, &s.httpAddr)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		ports.Add(socket, nil)
 	}
 	if c.TLS.HTTPSListen != "" {
 		socket, err := listen("https-listen", c.TLS.HTTPSListen, &s.httpsAddr)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		ports.Add(socket, secure)
 	}
 	webSockets, err := websocket.Listen(ports.Addr(), c.WebSocketOrigins, c.Logger)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	web := management.Serve(management.Config{
-		Ready:   s.Ready,
-		Cluster: s.node,
-		Auth:    s.auth,
-		Logger:  c.Logger,
-	}, ports)
-	s.onClose(web.Close)
-	return webSockets, nil
+	var web *management.Server
+	s.onClose(func() {
+		if web != nil {
+			web.Close()
+		}
+	})
+	return webSockets, func() {
+		web = management.Serve(management.Config{
+			Config: s.forOperators(secure), Auth: s.auth, MaxBodySize: c.Limits.HTTPBodySize, MetricsLogin: c.MetricsLogin,
+			WebSocket: webSockets, Logger: c.Logger,
+		}, ports)
+	}, nil
+}
+
+func (s *Server) forOperators(secure *tls.Config) admin.Config {
+	c := admin.Config{
+		Log: s.log, Ready: s.Ready, Cluster: s.node, Node: s.nodeName(), Version: Version(),
+		MaxMessageSize: s.config.Limits.forClients().MessageSize, Resources: s.monitor.Usage,
+		Listeners: map[string]string{"amqp": s.addr, "amqp/ssl": s.tlsAddr, "http": s.httpAddr, "https": s.httpsAddr},
+	}
+	if s.node != nil {
+		c.Listeners["clustering"] = cmp.Or(s.config.Cluster.Listen, cluster.DefaultListen)
+	}
+	maps.DeleteFunc(c.Listeners, func(_, address string) bool { return address == "" })
+	if secure != nil {
+		c.CertificateExpiry = func() time.Time {
+			current, _ := secure.GetConfigForClient(&tls.ClientHelloInfo{}) // it keeps the last good certificate
+			return current.Certificates[0].Leaf.NotAfter
+		}
+	}
+	return c
 }

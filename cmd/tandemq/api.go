@@ -57,9 +57,9 @@ func callAPI(c *cli.Context, path string, body, answer any) error {
 	if response.StatusCode == http.StatusOK {
 		return decoder.Decode(answer)
 	}
-	var refusal struct{ Error string }
-	if decoder.Decode(&refusal) != nil || refusal.Error == "" {
-		refusal.Error = base.Host + " answered " + response.Status
+	var refusal struct{ Reason string }
+	if decoder.Decode(&refusal) != nil || refusal.Reason == "" {
+		refusal.Reason = base.Host + " answered " + response.Status
 	}
-	return errors.New(escapeControls(refusal.Error, "\n"))
+	return errors.New(escapeControls(refusal.Reason, "\n"))
 }

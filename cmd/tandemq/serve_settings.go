@@ -65,6 +65,7 @@ func (o *serveOptions) table() settings.Table {
 			set("listen", text(&o.Listen), "serve AMQP 0-9-1 and 1.0 on `HOST:PORT`; port 0 picks a free one"),
 			set("http-listen", port(&o.HTTPListen), "serve HTTP and WebSocket on `HOST:PORT`; \"\" opens no such port"),
 			set("websocket-origins", list(&o.WebSocketOrigins), "let pages from the other sites `ORIGINS` use /ws, as in https://*.example.com"),
+			set("metrics-login", onOff(&o.MetricsLogin), "serve even the totals at /metrics only to users with the monitoring tag"),
 			set("log-level", settings.Choice(&o.logLevel, "debug", "info", "warn", "error"), "log from `LEVEL` up: debug, info, warn or error"),
 			set("log-format", settings.Choice(&o.logFormat, "text", "json", "auto"), "log in `FORMAT`: text, json, or auto for text on a terminal and json elsewhere"),
 		}},

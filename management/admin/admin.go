@@ -1,0 +1,224 @@
+// Package admin is what operators can do to a broker, as typed functions. The
+// HTTP API and the web console are thin layers over it.
+//
+// A Caller acts for one user during one request. Its methods apply RabbitMQ's
+// rules for tags, and leave the permissions on queues and exchanges to the core.
+// Each sees all that any node had answered before it was called, and each error
+// is an *api.Error. An empty virtual host in a listing means all that the user
+// may see. This package is not an API.
+package admin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/cluster"
+	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/internal/resource"
+	"github.com/tandemq/tandemq/management/api"
+)
+
+// Config is what a Service needs of its node.
+type Config struct {
+	Log commandlog.Log
+	// Ready returns nil while the node can serve clients, and otherwise why not.
+	Ready func() error
+	// Cluster is nil if the node stands alone.
+	Cluster *cluster.Node
+	// Node is this node's name as clients see it, and Version is TandemQ's own.
+	Node, Version string
+	// MaxMessageSize is in bytes.
+	MaxMessageSize int
+	// Listeners has the host:port of each open port, by api.Listener's protocol.
+	Listeners map[string]string
+	// Resources may be nil. So may CertificateExpiry, on a node without TLS.
+	Resources         func() resource.Usage
+	CertificateExpiry func() time.Time
+}
+
+// A Service serves all the callers of one node. It is safe for concurrent use.
+type Service struct {
+	config  Config
+	started time.Time
+	sampler *sampler
+	traffic trafficSum
+}
+
+// Start begins to sample the broker's counters, until Close.
+func Start(config Config) *Service {
+	return &Service{config: config, started: time.Now(), sampler: startSampler(config.Log)}
+}
+
+// Close ends the sampling.
+func (s *Service) Close() { s.sampler.close() }
+
+// A Caller is a user who has logged in.
+type Caller struct {
+	*Service
+	ctx  context.Context
+	user *auth.Identity
+}
+
+// For admits a user whose tags allow any use of the service. The caller's waits end with ctx.
+func (s *Service) For(ctx context.Context, user *auth.Identity) (*Caller, error) {
+	c := &Caller{Service: s, ctx: ctx, user: user}
+	return c, c.Need(api.Management)
+}
+
+// Whoami describes the caller.
+func (c *Caller) Whoami() api.Whoami {
+	return api.Whoami{Name: c.user.Name, Tags: c.user.Tags, Internal: c.user.Token(broker.DefaultVHost) == nil}
+}
+
+// Has reports whether the caller has a tag, or one that includes it.
+func (c *Caller) Has(tag string) bool {
+	return c.user.HasTag(tag) || c.user.HasTag(api.Administrator) ||
+		tag == api.Management && (c.user.HasTag(api.Monitoring) || c.user.HasTag(api.Policymaker))
+}
+
+// Need refuses a caller who lacks a tag.
+func (c *Caller) Need(tag string) error {
+	switch {
+	case c.Has(tag):
+		return nil
+	case tag == api.Monitoring:
+		tag = "monitor"
+	}
+	return forbidden("Not %s user", tag)
+}
+
+func (c *Caller) sees(vhost string) bool { return c.Has(api.Monitoring) || c.user.MayEnter(vhost) }
+
+// read looks at the machine for a caller with a tag. If vhost is not empty, it
+// must exist and be one that the caller sees.
+func (c *Caller) read(tag, vhost string, look func(*broker.Machine) error) error {
+	err := cmp.Or(c.Need(tag), unavailable(c.user.Unconfirmed))
+	if err != nil {
+		return err
+	}
+	failed := c.config.Log.Read(func(m *broker.Machine) {
+		if _, exists := findVHost(m, vhost); vhost != "" && !exists {
+			err = notFound("no vhost '%s'", vhost)
+		} else if vhost != "" && !c.sees(vhost) {
+			err = notInVHost()
+		} else {
+			err = look(m)
+		}
+	})
+	return cmp.Or(unavailable(failed), err)
+}
+
+func findVHost(m *broker.Machine, name string) (broker.VHostInfo, bool) {
+	for _, v := range m.VHosts() {
+		if v.Name == name {
+			return v, true
+		}
+	}
+	return broker.VHostInfo{}, false
+}
+
+// visible returns the virtual host that is named, or else all that the caller sees.
+func (c *Caller) visible(m *broker.Machine, vhost string) []broker.VHostInfo {
+	return slices.DeleteFunc(m.VHosts(), func(v broker.VHostInfo) bool { return cmp.Or(vhost, v.Name) != v.Name || !c.sees(v.Name) })
+}
+
+// Refuse returns an error with an HTTP status, and RabbitMQ's word for that.
+func Refuse(status int, format string, args ...any) *api.Error {
+	kind := "bad_request"
+	switch status {
+	case http.StatusUnauthorized, http.StatusForbidden:
+		kind = "not_authorised"
+	case http.StatusNotFound:
+		kind = "Object Not Found"
+	case http.StatusMethodNotAllowed:
+		kind = "method_not_allowed"
+	case http.StatusConflict:
+		kind = "conflict"
+	case http.StatusServiceUnavailable:
+		kind = "unavailable"
+	}
+	return &api.Error{Status: status, Kind: kind, Reason: fmt.Sprintf(format, args...)}
+}
+
+// AsError returns the refusal in err. Any other error counts as a conflict.
+func AsError(err error) *api.Error {
+	if e, ok := errors.AsType[*api.Error](err); ok {
+		return e
+	}
+	return Refuse(http.StatusConflict, "%v", err)
+}
+
+func invalid(format string, args ...any) error {
+	return Refuse(http.StatusBadRequest, format, args...)
+}
+
+func notFound(format string, args ...any) error { return Refuse(http.StatusNotFound, format, args...) }
+
+func forbidden(format string, args ...any) error {
+	return Refuse(http.StatusUnauthorized, format, args...)
+}
+
+func notInVHost() error { return forbidden("User not authorised to access virtual host") }
+
+func missing(kind, vhost, name string) error { return notFound("no %s", describe(kind, vhost, name)) }
+
+func describe(kind, vhost, name string) string {
+	if vhost == "" {
+		return fmt.Sprintf("%s '%s'", kind, name)
+	}
+	return fmt.Sprintf("%s '%s' in vhost '%s'", kind, name, vhost)
+}
+
+func unavailable(cause error) error {
+	if cause == nil {
+		return nil
+	}
+	return Refuse(http.StatusServiceUnavailable, "%v", cause)
+}
+
+// refused translates the core's refusal, which may be nil.
+func refused(e *broker.Error) error {
+	switch {
+	case e == nil:
+		return nil
+	case e.Code == broker.NotFound:
+		return notFound("%s", e.Text)
+	case e.Code == broker.AccessRefused:
+		return forbidden("%s", e.Text)
+	case e.Code == broker.Forced:
+		return unavailable(e)
+	}
+	return invalid("%s", e.Text)
+}
+
+// restate makes an error with one status a bad request, where RabbitMQ answers so.
+func restate(err error, status int) error {
+	if err != nil && AsError(err).Status == status {
+		return invalid("%v", err)
+	}
+	return err
+}
+
+// only returns the item of a listing that matches, or else absent.
+func only[T any](items []T, err error, absent error, matches func(T) bool) (item T, _ error) {
+	if i := slices.IndexFunc(items, matches); i >= 0 {
+		return items[i], err
+	}
+	return item, cmp.Or(err, absent)
+}
+
+// each converts a list. The result is not nil, so it is written as [].
+func each[From, To any](list []From, convert func(From) To) []To {
+	converted := make([]To, len(list))
+	for i, item := range list {
+		converted[i] = convert(item)
+	}
+	return converted
+}

@@ -1,0 +1,92 @@
+package admin
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/protocol"
+)
+
+// isBuiltIn reports whether an exchange's name is kept for those that the broker makes.
+func isBuiltIn(exchange string) bool { return exchange == "" || strings.HasPrefix(exchange, "amq.") }
+
+// Export returns the definitions of one virtual host or of the whole broker, as
+// they were at one moment. Exclusive queues are left out.
+func (c *Caller) Export(vhost string) (api.Definitions, error) {
+	d := api.Definitions{
+		RabbitVersion: protocol.CompatibleVersion, RabbitMQVersion: protocol.CompatibleVersion,
+		ProductName: protocol.Product, ProductVersion: c.config.Version, Format: "cluster",
+	}
+	var (
+		vhosts    []broker.VHostInfo
+		users     []broker.User
+		queues    []broker.QueueInfo
+		exchanges []broker.ExchangeInfo
+		bindings  []broker.BindingInfo
+	)
+	err := c.read(api.Administrator, vhost, func(m *broker.Machine) error {
+		vhosts, users, d.GlobalParameters = c.visible(m, vhost), m.Users(), showGlobalParameters(m)
+		for _, v := range vhosts {
+			queues = slices.Grow(queues, v.Queues)
+			m.EachQueue(v.Name, func(q broker.QueueInfo) { queues = append(queues, q) })
+		}
+		exchanges = exchangesIn(m, vhosts)
+		for _, x := range exchanges {
+			bindings = append(bindings, m.BindingsFrom(x.VHost, x.Name)...)
+		}
+		return nil
+	})
+	if err != nil {
+		return d, err
+	}
+
+	d.Queues = []api.QueueSettings{}
+	exported := map[api.QueueName]bool{}
+	for i := range queues {
+		if q := &queues[i]; !q.Exclusive {
+			settings := showQueueSettings(q)
+			settings.Type = "" // it is among the arguments
+			d.Queues, exported[api.QueueName{Name: q.Name, VHost: q.VHost}] = append(d.Queues, settings), true
+		}
+	}
+	slices.SortFunc(d.Queues, func(a, b api.QueueSettings) int { return compareNames(a.VHost, a.Name, b.VHost, b.Name) })
+	sortExchanges(exchanges)
+	d.Exchanges = each(slices.DeleteFunc(exchanges, func(x broker.ExchangeInfo) bool { return isBuiltIn(x.Name) }), showExchangeSettings)
+	d.Bindings = showBindings(slices.DeleteFunc(bindings, func(b broker.BindingInfo) bool {
+		return !b.ToExchange && !exported[api.QueueName{Name: b.Destination, VHost: b.VHost}]
+	}))
+	for i := range d.Bindings {
+		d.Bindings[i].PropertiesKey = ""
+	}
+	d.Policies, d.Parameters = showPolicies(vhosts, false), showParameters(vhosts)
+	if vhost != "" {
+		detach(&d, vhosts[0])
+	} else {
+		d.Users, d.VHosts = each(users, showUser), each(vhosts, showVHostSettings)
+		d.Permissions, d.TopicPermissions = showPermissions(users, ""), showTopicPermissions(users, "")
+	}
+	return d, nil
+}
+
+// detach makes d a virtual host's definitions, which can be imported into any other.
+func detach(d *api.Definitions, v broker.VHostInfo) {
+	d.Format, d.OriginalVHost, d.GlobalParameters = "single_virtual_host", v.Name, nil
+	d.Metadata, d.Limits = new(showVHostSettings(v).Metadata), showLimits(v.Limits)
+	for i := range d.Parameters {
+		d.Parameters[i].VHost = ""
+	}
+	for i := range d.Policies {
+		d.Policies[i].VHost = ""
+	}
+	for i := range d.Queues {
+		d.Queues[i].VHost = ""
+	}
+	for i := range d.Exchanges {
+		d.Exchanges[i].VHost = ""
+	}
+	for i := range d.Bindings {
+		d.Bindings[i].VHost = ""
+	}
+}

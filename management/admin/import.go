@@ -1,0 +1,322 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/http"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/management/api"
+)
+
+// maxProblems bounds the problems that an import names, and what it says it has skipped.
+const maxProblems = 1000
+
+// Import carries out all of a definitions file or none of it, within one virtual
+// host if that is named. It adds and updates, and deletes nothing.
+func (c *Caller) Import(vhost string, file []byte, dryRun bool) (api.ImportReport, error) {
+	if _, err := c.settings(api.Administrator, vhost); err != nil {
+		return api.ImportReport{}, err
+	}
+	return importFile(c.ctx, c.config.Log, vhost, file, dryRun)
+}
+
+// Load is Import for the broker itself, as it starts. The log must be ready.
+func Load(ctx context.Context, log commandlog.Log, file []byte) (api.ImportReport, error) {
+	return importFile(ctx, log, "", file, false)
+}
+
+func importFile(ctx context.Context, log commandlog.Log, vhost string, file []byte, dryRun bool) (api.ImportReport, error) {
+	p := plan{
+		into: vhost, queueTypes: map[string]string{}, mentioned: map[string]bool{},
+		report: api.ImportReport{DryRun: dryRun, Counts: map[string]int{}, Skipped: []api.Problem{}},
+	}
+	sections, err := outline(file)
+	if err != nil {
+		return p.report, err
+	}
+	err = log.Read(func(m *broker.Machine) {
+		for _, v := range m.VHosts() {
+			p.queueTypes[v.Name] = v.DefaultQueueType
+		}
+	})
+	if err != nil {
+		return p.report, unavailable(err)
+	}
+	p.read(sections)
+	// Even a file with problems is rehearsed, so that one answer names them all.
+	reply, err := administer(ctx, log, &broker.Import{Steps: p.steps, DryRun: dryRun || len(p.problems) > 0})
+	for _, problem := range reply.Problems {
+		p.at = p.origins[problem.Step]
+		p.note(&p.problems, problem.Text)
+	}
+	return p.report, cmp.Or(err, p.refusal())
+}
+
+// A plan is the steps of an import, each with the entry that it comes from.
+type plan struct {
+	into       string            // the one virtual host, or empty
+	from       string            // the one that the file names, if into is set
+	queueTypes map[string]string // the current defaults, by virtual host
+
+	at        api.Problem // the entry being read
+	steps     []broker.ImportStep
+	origins   []api.Problem
+	problems  []api.Problem
+	report    api.ImportReport
+	fields    Fields
+	mentioned map[string]bool // the unknown keys that the report has
+}
+
+func (p *plan) note(list *[]api.Problem, reason string) {
+	if p.at.Reason = reason; len(*list) < maxProblems && !slices.Contains(*list, p.at) {
+		*list = append(*list, p.at)
+	}
+}
+
+func (p *plan) skip(reason string) { p.note(&p.report.Skipped, reason) }
+
+// add takes the commands for the current entry, unless making them has failed.
+func (p *plan) add(vhost string, err error, commands ...broker.Command) {
+	if err != nil {
+		p.note(&p.problems, err.Error())
+		return
+	}
+	for _, command := range commands {
+		p.steps, p.origins = append(p.steps, broker.ImportStep{VHost: vhost, Command: command}), append(p.origins, p.at)
+	}
+}
+
+func (p *plan) refusal() error {
+	if len(p.problems) == 0 {
+		return nil
+	}
+	slices.SortStableFunc(p.problems, func(a, b api.Problem) int { return a.Line - b.Line })
+	lines := each(p.problems, func(p api.Problem) string { return fmt.Sprintf("line %d: %s: %s", p.Line, p.Object, p.Reason) })
+	e := Refuse(http.StatusBadRequest, "nothing was imported, because this cannot be honoured:\n%s", strings.Join(lines, "\n"))
+	e.Problems = p.problems
+	return e
+}
+
+type sectionReader struct {
+	name       string
+	brokerWide bool
+	read       func(piece)
+}
+
+// read takes the sections in an order in which each needs only those before it.
+func (p *plan) read(sections []member) {
+	readers := []sectionReader{
+		{"users", true, p.user}, {"vhosts", true, p.vhost}, {"permissions", true, p.permission},
+		{"topic_permissions", true, p.topicPermission}, {"global_parameters", true, p.globalParameter},
+		{"parameters", false, p.parameter}, {"policies", false, p.policy},
+		{"queues", false, p.queue}, {"exchanges", false, p.exchange}, {"bindings", false, p.binding},
+	}
+	for _, s := range sections {
+		if !slices.ContainsFunc(readers, func(r sectionReader) bool { return r.name == s.name }) {
+			p.other(s)
+		}
+	}
+	for _, r := range readers {
+		for _, s := range sections {
+			if s.name == r.name && string(s.text) != "null" {
+				p.section(s, r)
+			}
+		}
+	}
+}
+
+func (p *plan) section(s member, r sectionReader) {
+	p.at = api.Problem{Line: s.line, Object: describe("section", "", s.name)}
+	if s.text[0] != '[' {
+		p.add("", invalid("it must be a list"))
+		return
+	}
+	entries := s.members()
+	if r.brokerWide && p.into != "" && len(entries) > 0 {
+		p.skip("it is for the whole broker, and this import is for one virtual host")
+		return
+	}
+	for i, entry := range entries {
+		p.at = api.Problem{Line: entry.line, Object: fmt.Sprintf("entry %d of %s", i+1, s.name)}
+		r.read(entry.piece)
+		p.report.Counts[s.name]++
+	}
+}
+
+// other takes a key that is not a list of entries.
+func (p *plan) other(s member) {
+	p.at = api.Problem{Line: s.line, Object: describe("section", "", s.name)}
+	switch s.name {
+	case "rabbit_version", "rabbitmq_version", "product_name", "product_version", "rabbitmq_definition_format",
+		"original_cluster_name", "original_vhost_name", "explanation", "description", "default_queue_type":
+		// These describe the file, or repeat its metadata.
+	case "metadata":
+		var settings api.VHostSettings
+		if p.decode(s.piece, &settings.Metadata) && p.locate(&settings.Name) {
+			put, err := putVHost(settings, p.queueTypes[p.into])
+			p.add("", err, put)
+		}
+	case "limits":
+		var vhost string
+		if limits := (api.Limits{}); p.decode(s.piece, &limits) && len(limits) > 0 && p.locate(&vhost) {
+			p.add("", nil, setLimits(vhost, "", limits)...)
+		}
+	default:
+		if (s.text[0] == '[' || s.text[0] == '{') && len(s.members()) > 0 {
+			p.add("", invalid("definitions have no such section"))
+		} else {
+			p.skip("definitions have no such section")
+		}
+	}
+}
+
+// decode reads an entry, and reports each key that means nothing here the first time that it is seen.
+func (p *plan) decode(entry piece, into any, required ...string) bool {
+	keys, err := unmarshal(entry.text, into, required)
+	p.add("", err)
+	if kind := reflect.TypeOf(into).Elem(); kind.Kind() == reflect.Struct {
+		for _, key := range slices.Sorted(maps.Keys(keys)) {
+			if mention := kind.Name() + "." + key; p.fields.of(kind)[strings.ToLower(key)] == nil && !p.mentioned[mention] {
+				p.mentioned[mention] = true
+				p.skip(fmt.Sprintf("the key '%s' means nothing, here or in any later entry", key))
+			}
+		}
+	}
+	return err == nil
+}
+
+// locate settles which virtual host the current entry goes to.
+func (p *plan) locate(vhost *string) bool {
+	switch p.from = cmp.Or(p.from, *vhost); {
+	case p.into == "" && *vhost == "":
+		p.add("", invalid("it names no vhost; the definitions of one virtual host must be imported into one"))
+		return false
+	case p.into == "":
+	case *vhost != "" && *vhost != p.from:
+		p.add("", invalid("other entries are of vhost '%s', and this import is for one virtual host", p.from))
+		return false
+	default:
+		*vhost = p.into
+	}
+	return true
+}
+
+// place names the current entry, and locates it.
+func (p *plan) place(kind string, vhost *string, name string) bool {
+	p.at.Object = describe(kind, cmp.Or(*vhost, p.into), name)
+	return p.locate(vhost)
+}
+
+func (p *plan) user(entry piece) {
+	var u api.User
+	if p.decode(entry, &u, "name") {
+		p.at.Object = describe("user", "", u.Name)
+		put, err := putUser(u)
+		if p.add("", err, put); err != nil {
+			p.add("", nil, &broker.PutUser{Name: u.Name}) // so that the rehearsal does not blame its permissions too
+		}
+		p.add("", nil, setLimits("", u.Name, u.Limits)...)
+	}
+}
+
+func (p *plan) vhost(entry piece) {
+	var v struct {
+		api.VHostSettings
+		Limits json.RawMessage `json:"limits"`
+	}
+	if !p.decode(entry, &v, "name") {
+		return
+	}
+	p.at.Object = describe("vhost", "", v.Name)
+	put, err := putVHost(v.VHostSettings, p.queueTypes[v.Name])
+	if p.add("", err, put); err != nil {
+		p.add("", nil, &broker.PutVHost{VHost: broker.VHost{Name: v.Name}}) // so that the rehearsal does not blame all that is in it
+	}
+	// RabbitMQ 3.x may list limits here as pairs, but always has them among the parameters too.
+	if limits := (api.Limits{}); len(v.Limits) > 0 && v.Limits[0] == '{' && p.decode(piece{text: v.Limits}, &limits) {
+		p.add("", nil, setLimits(v.Name, "", limits)...)
+	}
+}
+
+func (p *plan) permission(entry piece) {
+	var permission api.Permission
+	if p.decode(entry, &permission, "user", "vhost", "configure", "write", "read") {
+		p.at.Object = describe("permission of user", permission.VHost, permission.User)
+		p.add("", nil, setPermission(permission))
+	}
+}
+
+func (p *plan) topicPermission(entry piece) {
+	var permission api.TopicPermission
+	if p.decode(entry, &permission, "user", "vhost", "exchange", "write", "read") {
+		p.at.Object = describe("topic permission of user", permission.VHost, permission.User)
+		p.add("", nil, setTopicPermission(permission))
+	}
+}
+
+func (p *plan) globalParameter(entry piece) {
+	var parameter api.Parameter
+	if p.decode(entry, &parameter, "name", "value") {
+		p.at.Object = describe("global parameter", "", parameter.Name)
+		set, err := setGlobalParameter(parameter)
+		p.add("", err, set)
+	}
+}
+
+func (p *plan) parameter(entry piece) {
+	var parameter api.Parameter
+	if p.decode(entry, &parameter, "component", "name", "value") && p.place(parameter.Component+" parameter", &parameter.VHost, parameter.Name) {
+		commands, err := setParameter(parameter)
+		p.add("", err, commands...)
+	}
+}
+
+func (p *plan) policy(entry piece) {
+	var policy api.Policy
+	if p.decode(entry, &policy, "name", "pattern", "definition") && p.place("policy", &policy.VHost, policy.Name) {
+		set, err := setPolicy(policy, false)
+		p.add("", err, set)
+	}
+}
+
+func (p *plan) queue(entry piece) {
+	q := api.QueueSettings{Durable: true}
+	if p.decode(entry, &q, "name") && p.place("queue", &q.VHost, q.Name) {
+		declare, err := declareQueue(q)
+		declare.Generated = strings.HasPrefix(q.Name, "amq.gen-")
+		p.add(q.VHost, err, declare)
+	}
+}
+
+func (p *plan) exchange(entry piece) {
+	x := api.ExchangeSettings{Durable: true}
+	switch {
+	case !p.decode(entry, &x, "name", "type") || !p.place("exchange", &x.VHost, x.Name):
+	case isBuiltIn(x.Name):
+		p.skip("the broker makes the exchanges with such names itself")
+	default:
+		declare, err := declareExchange(x)
+		p.add(x.VHost, err, declare)
+	}
+}
+
+func (p *plan) binding(entry piece) {
+	b := api.Binding{DestinationType: api.ToQueue}
+	switch {
+	case !p.decode(entry, &b, "source", "destination"):
+	case !p.place(fmt.Sprintf("binding from '%s' to %s", b.Source, b.DestinationType), &b.VHost, b.Destination):
+	case b.Source == "" && b.DestinationType == api.ToQueue && b.RoutingKey == b.Destination:
+		p.skip("every queue has this binding")
+	default:
+		command, err := bind(b)
+		p.add(b.VHost, err, command)
+	}
+}

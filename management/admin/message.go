@@ -1,0 +1,262 @@
+package admin
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/delay"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/routing/selector"
+	"github.com/tandemq/tandemq/management/api"
+)
+
+const (
+	// A get ends early at either bound.
+	maxGetCount = 50_000
+	maxGetBytes = 64 << 20
+
+	defaultBrowseCount = 20
+	// DefaultTruncate is how many bytes of each body a page shows, unless it is told.
+	DefaultTruncate = 50_000
+
+	cancelsPerStep = 500
+	moveStepTime   = 200 * time.Millisecond
+	// answerTime is what long work leaves of its caller's time, to say how far it has come.
+	answerTime = 5 * time.Second
+)
+
+func (c *Caller) shortOfTime() bool {
+	deadline, ok := c.ctx.Deadline()
+	return ok && time.Until(deadline) < answerTime
+}
+
+// Get takes messages from a queue, and then settles them all as the request says.
+func (c *Caller) Get(vhost, name string, request api.GetRequest) ([]api.Message, error) {
+	// Looking at a message and putting it back must not use up its delivery limit.
+	outcome, known := map[string]broker.Outcome{
+		"ack_requeue_true": broker.Release, "ack_requeue_false": broker.Accept,
+		"reject_requeue_true": broker.Fail, "reject_requeue_false": broker.Reject,
+	}[request.AckMode]
+	switch {
+	case !known:
+		return nil, invalid("ackmode must be ack_requeue_true, ack_requeue_false, reject_requeue_true or reject_requeue_false, not '%s'", request.AckMode)
+	case request.Encoding != "auto" && request.Encoding != api.AsBase64:
+		return nil, invalid("encoding must be auto or base64, not '%s'", request.Encoding)
+	case request.Count < 0 || request.Truncate < 0:
+		return nil, invalid("count and truncate cannot be negative")
+	}
+	r := renderer{base64: request.Encoding == api.AsBase64, truncate: int(request.Truncate)}
+	list := []api.Message{}
+	err := c.within(vhost, nil, func(s *session) error {
+		var last uint64
+		for bytes := 0; len(list) < int(min(request.Count, maxGetCount)) && bytes < maxGetBytes && !c.shortOfTime(); {
+			e, err := s.do(&broker.Get{On: on(), Queue: name})
+			if err != nil {
+				return err
+			}
+			if e.Kind != broker.Delivered {
+				break
+			}
+			shown := r.as091(&e)
+			shown.Left = e.Reply.Messages
+			list, last, bytes = append(list, shown), e.Tag, bytes+e.Cost()
+		}
+		if last == 0 {
+			return nil
+		}
+		_, err := s.do(&broker.Settle{On: on(), First: 1, Last: last, Outcome: outcome, Answer: true})
+		return err
+	})
+	return list, err
+}
+
+// A cursor is numbers, in a form that a URL can hold.
+func formatCursor(numbers ...uint64) string {
+	return strings.Join(each(numbers, func(n uint64) string { return strconv.FormatUint(n, 10) }), "-")
+}
+
+// parseCursor reads the empty cursor as zeros.
+func parseCursor(cursor string, count int) ([]uint64, error) {
+	numbers := make([]uint64, count)
+	for i, part := range strings.SplitN(cursor, "-", count) {
+		numbers[i], _ = strconv.ParseUint(part, 10, 64)
+	}
+	if cursor != "" && formatCursor(numbers...) != cursor {
+		return numbers, invalid("'%.80s' is no cursor or id that this request could have returned", cursor)
+	}
+	return numbers, nil
+}
+
+// Paging asks for a page of messages. The zero value asks for the first.
+type Paging struct {
+	// Cursor is the Next of the page before, or a message's ID.
+	Cursor string
+	Count  int
+	// Truncate cuts each body to so many bytes. It is DefaultTruncate if it is 0.
+	Truncate int
+}
+
+func (p *Paging) check(cursorLength int) ([]uint64, *renderer, error) {
+	if p.Count = cmp.Or(p.Count, defaultBrowseCount); p.Count < 0 || p.Count > MaxPageSize || p.Truncate < 0 {
+		return nil, nil, invalid("count must be from 1 to %d, and truncate cannot be negative", MaxPageSize)
+	}
+	from, err := parseCursor(p.Cursor, cursorLength)
+	return from, &renderer{truncate: cmp.Or(p.Truncate, DefaultTruncate)}, err
+}
+
+// Browse shows a queue's ready messages in the order of delivery, and changes nothing.
+func (c *Caller) Browse(vhost, name string, p Paging) (page api.MessagePage, _ error) {
+	from, r, err := p.check(1)
+	if err != nil {
+		return page, err
+	}
+	var found, after []broker.Peeked
+	err = c.within(vhost, nil, func(s *session) error {
+		return s.look(func(m *broker.Machine) (err *broker.Error) {
+			if found, err = m.Peek(s.id, channel, name, queue.Place(from[0]), p.Count); len(found) > 0 {
+				after, err = m.Peek(s.id, channel, name, found[len(found)-1].Place+1, 1)
+			}
+			return err
+		})
+	})
+	page.Items = each(found, func(it broker.Peeked) api.StoredMessage {
+		return r.stored(formatCursor(uint64(it.Place)), &broker.Effect{Message: it.Message, Redelivered: it.Redelivered, Failures: it.Failures})
+	})
+	if len(after) > 0 {
+		page.Next = formatCursor(uint64(after[0].Place))
+	}
+	return page, err
+}
+
+// A Holder is a queue or an exchange at which delayed messages wait.
+type Holder struct {
+	VHost, Name string
+	IsExchange  bool
+}
+
+func ticketID(t delay.Ticket) string { return formatCursor(uint64(t.Due), t.Serial) }
+
+func ticketOf(numbers []uint64) delay.Ticket {
+	return delay.Ticket{Due: message.Millis(numbers[0]), Serial: numbers[1]}
+}
+
+// delayed returns waiting messages, and the ticket of the one after them if there is one.
+func (s *session) delayed(at Holder, from delay.Ticket, count int) (found []delay.Waiting, next string, err error) {
+	err = s.look(func(m *broker.Machine) (err *broker.Error) {
+		if found, err = m.Delayed(s.id, channel, at.Name, at.IsExchange, from, count); len(found) > 0 {
+			from = found[len(found)-1].Ticket
+			from.Serial++
+			if after, _ := m.Delayed(s.id, channel, at.Name, at.IsExchange, from, 1); len(after) > 0 {
+				next = ticketID(after[0].Ticket)
+			}
+		}
+		return err
+	})
+	return found, next, err
+}
+
+// Delayed shows the messages that wait, the first that is due first.
+func (c *Caller) Delayed(at Holder, p Paging) (page api.MessagePage, _ error) {
+	from, r, err := p.check(2)
+	if err != nil {
+		return page, err
+	}
+	var found []delay.Waiting
+	err = c.within(at.VHost, nil, func(s *session) (err error) {
+		found, page.Next, err = s.delayed(at, ticketOf(from), p.Count)
+		return err
+	})
+	page.Items = each(found, func(w delay.Waiting) api.StoredMessage {
+		shown := r.stored(ticketID(w.Ticket), &broker.Effect{Message: w.Message})
+		shown.Due = int64(w.Due)
+		return shown
+	})
+	return page, err
+}
+
+// CancelDelayed deletes messages that wait, and counts those that were still there.
+func (c *Caller) CancelDelayed(at Holder, request api.CancelRequest) (result api.Cancelled, _ error) {
+	if request.All == (len(request.IDs) > 0) || len(request.IDs) > cancelsPerStep {
+		return result, invalid("give either all, or 1 to %d ids", cancelsPerStep)
+	}
+	var tickets []delay.Ticket
+	for _, id := range request.IDs {
+		numbers, err := parseCursor(id, 2)
+		if err != nil {
+			return result, err
+		}
+		tickets = append(tickets, ticketOf(numbers))
+	}
+	err := c.within(at.VHost, nil, func(s *session) error {
+		for next := ""; ; {
+			if request.All {
+				from, _ := parseCursor(next, 2)
+				found, after, err := s.delayed(at, ticketOf(from), cancelsPerStep)
+				if err != nil {
+					return err
+				}
+				tickets, next = each(found, func(w delay.Waiting) delay.Ticket { return w.Ticket }), after
+			}
+			reply, err := s.ask(&broker.CancelDelayed{On: on(), Name: at.Name, IsExchange: at.IsExchange, Tickets: tickets})
+			if result.Cancelled += reply.Messages; err != nil || next == "" {
+				return err
+			}
+			if c.shortOfTime() {
+				return unavailable(fmt.Errorf("%d messages are cancelled, and there are more: ask again", result.Cancelled))
+			}
+		}
+	})
+	return result, err
+}
+
+// Move moves the messages that a queue had ready when the move began, each
+// atomically. If the result is not Done, call it again with the result's Cursor.
+func (c *Caller) Move(vhost, from string, request api.MoveRequest) (api.MoveProgress, error) {
+	if request.Destination == "" {
+		return api.MoveProgress{}, invalid("a move needs a destination")
+	}
+	return c.move(vhost, from, request)
+}
+
+// Replay is Move for dead letters. Each returns to the queue that it last left.
+func (c *Caller) Replay(vhost, from string, request api.MoveRequest) (api.MoveProgress, error) {
+	if request.Destination != "" {
+		return api.MoveProgress{}, invalid("a replay takes no destination")
+	}
+	return c.move(vhost, from, request)
+}
+
+func (c *Caller) move(vhost, from string, request api.MoveRequest) (api.MoveProgress, error) {
+	n, err := parseCursor(request.Cursor, 5)
+	if err != nil {
+		return api.MoveProgress{}, err
+	}
+	p := broker.Progress{Moved: n[0], Skipped: n[1], Stranded: n[2], Next: queue.Place(n[3]), Began: message.Millis(n[4])}
+	err = c.within(vhost, nil, func(s *session) error {
+		for began := time.Now(); ; {
+			reply, err := s.ask(&broker.Move{
+				On: on(), From: from, To: request.Destination, Replay: request.Destination == "",
+				Filter: selector.Spec{JMS: request.Selector}, Limit: request.Limit, Progress: p,
+			})
+			if err != nil {
+				return err
+			}
+			if p = *reply.Progress; p.Done || c.shortOfTime() || request.Step && time.Since(began) > moveStepTime {
+				return nil
+			}
+		}
+	})
+	progress := api.MoveProgress{Moved: p.Moved, Skipped: p.Skipped, Stranded: p.Stranded, Done: p.Done}
+	if !p.Done {
+		progress.Cursor = formatCursor(p.Moved, p.Skipped, p.Stranded, uint64(p.Next), uint64(p.Began))
+	}
+	if err != nil && p.Moved > 0 {
+		err = Refuse(AsError(err).Status, "%v; %d messages had moved by then", err, p.Moved)
+	}
+	return progress, err
+}

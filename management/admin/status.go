@@ -1,0 +1,136 @@
+package admin
+
+import (
+	"maps"
+	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/dedup"
+	"github.com/tandemq/tandemq/core/exchange"
+	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/protocol"
+)
+
+// nodeName gives a member's name the form of this node's. A standalone node has none in the core.
+func (s *Service) nodeName(member string) string {
+	if s.config.Cluster == nil {
+		return s.config.Node
+	}
+	prefix, _, _ := strings.Cut(s.config.Node, "@")
+	return prefix + "@" + member
+}
+
+// showNodes lists the members, with the alarms of those that are among known.
+func (s *Service) showNodes(known []broker.Node) []api.Node {
+	nodes := []api.Node{{Name: s.config.Node, Running: true, Leader: true}}
+	if s.config.Cluster != nil {
+		status := s.config.Cluster.Status()
+		nodes = nodes[:0]
+		for _, m := range status.Members {
+			nodes = append(nodes, api.Node{Name: s.nodeName(m.Node), Running: m.Serving, Leader: m.Node == status.Leader})
+		}
+	}
+	for i := range nodes {
+		n := &nodes[i]
+		n.Type, n.Partitions = "disc", []string{}
+		for _, k := range known {
+			if s.nodeName(k.Name) == n.Name {
+				n.MemAlarm, n.DiskAlarm = strings.Contains(k.Alarm, "memory"), strings.Contains(k.Alarm, "disk")
+			}
+		}
+	}
+	return nodes
+}
+
+// nodes needs no majority, so that operators can see why there is none.
+func (s *Service) nodes() ([]api.Node, error) {
+	var known []broker.Node
+	err := s.config.Log.ReadLocal(func(m *broker.Machine) { known = m.Nodes() })
+	return s.showNodes(known), unavailable(err)
+}
+
+// Nodes lists the members of the cluster.
+func (c *Caller) Nodes() ([]api.Node, error) {
+	if err := c.Need(api.Monitoring); err != nil {
+		return nil, err
+	}
+	nodes, err := c.nodes()
+	if i := slices.IndexFunc(nodes, func(n api.Node) bool { return n.Name == c.config.Node }); i >= 0 {
+		n := &nodes[i]
+		n.PID, n.Uptime, n.Processors = strconv.Itoa(os.Getpid()), time.Since(c.started).Milliseconds(), runtime.GOMAXPROCS(0)
+		if c.config.Resources != nil {
+			usage := c.config.Resources()
+			n.MemUsed, n.MemLimit, n.DiskFree, n.DiskFreeLimit = usage.MemoryUsed, usage.MemoryLimit, usage.DiskFree, usage.DiskFloor
+		}
+	}
+	return nodes, err
+}
+
+// Node describes one member.
+func (c *Caller) Node(name string) (api.Node, error) {
+	nodes, err := c.Nodes()
+	return only(nodes, err, missing("node", "", name), func(n api.Node) bool { return n.Name == name })
+}
+
+func (s *Service) listeners() []api.Listener {
+	return each(slices.Sorted(maps.Keys(s.config.Listeners)), func(kind string) api.Listener {
+		host, port := splitAddress(s.config.Listeners[kind])
+		return api.Listener{Node: s.config.Node, Protocol: kind, IPAddress: host, Port: port}
+	})
+}
+
+// Overview sums up what the caller sees.
+func (c *Caller) Overview() (api.Overview, error) {
+	o := api.Overview{
+		ProductName: protocol.Product, ProductVersion: c.config.Version, Node: c.config.Node,
+		RabbitMQVersion: protocol.CompatibleVersion, ManagementVersion: protocol.CompatibleVersion,
+		RatesMode: "basic", DefaultQueueType: queue.Classic.String(), Listeners: []api.Listener{},
+		ExchangeTypes: each(append(exchange.Types(), "x-delayed-message", dedup.Name), func(name string) api.ExchangeType {
+			return api.ExchangeType{Name: name, Enabled: true}
+		}),
+	}
+	if c.Has(api.Monitoring) {
+		o.Listeners = c.listeners()
+	}
+	var (
+		sum   reading
+		total trend
+	)
+	rates := c.sampler.rates()
+	err := c.read(api.Management, "", func(m *broker.Machine) error {
+		o.ClusterName = c.clusterName(m)
+		for _, v := range c.visible(m, "") {
+			o.Objects.Exchanges += v.Exchanges
+			sum.traffic.Add(&v.Traffic)
+			total.add(rates.vhosts[v.Name])
+			m.EachQueue(v.Name, func(q broker.QueueInfo) {
+				o.Objects.Queues++
+				o.Objects.Consumers += q.Consumers
+				sum.depth.add(depthOf(&q))
+			})
+		}
+		for _, info := range m.Connections() {
+			if info.User == c.user.Name || c.Has(api.Monitoring) {
+				o.Objects.Connections++
+				o.Objects.Channels += info.Channels
+			}
+		}
+		return nil
+	})
+	o.Depth, o.Stats = total.showDepth(sum.depth), total.showStats(sum.traffic)
+	return o, err
+}
+
+// History returns the last ten minutes of the whole broker, oldest first.
+func (c *Caller) History() ([]api.Sample, error) {
+	if err := c.Need(api.Monitoring); err != nil {
+		return nil, err
+	}
+	return c.sampler.samples(), nil
+}
