@@ -68,15 +68,3 @@ func TestBadHashesAreRefusedUnquoted(t *testing.T) {
 		}
 	}
 }
-
-func BenchmarkWrongPassword(b *testing.B) {
-	for name, stored := range map[string][]byte{
-		"own": NewCredential("secret"), "imported": must(ImportCredential(rabbitHashes()[rabbitSHA256], "")), "none": nil,
-	} {
-		b.Run(name, func(b *testing.B) {
-			for c := decodeCredential(stored); b.Loop(); {
-				c.matches("wrong")
-			}
-		})
-	}
-}
