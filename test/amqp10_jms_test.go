@@ -191,6 +191,11 @@ func Test10SharedDurableSubscription(t *testing.T) {
 	first.tags("a")
 
 	lookUp := &codec10.Attach{Name: topic + "|global", Role: codec10.RoleReceiver, Target: &codec10.Target{}, DesiredCapabilities: []codec10.Symbol{"shared", "global"}}
+	second.send(lookUp, &codec10.Detach{Closed: true})
+	expect10[codec10.Attach](second)
+	wantError10(t, expect10[codec10.Detach](second).Error, codec10.ResourceLocked, "")
+	first.detach(0, false)
+	first.attach(member(""))
 	second.attach(lookUp)
 	second.send(&codec10.Detach{Closed: true})
 	wantError10(t, expect10[codec10.Detach](second).Error, codec10.ResourceLocked, "has consumers")

@@ -1,8 +1,6 @@
 package amqp10
 
 import (
-	"fmt"
-
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -54,7 +52,7 @@ func (p *publisher) open(a *codec10.Attach) (err *codec10.Error) {
 	if err != nil {
 		return err
 	}
-	attach := p.identify(true, fmt.Sprintf("%d %q %q", p.address.Kind, p.address.Name, p.address.Key))
+	attach := p.identify(true, answer.Address.Value)
 	if !t.Dynamic {
 		p.keepIfAsked(attach, a.Target, t, answer)
 	}

@@ -41,7 +41,7 @@ func (out *outbound) lookUpSubscription(a *codec10.Attach, plan *sourcePlan) {
 	answer := out.answer.Source
 	plan.consume.Queue = out.keepSubscription(&answer.Terminus, slices.Contains(a.DesiredCapabilities, capabilityGlobal))
 	answer.Address, answer.DistributionMode = codec10.Some(codec10.QueueAddress(plan.consume.Queue)), codec10.DistributeCopy
-	out.lookedUp = true
+	out.lookedUp, plan.consume.Discard = true, true // which marks a subscriber, for the core's permissions
 }
 
 // keepSubscription marks the link as that of a durable subscription, and returns its queue.
