@@ -81,6 +81,8 @@ type Config struct {
 	Node, Version string
 	// NewConverter is called once for each connection that needs one.
 	NewConverter func() Converter
+	// Plain returns a value as filters see it.
+	Plain func(message.Value) message.Value
 	// AMQP091 and AMQP10 make a new connection's handler.
 	AMQP091, AMQP10 func(*Conn) Handler
 	// TLS, if it is set, lets a client upgrade a plain connection. RequireTLS

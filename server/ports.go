@@ -46,6 +46,7 @@ func (s *Server) openPorts(secure *tls.Config) error {
 		Node:         s.nodeName(),
 		Version:      Version(),
 		NewConverter: func() protocol.Converter { return &bridge.Converter{} },
+		Plain:        bridge.Plain,
 		AMQP091:      amqp091.New,
 		AMQP10:       amqp10.New,
 		TLS:          secure,

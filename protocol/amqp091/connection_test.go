@@ -70,7 +70,7 @@ func BenchmarkBatch(b *testing.B) {
 
 func TestOpenTransactionsAreBounded(t *testing.T) {
 	limits := protocol.DefaultLimits()
-	limits.PendingBytes = 1000
+	limits.TransactionBytes = 1000
 	c, ch := openedChannel(limits)
 	for _, m := range []codec091.Method{&codec091.TxSelect{}, &codec091.TxCommit{}, &codec091.TxRollback{}} {
 		c.Input(append(codec091.AppendMethod(nil, 1, m), bytes.Repeat(publishFrames(), 4)...))

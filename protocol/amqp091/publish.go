@@ -6,6 +6,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
@@ -73,13 +74,13 @@ func (ch *channel) contentHeader(payload []byte) *fault {
 		Mandatory: in.method.Mandatory,
 		Message:   message.Message{Format: message.AMQP091, Exchange: in.method.Exchange, RoutingKey: in.method.RoutingKey},
 	}
-	properties, fault := fillEnvelope(&publish.Message, properties, c.user, ch.replyQueue)
+	properties, fault := fillEnvelope(&publish.Message, properties, limits, c.user, ch.replyQueue)
 	if fault != nil {
 		return fault
 	}
 	size := len(properties) + int(bodySize)
 	if c.partialBytes > 0 && c.partialBytes+size > limits.PendingBytes {
-		return faultf(codec091.PreconditionFailed, "half-sent messages would hold %d bytes, a connection's limit is %d", c.partialBytes+size, limits.PendingBytes)
+		return faultf(codec091.PreconditionFailed, "half-sent messages would hold %d bytes, a connection's limit is %d (max-partial-size)", c.partialBytes+size, limits.PendingBytes)
 	}
 	c.partialBytes += size
 	publish.Message.Data = append(make([]byte, 0, size), properties...)
@@ -101,7 +102,7 @@ func (ch *channel) takeIncoming() *broker.Publish {
 // Envelope checks the properties of a message that user publishes, notes in m
 // what the core needs of them, and returns them as they are to be stored.
 func Envelope(m *message.Message, properties []byte, user string) (stored []byte, err error) {
-	stored, fault := fillEnvelope(m, properties, user, "")
+	stored, fault := fillEnvelope(m, properties, new(protocol.DefaultLimits()), user, "")
 	if fault != nil {
 		return nil, errors.New(fault.text)
 	}
@@ -109,7 +110,7 @@ func Envelope(m *message.Message, properties []byte, user string) (stored []byte
 }
 
 // fillEnvelope is Envelope for a channel, which may have a direct reply-to address.
-func fillEnvelope(m *message.Message, properties []byte, user, replyQueue string) ([]byte, *fault) {
+func fillEnvelope(m *message.Message, properties []byte, limits *protocol.Limits, user, replyQueue string) ([]byte, *fault) {
 	var p codec091.Properties
 	if err := p.Parse(properties); err != nil {
 		return nil, malformed(err)
@@ -124,6 +125,13 @@ func fillEnvelope(m *message.Message, properties []byte, user, replyQueue string
 			return nil, faultf(codec091.PreconditionFailed, "invalid expiration '%s': it must be a number of milliseconds from 0 to %d", p.Expiration, int64(maxExpiration))
 		}
 		m.TTL, m.HasTTL = message.Millis(ttl), true
+	}
+	elements, depth, err := p.Headers.Measure()
+	if err != nil {
+		return nil, faultf(codec091.FrameError, "malformed headers: %v", err)
+	}
+	if err := limits.CheckShape(len(properties), elements, depth); err != nil {
+		return nil, faultf(codec091.PreconditionFailed, "%v", err)
 	}
 	changed := false
 	if len(p.Headers) > 0 {
@@ -147,17 +155,14 @@ func fillEnvelope(m *message.Message, properties []byte, user, replyQueue string
 	return properties, nil
 }
 
-// readCopyKeys checks the headers, and notes the routing keys in CC and BCC.
+// readCopyKeys notes the routing keys in CC and BCC, from headers that are valid.
 func readCopyKeys(m *message.Message, headers codec091.RawTable) (hasBCC bool, _ *fault) {
-	if err := headers.Validate(); err != nil {
-		return false, faultf(codec091.FrameError, "malformed headers: %v", err)
-	}
 	for name, raw := range headers.Fields() {
 		blind := string(name) == "BCC"
 		if !blind && string(name) != "CC" {
 			continue
 		}
-		keys, _ := raw.Decode() // validated above
+		keys, _ := raw.Decode()
 		if _, ok := keys.(message.Array); !ok {
 			return false, faultf(codec091.PreconditionFailed, `invalid message: {unacceptable_type_in_header,"%s"}: it must be an array of routing keys`, name)
 		}

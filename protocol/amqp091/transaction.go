@@ -44,8 +44,8 @@ func (ch *channel) takeTransaction() transaction {
 func (ch *channel) hold(p *broker.Publish) *fault {
 	c, txn, exchange := ch.conn, &ch.txn, p.Message.Exchange
 	size := heldOverhead + p.Message.Size()
-	if limit := c.Config.Limits.PendingBytes; c.txnBytes+size > limit {
-		return faultf(codec091.PreconditionFailed, "open transactions would hold %d bytes, a connection's limit is %d", c.txnBytes+size, limit)
+	if limit := c.Config.Limits.TransactionBytes; c.txnBytes+size > limit {
+		return faultf(codec091.PreconditionFailed, "open transactions would hold %d bytes, a connection's limit is %d (max-transaction-size)", c.txnBytes+size, limit)
 	}
 	// Clients expect to hear of a missing exchange at once, not at the commit.
 	if n := len(txn.publishes); exchange != "" && (n == 0 || txn.publishes[n-1].Message.Exchange != exchange) {

@@ -14,6 +14,8 @@ const MaxShortString = 255
 type reader struct {
 	rest []byte
 	err  error
+	// What checkValue has seen.
+	checked, deepest int
 }
 
 func (r *reader) fail(format string, args ...any) {

@@ -21,9 +21,15 @@ type RawValue []byte
 
 // Validate checks every field at every depth, without allocating.
 func (t RawTable) Validate() error {
+	_, _, err := t.Measure()
+	return err
+}
+
+// Measure is Validate, and also gives the number of values and the depth of the deepest.
+func (t RawTable) Measure() (elements, depth int, err error) {
 	r := reader{rest: t}
 	r.check('F', 0)
-	return r.err
+	return r.checked, r.deepest, r.err
 }
 
 // Decode returns the fields, which share no memory with t. An empty table is nil.
@@ -183,6 +189,7 @@ func (r *reader) check(letter byte, depth int) {
 
 func (r *reader) checkValue(depth int) {
 	v := r.value()
+	r.checked, r.deepest = r.checked+1, max(r.deepest, depth)
 	if r.err != nil || v[0] != 'F' && v[0] != 'A' {
 		return
 	}
