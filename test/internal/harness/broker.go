@@ -109,3 +109,10 @@ func (b *Broker) stop() (err error) {
 	}
 	return err
 }
+
+func (b *Broker) finish() (err error) {
+	if len(b.Nodes) > 1 {
+		err = compareDigests(b.Nodes)
+	}
+	return errors.Join(err, b.stop())
+}

@@ -138,21 +138,25 @@ func AwaitVoters(t testing.TB, nodes ...*Node) {
 // CheckDigests fails the test unless the nodes have the same state at one index of the log.
 func CheckDigests(t testing.TB, nodes ...*Node) {
 	t.Helper()
+	Check(t, compareDigests(nodes))
+}
+
+func compareDigests(nodes []*Node) (err error) {
 	var want Digest
-	Eventually(t, "a digest", func() bool { return nodes[0].Call("/api/cluster/digest", struct{}{}, &want) == nil })
-	if want.Sum == "" {
-		t.Fatalf("node %s has an empty digest", nodes[0].ID)
+	if !poll(func() bool {
+		err = nodes[0].Call("/api/cluster/digest", struct{}{}, &want)
+		return err == nil && want.Sum != ""
+	}) {
+		return fmt.Errorf("node %s gives no digest: %w", nodes[0].ID, err)
 	}
 	for _, n := range nodes[1:] {
 		var status Status
-		Eventually(t, fmt.Sprintf("node %s's digest at index %d", n.ID, want.Index), func() bool {
-			status, _ = n.Status()
-			return status.Digest.Index == want.Index
-		})
+		poll(func() bool { status, _ = n.Status(); return status.Digest.Index == want.Index })
 		if status.Digest != want {
-			t.Errorf("node %s has the digest %+v, and node %s has %+v", n.ID, status.Digest, nodes[0].ID, want)
+			return fmt.Errorf("node %s has the digest %+v, and node %s has %+v", n.ID, status.Digest, nodes[0].ID, want)
 		}
 	}
+	return nil
 }
 
 // SetFlag gives a flag this value from the next start on.

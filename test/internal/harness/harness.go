@@ -35,7 +35,8 @@ var run struct {
 	broker *Broker // nil unless shared has succeeded
 }
 
-// Main runs a package's tests, and then stops the shared broker. Call it from TestMain.
+// Main runs a package's tests, and then stops the shared broker, whose replicas
+// must agree. Call it from TestMain.
 func Main(m *testing.M) {
 	dir, err := os.MkdirTemp("", "tandemq-test-")
 	if err != nil {
@@ -50,7 +51,7 @@ func Main(m *testing.M) {
 	})
 	status := m.Run()
 	if run.broker != nil {
-		if err := run.broker.stop(); err != nil {
+		if err := run.broker.finish(); err != nil {
 			fmt.Fprintln(os.Stderr, "FAIL: the shared broker:", err)
 			status = 1
 		}
