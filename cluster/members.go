@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -161,14 +162,17 @@ func (n *Node) expel(unwanted func(member) bool) error {
 	return nil
 }
 
-// answering returns the other voters that answer this leader, the latest to do so first.
+// answering returns the other voters that answer this leader, the furthest first.
 func (n *Node) answering() []peer.Member {
 	followers := n.transport.Followers(2 * silence)
 	voters := slices.DeleteFunc(n.voters(), func(m peer.Member) bool {
 		p, ok := followers[m.ID()]
 		return !ok || p.Restoring
 	})
-	slices.SortFunc(voters, func(a, b peer.Member) int { return followers[b.ID()].At.Compare(followers[a.ID()].At) })
+	slices.SortFunc(voters, func(a, b peer.Member) int {
+		p, q := followers[a.ID()], followers[b.ID()]
+		return cmp.Or(cmp.Compare(q.Index, p.Index), q.At.Compare(p.At))
+	})
 	return voters
 }
 
@@ -219,6 +223,9 @@ func (n *Node) remove(node string) error {
 	return n.expel(func(m member) bool { return m.Node == node })
 }
 
+// errTransfer may pass: Raft gives the next leader only one election time-out to catch up.
+var errTransfer = errors.New("the leadership did not move")
+
 // transfer hands the leadership to a node, or to any if none is named, and returns which.
 func (n *Node) transfer(node string) (string, error) {
 	if node == n.config.Node {
@@ -226,7 +233,10 @@ func (n *Node) transfer(node string) (string, error) {
 	}
 	for _, m := range n.answering() {
 		if node == "" || node == m.Node {
-			return m.Node, n.wait(n.raft.Load().LeadershipTransferToServer(m.ID(), m.RaftAddress()))
+			if err := n.wait(n.raft.Load().LeadershipTransferToServer(m.ID(), m.RaftAddress())); err != nil {
+				return "", fmt.Errorf("%w: %w", errTransfer, err)
+			}
+			return m.Node, nil
 		}
 	}
 	if node == "" {

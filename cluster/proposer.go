@@ -58,7 +58,9 @@ type proposer struct {
 	sent      int    // how many of them the route has had
 	route     *route
 	quiet     int // ticks since the last progress
-	scratch   []byte
+	// doubting sends just one proposal again, in case the cluster is only slow.
+	doubting bool
+	scratch  []byte
 }
 
 func (n *Node) propose() {
@@ -119,6 +121,7 @@ func (p *proposer) follow() {
 		n := int(s.Next - p.applied)
 		p.settle(n, nil)
 		p.applied, p.sent, p.quiet = s.Next, max(p.sent-n, 0), 0
+		p.doubting = false
 	}
 }
 
@@ -165,8 +168,9 @@ func (p *proposer) tick() {
 	case p.quiet >= leaseTicks:
 		p.endSession(errNoMajority)
 	}
-	if p.quiet%resendTicks == 0 {
+	if p.quiet%(2*resendTicks) == resendTicks {
 		p.setRoute(nil)
+		p.doubting = true
 	}
 }
 
@@ -251,7 +255,7 @@ func (p *proposer) send() {
 	if p.incarnation == 0 && !p.asked && !p.leaving.Load() && p.votes() {
 		p.asked = p.route.offer(replica.Entry{Kind: replica.Begin, Node: p.config.Node, Incarnation: p.predecessor, Nonce: p.nonce}.Encode())
 	}
-	for p.sent < min(len(p.unapplied), window) && p.route.offer(p.unapplied[p.sent].data) {
+	for p.sent < min(len(p.unapplied), window) && (p.sent == 0 || !p.doubting) && p.route.offer(p.unapplied[p.sent].data) {
 		p.sent++
 	}
 }
