@@ -5,7 +5,6 @@ import (
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/routing/selector"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
-	"github.com/tandemq/tandemq/protocol/bridge"
 )
 
 // The filters that the broker honours.
@@ -22,14 +21,14 @@ const (
 
 // applyFilters sets the consumer's filters, and returns those that it honours.
 // The standard has a client check the answer for the ones that it needs.
-func applyFilters(filters codec10.Map, consume *broker.Consume, origin uint64) (honoured codec10.Map, _ *codec10.Error) {
+func (c *connection) applyFilters(filters codec10.Map, consume *broker.Consume) (honoured codec10.Map, _ *codec10.Error) {
 	seen := map[string]bool{}
 	for _, e := range filters {
 		if e.Value == nil {
 			continue
 		}
 		kind, value := identifyFilter(e)
-		known, ok := applyFilter(kind, value, consume, origin)
+		known, ok := c.applyFilter(kind, value, consume)
 		switch {
 		case !known:
 			continue
@@ -70,7 +69,7 @@ func identifyFilter(e codec10.Entry) (kind string, value any) {
 	return kind, described.Value
 }
 
-func applyFilter(kind string, value any, consume *broker.Consume, origin uint64) (known, ok bool) {
+func (c *connection) applyFilter(kind string, value any, consume *broker.Consume) (known, ok bool) {
 	argument := func(name string) bool {
 		consume.Args = consume.Args.With(name, codec10.ToNeutral(value))
 		return true // the core checks it
@@ -79,13 +78,13 @@ func applyFilter(kind string, value any, consume *broker.Consume, origin uint64)
 	case filterSelector:
 		spec.JMS, ok = codec10.Text(value)
 	case filterNoLocal: // clients differ on its value, which means nothing
-		consume.NotFrom, ok = origin, true
+		consume.NotFrom, ok = c.origin, true
 	case filterSQL:
 		spec.SQL, ok = codec10.Text(value)
 	case filterProperties:
-		spec.Properties, ok = referenceValues(value)
+		spec.Properties, ok = c.referenceValues(value)
 	case filterApplicationProperties:
-		spec.Headers, ok = referenceValues(value)
+		spec.Headers, ok = c.referenceValues(value)
 	case filterStreamOffset:
 		ok = argument("x-stream-offset")
 	case filterStreamValues:
@@ -99,10 +98,10 @@ func applyFilter(kind string, value any, consume *broker.Consume, origin uint64)
 }
 
 // referenceValues converts a map to the types in which the core sees a message's fields.
-func referenceValues(value any) (message.Table, bool) {
+func (c *connection) referenceValues(value any) (message.Table, bool) {
 	table, ok := codec10.ToNeutral(value).(message.Table)
 	for i := range table {
-		table[i].Value = bridge.Plain(table[i].Value)
+		table[i].Value = c.conn.Config.Plain(table[i].Value)
 	}
 	return table, ok
 }

@@ -122,7 +122,7 @@ func (out *outbound) planSource(a *codec10.Attach, plan *sourcePlan) (err *codec
 	}
 	t := &a.Source.Terminus
 	answer.Terminus = honoured(t)
-	if answer.Filter, err = applyFilters(a.Source.Filter, plan.consume, out.c.origin); err != nil {
+	if answer.Filter, err = out.c.applyFilters(a.Source.Filter, plan.consume); err != nil {
 		return err
 	}
 	var address codec10.Address
