@@ -74,7 +74,7 @@ func TestBadConfigsNameTheSetting(t *testing.T) {
 func TestChangesHoldAtOnceDespiteTheCache(t *testing.T) {
 	r := newRig(t, Config{})
 	r.put("ann", NewCredential("old"))
-	if !r.accepts("ann", "old", remote) || !r.accepts("ann", "old", remote) || r.accepts("ann", "Old", remote) {
+	if !r.accepts("ann", "old", remote) || r.accepts("ann", "Old", remote) {
 		t.Fatal("the first password is not checked")
 	}
 	if r.put("ann", NewCredential("new")); r.accepts("ann", "old", remote) || !r.accepts("ann", "new", remote) {

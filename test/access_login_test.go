@@ -22,6 +22,7 @@ import (
 	amqp091 "github.com/rabbitmq/amqp091-go"
 	"github.com/xdg-go/scram"
 
+	"github.com/tandemq/tandemq/auth"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 	"github.com/tandemq/tandemq/test/internal/harness"
@@ -120,6 +121,9 @@ func TestAccessByPassword(t *testing.T) {
 			n.password = "test12"
 			equal10(t, []bool{logsIn("copy", "secret of another day"), logsIn(n.name, n.password)}, []bool{true, strings.HasSuffix(mechanism, "PLAIN")})
 			harness.Check(t, accessErr(n.http("GET /whoami", nil)))
+			for _, request := range []string{"GET /definitions", "GET /parameters", "GET /global-parameters"} {
+				equal10(t, strings.Contains(n.do(request, nil), auth.Component), false)
+			}
 			for _, node := range b.Nodes {
 				equal10(t, strings.Contains(node.Log(), "secret of"), false)
 			}
