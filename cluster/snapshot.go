@@ -13,8 +13,9 @@ import (
 
 const (
 	checkpointTicks = 25
-	// maxReplay bounds the entries that a restart applies again, however small they are.
-	maxReplay = 100_000
+	// A quiet node takes snapshots too: after a crash, it has only the last one
+	// to check logins with until it finds a majority.
+	snapshotTicks = 300
 	// A leader keeps the entries that a follower needs while that follower makes
 	// progress, in up to catchUpAllowance more bytes.
 	catchUpPatience  = 3 * time.Second
@@ -120,7 +121,7 @@ func (n *Node) keepStorage() {
 		if ticks%checkpointTicks == 0 && n.dir.replica.Checkpoint() != nil {
 			return
 		}
-		due := log.Size() > trimmedTo+limit/4 || log.Synced() > n.dir.record.Load().Snapshot.Index+maxReplay
+		due := log.Size() > trimmedTo+limit/4 || ticks%snapshotTicks == checkpointTicks
 		if due && n.wait(n.raft.Load().Snapshot()) == nil {
 			trimmedTo = log.Size()
 		}

@@ -140,6 +140,7 @@ func TestTwoWipedNodesDoNotFoundAClusterOfTheirOwn(t *testing.T) {
 	t.Parallel()
 	cluster := harness.StartCluster(t, 3)
 	a, b, c := cluster.Nodes[0], cluster.Nodes[1], cluster.Nodes[2]
+	c.Stop(t)
 	cluster.Kill()
 	for _, n := range []*harness.Node{a, b} {
 		n.Wipe(t)
@@ -149,6 +150,7 @@ func TestTwoWipedNodesDoNotFoundAClusterOfTheirOwn(t *testing.T) {
 	c.Launch(t)
 	awaitProblem(t, a, `node "c" has one`)
 	awaitProblem(t, c, "cannot reach a majority")
+	succeeds(t, "cannot reach a majority", at(c, "status")...)
 	if strings.Count(a.Log(), "founded a cluster") != 1 {
 		t.Error("the wiped node has founded another cluster")
 	}

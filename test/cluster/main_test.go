@@ -5,6 +5,8 @@ import (
 	"bytes"
 	"crypto/rand"
 	"fmt"
+	"io"
+	"net/http"
 	"os/exec"
 	"strconv"
 	"strings"
@@ -52,10 +54,14 @@ func status(t *testing.T, n *harness.Node) harness.Status {
 
 func awaitProblem(t *testing.T, n *harness.Node, want string) {
 	t.Helper()
-	harness.Eventually(t, fmt.Sprintf("node %s to say %q", n.ID, want), func() bool { return strings.Contains(status(t, n).Problem, want) })
-	if n.Ready() {
-		t.Errorf("node %s is ready", n.ID)
-	}
+	harness.Eventually(t, fmt.Sprintf("node %s to say %q", n.ID, want), func() bool {
+		response, err := http.Get("http://" + n.HTTPAddr + "/readyz")
+		harness.Check(t, err)
+		defer response.Body.Close()
+		reason, err := io.ReadAll(response.Body)
+		harness.Check(t, err)
+		return response.StatusCode == http.StatusServiceUnavailable && strings.Contains(string(reason), want)
+	})
 }
 
 // A backlog is a durable queue, and the messages that it has confirmed.

@@ -59,10 +59,13 @@ func TestHarmfulOrdersAreRefused(t *testing.T) {
 	fails(t, "ID is missing", at(b, "remove")...)
 	fails(t, "wrong user name or password", "cluster", "remove", "--url", "http://guest:wrong@"+b.HTTPAddr, "c")
 	fails(t, "stands alone", at(harness.StartNode(t), "status")...)
-	response, err := http.Post(b.HTTPURL()+"/api/cluster/remove", "text/plain", strings.NewReader(`{"node":"c"}`))
+	form, err := http.NewRequest(http.MethodPost, b.HTTPURL()+"/api/cluster/remove", strings.NewReader(`{"node":"c"}`))
 	harness.Check(t, err)
-	if harness.Check(t, response.Body.Close()); response.StatusCode != http.StatusUnsupportedMediaType {
-		t.Errorf("a form was answered with %s", response.Status)
+	form.Header.Set("Sec-Fetch-Site", "cross-site")
+	response, err := http.DefaultClient.Do(form)
+	harness.Check(t, err)
+	if harness.Check(t, response.Body.Close()); response.StatusCode != http.StatusForbidden {
+		t.Errorf("a form on another site was answered with %s", response.Status)
 	}
 
 	twin := cluster.NewOutsider(t, "c")

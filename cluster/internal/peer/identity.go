@@ -52,18 +52,18 @@ type greeting struct {
 }
 
 // conflict says why other must not talk to this node, if so.
-func (self Identity) conflict(other Identity) error {
+func (own Identity) conflict(other Identity) error {
 	switch {
-	case other.Format != self.Format:
-		return fmt.Errorf("it has format version %d, and this TandemQ has version %d", other.Format, self.Format)
-	case other.Group != self.Group:
-		return fmt.Errorf("it asks for Raft group %d, and this is group %d", other.Group, self.Group)
-	case other.Cluster != "" && self.Cluster != "" && other.Cluster != self.Cluster:
-		return fmt.Errorf("it belongs to another cluster: %s, not %s", other.Cluster, self.Cluster)
-	case other.Cluster != "" && self.Standalone:
+	case other.Format != own.Format:
+		return fmt.Errorf("it has format version %d, and this TandemQ has version %d", other.Format, own.Format)
+	case other.Group != own.Group:
+		return fmt.Errorf("it asks for Raft group %d, and this is group %d", other.Group, own.Group)
+	case other.Cluster != "" && own.Cluster != "" && other.Cluster != own.Cluster:
+		return fmt.Errorf("it belongs to another cluster: %s, not %s", other.Cluster, own.Cluster)
+	case other.Cluster != "" && own.Standalone:
 		return fmt.Errorf("it belongs to cluster %s, and this node has standalone data that joining would erase", other.Cluster)
-	case other.Standalone && self.Cluster != "":
-		return fmt.Errorf("it has standalone data that joining cluster %s would erase", self.Cluster)
+	case other.Standalone && own.Cluster != "":
+		return fmt.Errorf("it has standalone data that joining cluster %s would erase", own.Cluster)
 	}
 	return nil
 }
