@@ -17,6 +17,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/backup"
 	"github.com/tandemq/tandemq/management/admin"
 )
 
@@ -31,7 +32,8 @@ const (
 // Config is what the HTTP port needs of its node.
 type Config struct {
 	admin.Config
-	Auth *auth.Authenticator
+	Auth   *auth.Authenticator
+	Backup backup.Source
 	// MaxBodySize bounds a request's body, in bytes.
 	MaxBodySize int
 	// MetricsLogin keeps even the totals in /metrics for monitoring users.
@@ -60,6 +62,7 @@ func Serve(config Config, socket net.Listener) *Server {
 	s.routeClients()
 	s.routeStatus()
 	s.routeDefinitions()
+	s.routeBackup()
 	s.routeCluster()
 	s.routeMetrics()
 	s.routeProfiles()

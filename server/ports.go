@@ -112,7 +112,7 @@ func (s *Server) openHTTP(secure *tls.Config) (_ net.Listener, serve func(), _ e
 	return webSockets, func() {
 		web = management.Serve(management.Config{
 			Config: s.forOperators(secure), Auth: s.auth, MaxBodySize: c.Limits.HTTPBodySize, MetricsLogin: c.MetricsLogin,
-			WebSocket: webSockets, Logger: c.Logger,
+			Backup: s.log, WebSocket: webSockets, Logger: c.Logger,
 		}, ports)
 	}, nil
 }

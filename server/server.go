@@ -20,6 +20,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/backup"
 	"github.com/tandemq/tandemq/cluster"
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/internal/resource"
@@ -34,6 +35,7 @@ var errStopping = errors.New("the broker is shutting down")
 // A nodeLog is a command log as its owner sees it.
 type nodeLog interface {
 	commandlog.Log
+	backup.Source
 	// Ready returns nil while clients can be served.
 	Ready() error
 	// Done is closed if the log fails, and Err then says why.

@@ -94,12 +94,15 @@ func (c *Caller) Need(tag string) error {
 	return forbidden("Not %s user", tag)
 }
 
+// Confirmed refuses a caller whom a node without a majority could check only against its own copy.
+func (c *Caller) Confirmed() error { return unavailable(c.user.Unconfirmed) }
+
 func (c *Caller) sees(vhost string) bool { return c.Has(api.Monitoring) || c.user.MayEnter(vhost) }
 
 // read looks at the machine for a caller with a tag. If vhost is not empty, it
 // must exist and be one that the caller sees.
 func (c *Caller) read(tag, vhost string, look func(*broker.Machine) error) error {
-	err := cmp.Or(c.Need(tag), unavailable(c.user.Unconfirmed))
+	err := cmp.Or(c.Need(tag), c.Confirmed())
 	if err != nil {
 		return err
 	}

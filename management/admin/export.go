@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/protocol"
 )
@@ -42,12 +43,16 @@ func (c *Caller) Export(vhost string) (api.Definitions, error) {
 		return d, err
 	}
 
+	classicByDefault := map[string]bool{}
+	for _, v := range vhosts {
+		classicByDefault[v.Name] = showVHostSettings(v).DefaultQueueType == queue.Classic.String()
+	}
 	d.Queues = []api.QueueSettings{}
 	exported := map[api.QueueName]bool{}
 	for i := range queues {
 		if q := &queues[i]; !q.Exclusive {
-			settings := showQueueSettings(q)
-			settings.Type = "" // it is among the arguments
+			settings := showQueueSettings(q, classicByDefault[q.VHost])
+			settings.Type = "" // the arguments tell it
 			d.Queues, exported[api.QueueName{Name: q.Name, VHost: q.VHost}] = append(d.Queues, settings), true
 		}
 	}

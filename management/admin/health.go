@@ -8,8 +8,8 @@ import (
 
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/management/api"
-	"github.com/tandemq/tandemq/protocol"
 )
 
 // Healthy is the Status of a check that has passed.
@@ -110,9 +110,9 @@ func (c *Caller) CheckCertificate(until time.Time) api.Health {
 	return healthOf(nil)
 }
 
-// CheckAliveness passes a message through a queue of its own, which is gone afterwards.
+// CheckAliveness passes a message through a queue, which goes a minute after the last check.
 func (c *Caller) CheckAliveness(vhost string) (api.Health, error) {
-	name := protocol.RandomName("aliveness-test-")
+	const name = "aliveness-test" // monitoring users' permissions name it
 	probe, err := c.compose("", api.Publishing{RoutingKey: name})
 	if err != nil {
 		return api.Health{}, err
@@ -120,7 +120,9 @@ func (c *Caller) CheckAliveness(vhost string) (api.Health, error) {
 	var got *message.Message
 	err = c.within(vhost, noAlarm, func(s *session) error {
 		for _, command := range []broker.Command{
-			&broker.DeclareQueue{On: on(), Name: name, Exclusive: true, Args: message.Table{{Name: "x-queue-type", Value: "classic"}}},
+			&broker.DeclareQueue{On: on(), Name: name, IfMissing: true, Args: message.Table{
+				{Name: queue.TypeArgument, Value: queue.Classic.String()}, {Name: "x-expires", Value: time.Minute.Milliseconds()},
+			}},
 			&broker.Publish{On: on(), Tag: 1, Message: *probe},
 			&broker.Get{On: on(), Queue: name, NoAck: true},
 		} {

@@ -115,9 +115,14 @@ func (c *Caller) describeQueues(rows []queueRow, visit func(row int, q *api.Queu
 	})
 }
 
-func showQueueSettings(q *broker.QueueInfo) api.QueueSettings {
+// showQueueSettings adds the type to the arguments, unless it is classic and that goes without saying.
+func showQueueSettings(q *broker.QueueInfo, classicByDefault bool) api.QueueSettings {
+	args := q.Args
+	if q.Type != queue.Classic.String() || !classicByDefault {
+		args = args.With(queue.TypeArgument, q.Type)
+	}
 	return api.QueueSettings{
-		Name: q.Name, VHost: q.VHost, Type: q.Type, Durable: api.Bool(q.Durable), AutoDelete: api.Bool(q.AutoDelete), Arguments: showTable(q.Args),
+		Name: q.Name, VHost: q.VHost, Type: q.Type, Durable: api.Bool(q.Durable), AutoDelete: api.Bool(q.AutoDelete), Arguments: showTable(args),
 	}
 }
 
@@ -135,7 +140,7 @@ func (c *Caller) queueShower() func(*broker.QueueInfo) api.Queue {
 	return func(q *broker.QueueInfo) api.Queue {
 		trend := rates.objects[q.ID]
 		shown := api.Queue{
-			QueueSettings: showQueueSettings(q), Depth: trend.showDepth(depthOf(q)), Stats: trend.showStats(q.Traffic),
+			QueueSettings: showQueueSettings(q, true), Depth: trend.showDepth(depthOf(q)), Stats: trend.showStats(q.Traffic),
 			Exclusive: q.Exclusive, State: "running", Node: leader, Consumers: q.Consumers,
 			Policy: policyName(q.Policies.Policy), OperatorPolicy: policyName(q.Policies.Operator), PolicyDefinition: showTable(q.Policies.Definition()),
 			Retrying: q.Retrying, Delayed: q.Delayed, Persistent: q.Persistent, PersistentBytes: q.PersistentBytes,

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -64,7 +65,7 @@ func (t trend) slope(before, after uint64) api.Rate {
 	if t.seconds == 0 {
 		return api.Rate{}
 	}
-	return api.Rate{Rate: float64(int64(float64(int64(after-before))/t.seconds*100)) / 100}
+	return api.Rate{Rate: math.Round(float64(int64(after-before))/t.seconds*100) / 100}
 }
 
 // rate is the slope of a counter, which falls only when it starts again.

@@ -64,24 +64,28 @@ func (s *session) do(commands ...broker.Command) (broker.Effect, error) {
 	s.log.Admit()
 	s.log.Submit(broker.Batch{Conn: s.id, Commands: commands})
 	for {
+		if e, err := s.next(); e.Kind != 0 || err != nil {
+			return e, err
+		}
 		select {
 		case <-s.wake:
 		case <-s.ctx.Done():
 			return broker.Effect{}, unavailable(fmt.Errorf("the broker has not answered, and may yet make the change: %w", s.ctx.Err()))
 		}
-		s.mu.Lock()
-		effects, evicted := s.effects, s.evicted
-		s.effects = nil
-		s.mu.Unlock()
-		switch {
-		case len(effects) > 0 && effects[0].Kind == broker.Failed:
-			return broker.Effect{}, refused(effects[0].Reply.Err)
-		case len(effects) > 0:
-			return effects[0], nil
-		case evicted != nil:
-			return broker.Effect{}, unavailable(evicted)
-		}
 	}
+}
+
+// next takes an effect, if one has come.
+func (s *session) next() (e broker.Effect, _ error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.effects) == 0 {
+		return e, unavailable(s.evicted)
+	}
+	if e, s.effects = s.effects[0], s.effects[1:]; e.Kind == broker.Failed {
+		return e, refused(e.Reply.Err)
+	}
+	return e, nil
 }
 
 // ask is do for a command that is answered by Replied.
@@ -170,7 +174,7 @@ func (c *Caller) ask(vhost string, check func(*broker.Machine) error, command br
 
 // together carries out all of an administrator's commands, or none.
 func (c *Caller) together(commands []broker.Command) error {
-	if err := cmp.Or(c.Need(api.Administrator), unavailable(c.user.Unconfirmed)); err != nil {
+	if err := cmp.Or(c.Need(api.Administrator), c.Confirmed()); err != nil {
 		return err
 	}
 	steps := each(commands, func(command broker.Command) broker.ImportStep { return broker.ImportStep{Command: command} })
