@@ -53,7 +53,7 @@ func TestFaults(t *testing.T) {
 			if round > 0 && time.Now().After(end) {
 				break
 			}
-			s.run(f, round > 0)
+			s.run(f, round == 0)
 			harness.AwaitVoters(t, c.Nodes...)
 			clients.AwaitProgress(t)
 		}
@@ -70,38 +70,40 @@ func (s schedule) shuffledFaults() []fault {
 	return faults
 }
 
-// run causes a fault and ends it. If it may, it sometimes has a second one strike another node meanwhile.
-func (s schedule) run(f fault, mayOverlap bool) {
+// run causes a fault and ends it. After the first round, a second one sometimes strikes another node meanwhile.
+func (s schedule) run(f fault, firstRound bool) {
 	leader := harness.Leader(s.t, s.cluster.Nodes...)
 	nodes := append([]*harness.Node{leader}, s.cluster.Others(leader)...)
 	victim := nodes[max(0, s.random.IntN(4)-1)] // the leader half of the time
 	other := s.cluster.Others(victim)[s.random.IntN(2)]
-	heals := []func(){s.cause(f, scene{s.cluster, s.t, victim, other, s.random}, leader)}
-	if mayOverlap && !f.alone && s.random.IntN(2) == 0 {
+	cause := func(f fault, victim, other *harness.Node) (heal func()) {
+		length := s.length(f, firstRound)
+		s.t.Logf("%s %s for %v: victim %s, other %s, leader %s", time.Now().UTC().Format("15:04:05.000"), f.name, length, victim.ID, other.ID, leader.ID)
+		heal = f.cause(scene{s.cluster, s.t, victim, other, s.random})
+		time.Sleep(length)
+		return heal
+	}
+	heals := []func(){cause(f, victim, other)}
+	if !firstRound && !f.alone && s.random.IntN(2) == 0 {
 		second := slices.DeleteFunc(s.shuffledFaults(), func(f fault) bool { return f.alone || f.wipes })[0]
-		heals = append(heals, s.cause(second, scene{s.cluster, s.t, other, victim, s.random}, leader))
+		heals = append(heals, cause(second, other, victim))
 	}
 	s.random.Shuffle(len(heals), func(i, j int) { heals[i], heals[j] = heals[j], heals[i] })
 	for i, heal := range heals {
 		if i > 0 {
-			time.Sleep(s.length())
+			time.Sleep(s.length(f, false))
 		}
 		heal()
 	}
 }
 
-func (s schedule) cause(f fault, at scene, leader *harness.Node) (heal func()) {
-	length := s.length()
-	s.t.Logf("%s %s for %v: victim %s, other %s, leader %s", time.Now().UTC().Format("15:04:05.000"), f.name, length, at.victim.ID, at.other.ID, leader.ID)
-	heal = f.cause(at)
-	time.Sleep(length)
-	return heal
-}
-
-// length is mostly about as long as an election, and else about as long as a node's lease or longer.
-func (s schedule) length() time.Duration {
+// length is mostly about as long as an election, and else near the 5 s of a node's lease.
+func (s schedule) length(f fault, firstRound bool) time.Duration {
 	millis := s.random.IntN(2000)
-	if s.random.IntN(4) == 0 {
+	switch {
+	case firstRound && f.long:
+		millis = 6500
+	case !firstRound && s.random.IntN(4) == 0:
 		millis = 4500 + s.random.IntN(2500)
 	}
 	return time.Duration(millis) * time.Millisecond

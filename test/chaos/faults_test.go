@@ -25,6 +25,8 @@ type fault struct {
 	name string
 	// cause starts the fault, and returns what ends it.
 	cause func(s scene) (heal func())
+	// long is set if the fault outlasts a lease in the first round, so that a short run has such faults.
+	long bool
 	// alone is set if no other fault may overlap this one.
 	alone bool
 	// wipes is set if the victim loses its data, as only one node at a time may.
@@ -33,11 +35,11 @@ type fault struct {
 
 func allFaults() []fault {
 	return []fault{
-		{name: "kill -9", cause: kill},
+		{name: "kill -9", cause: kill, long: true},
 		{name: "SIGTERM", cause: terminate},
-		{name: "SIGSTOP", cause: freeze},
-		{name: "stalled disk", cause: stallDisk},
-		{name: "isolation", cause: isolate},
+		{name: "SIGSTOP", cause: freeze, long: true},
+		{name: "stalled disk", cause: stallDisk, long: true},
+		{name: "isolation", cause: isolate, long: true},
 		{name: "one-way partition", cause: blockOneWay},
 		{name: "partition of two nodes", cause: blockPair},
 		{name: "calls blocked, then lost", cause: loseCalls},
