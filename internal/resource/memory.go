@@ -2,10 +2,8 @@ package resource
 
 import (
 	"math"
-	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
-	"time"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
 )
@@ -34,31 +32,24 @@ func memoryLimit(machine, container uint64, runtimeLimit int64) int64 {
 	return int64(limit)
 }
 
-// memoryUsed is what the process held at the last collection, without garbage.
-func memoryUsed() int64 {
+type memory struct {
+	// used counts the heap as the last collection left it, and withGarbage as it is now.
+	used, withGarbage int64
+	cycles            uint64
+}
+
+func measureMemory() memory {
 	samples := []metrics.Sample{
+		{Name: "/gc/cycles/total:gc-cycles"},
 		{Name: "/gc/heap/live:bytes"},
-		{Name: "/memory/classes/total:bytes"},
 		{Name: "/memory/classes/heap/objects:bytes"},
+		{Name: "/memory/classes/total:bytes"},
 		{Name: "/memory/classes/heap/unused:bytes"},
 		{Name: "/memory/classes/heap/free:bytes"},
 		{Name: "/memory/classes/heap/released:bytes"},
 	}
 	metrics.Read(samples)
-	used := samples[0].Value.Uint64() + samples[1].Value.Uint64()
-	for _, heap := range samples[2:] {
-		used -= heap.Value.Uint64()
-	}
-	return int64(used)
-}
-
-// A collector runs collections, which a broker that takes no messages would not
-// get to by itself. They take at most a twentieth of the time.
-type collector struct{ next time.Time }
-
-func (c *collector) run() {
-	if start := time.Now(); start.After(c.next) {
-		runtime.GC()
-		c.next = start.Add(max(time.Second, 20*time.Since(start)))
-	}
+	value := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
+	inUse := value(3) - value(4) - value(5) - value(6)
+	return memory{used: inUse - value(2) + value(1), withGarbage: inUse, cycles: samples[0].Value.Uint64()}
 }

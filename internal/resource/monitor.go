@@ -1,11 +1,12 @@
 // Package resource watches a node's memory and disk, and keeps the state
 // machine's alarm for that node in step with them.
 //
-// An alarm is raised at a threshold, and lifted a margin below it, so that it
-// does not flutter. This package is not an API.
+// This package is not an API.
 package resource
 
 import (
+	"context"
+	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -23,7 +24,6 @@ const (
 	memoryHigh, memoryLow = 8, 7
 
 	defaultDiskFloor = 512 << 20
-	maxDiskMargin    = 32 << 20
 
 	// The next look comes before a publisher of this many bytes a millisecond
 	// could reach a threshold.
@@ -43,8 +43,9 @@ type Config struct {
 	// MemoryLimit is the budget in bytes. DiskFloor is the free space to keep, and
 	// by default 512 MiB, or a quarter of a small disk.
 	MemoryLimit, DiskFloor int64
-	// Reclaim, if it is set, is called again and again during an alarm, to free what was deleted.
-	Reclaim func()
+	// Reclaim, if it is set, frees the room of what was deleted. It is called again
+	// and again during an alarm.
+	Reclaim func(context.Context) error
 	Logger  zerolog.Logger
 }
 
@@ -53,37 +54,34 @@ type Usage struct{ MemoryUsed, MemoryLimit, DiskFree, DiskFloor int64 }
 
 // A Monitor is safe for concurrent use.
 type Monitor struct {
-	config   Config
-	usage    atomic.Pointer[Usage]
-	stopping chan struct{}
-	running  sync.WaitGroup
+	config  Config
+	usage   atomic.Pointer[Usage]
+	stop    context.CancelFunc
+	running sync.WaitGroup
 
-	collector          collector
-	lowMemory, lowDisk bool
-	told               string // the reason that was submitted last
+	collections, reclaims chore
+	cycles                uint64
+	lowMemory, lowDisk    bool
+	told                  string // the reason that was submitted last
 	// lifted says that the machine is known to have no alarm for this node.
 	lifted bool
 }
 
 // Watch submits any alarm that is due at once, and goes on until Close.
 func Watch(config Config) *Monitor {
-	m := &Monitor{config: config, stopping: make(chan struct{}), lifted: true}
+	ctx, stop := context.WithCancel(context.Background())
+	m := &Monitor{config: config, stop: stop, lifted: true}
 	m.usage.Store(&Usage{})
 	timer := time.NewTimer(m.look())
 	m.running.Go(func() {
 		defer timer.Stop()
 		for {
 			select {
-			case <-m.stopping:
+			case <-ctx.Done():
 				return
 			case <-timer.C:
 			}
-			if (m.lowMemory || m.lowDisk) && config.Reclaim != nil {
-				config.Reclaim()
-			}
-			if m.lowMemory {
-				m.collector.run()
-			}
+			m.relieve(ctx)
 			timer.Reset(m.look())
 		}
 	})
@@ -95,8 +93,36 @@ func (m *Monitor) Usage() Usage { return *m.usage.Load() }
 
 // Close stops watching.
 func (m *Monitor) Close() {
-	close(m.stopping)
+	m.stop()
 	m.running.Wait()
+}
+
+// A chore is repeated at most once a second, and takes at most a tenth of the time.
+type chore struct{ next time.Time }
+
+func (c *chore) do(work func()) {
+	if start := time.Now(); start.After(c.next) {
+		work()
+		c.next = start.Add(max(time.Second, 10*time.Since(start)))
+	}
+}
+
+// relieve frees what a node that takes no messages would not get to by itself.
+func (m *Monitor) relieve(ctx context.Context) {
+	_, inMemory := m.config.Disk.(*vfs.MemFS)
+	if (m.lowDisk || m.lowMemory && inMemory) && m.config.Reclaim != nil {
+		m.reclaims.do(func() {
+			if err := m.config.Reclaim(ctx); err != nil && ctx.Err() == nil {
+				m.config.Logger.Error().Err(err).Msg("cannot free the room of deleted messages")
+			}
+		})
+	}
+	// Unless collections run by themselves, what has come since the last one is unknown.
+	heap := measureMemory()
+	stale := heap.cycles == m.cycles && heap.withGarbage > m.config.MemoryLimit/10*memoryHigh
+	if m.cycles = heap.cycles; m.lowMemory || stale {
+		m.collections.do(runtime.GC)
+	}
 }
 
 // look measures, tells the machine, and returns the time until the next look.
@@ -106,9 +132,6 @@ func (m *Monitor) look() time.Duration {
 	memoryRoom, diskRoom := u.MemoryLimit/10*memoryHigh-u.MemoryUsed, u.DiskFree-u.DiskFloor
 	if m.lowMemory {
 		memoryRoom = u.MemoryLimit/10*memoryLow - u.MemoryUsed
-	}
-	if m.lowDisk {
-		diskRoom -= min(u.DiskFloor/8, maxDiskMargin)
 	}
 	if u.DiskFloor == 0 {
 		diskRoom = u.MemoryLimit
@@ -129,7 +152,7 @@ func (m *Monitor) look() time.Duration {
 
 func (m *Monitor) measure() Usage {
 	u := m.Usage() // the disk's last figures hold while it does not answer
-	u.MemoryUsed, u.MemoryLimit = memoryUsed(), m.config.MemoryLimit
+	u.MemoryUsed, u.MemoryLimit = measureMemory().used, m.config.MemoryLimit
 	if disk, err := m.config.Disk.GetDiskUsage(m.config.Dir); err == nil && disk.TotalBytes > 0 {
 		if u.DiskFree, u.DiskFloor = int64(disk.AvailBytes), m.config.DiskFloor; u.DiskFloor == 0 {
 			u.DiskFloor = int64(min(defaultDiskFloor, disk.TotalBytes/4))
