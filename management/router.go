@@ -62,6 +62,7 @@ func splitPath(u *url.URL) []string {
 func (s *Server) dispatch(pages http.Handler) http.Handler {
 	origins := http.NewCrossOriginProtection()
 	return http.HandlerFunc(func(w http.ResponseWriter, raw *http.Request) {
+		distrustRebinding(raw)
 		segments, method := splitPath(raw.URL), raw.Method
 		if method == http.MethodHead {
 			method = http.MethodGet

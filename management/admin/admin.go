@@ -49,11 +49,12 @@ type Service struct {
 	started time.Time
 	sampler *sampler
 	traffic trafficSum
+	sums    queueSums
 }
 
 // Start begins to sample the broker's counters, until Close.
 func Start(config Config) *Service {
-	return &Service{config: config, started: time.Now(), sampler: startSampler(config.Log)}
+	return &Service{config: config, started: time.Now(), sampler: startSampler(config.Log), sums: queueSums{kept: map[string]keptSum{}}}
 }
 
 // Close ends the sampling.

@@ -55,6 +55,7 @@ func (s *Service) showConnection(c *broker.ConnectionInfo, blocked bool) api.Con
 	shown.Name = c.Peer + " -> " + local
 	shown.PeerHost, shown.PeerPort = splitAddress(c.Peer)
 	shown.UserProvidedName, _ = shown.ClientProperties["connection_name"].(string)
+	shown.ContainerID, _ = shown.ClientProperties["container-id"].(string)
 	if blocked {
 		shown.State = "blocked"
 	}
@@ -166,10 +167,7 @@ func (t *trends) showChannel(c *api.Connection, ch broker.ChannelInfo) api.Chann
 			shown.Link.Role = "sender"
 		}
 		if len(ch.Consumers) > 0 {
-			ch.Target = ch.Consumers[0].Queue
-		}
-		if ch.Target != "" {
-			shown.Link.Address = codec10.QueueAddress(ch.Target)
+			shown.Link.Address = codec10.QueueAddress(ch.Consumers[0].Queue)
 		}
 	}
 	return shown

@@ -81,7 +81,7 @@ func hasExchange(vhost, name string) func(*broker.Machine) error {
 }
 
 func declareExchange(x api.ExchangeSettings) (*broker.DeclareExchange, error) {
-	args, err := toTable(x.Arguments)
+	args, err := toSettings(x.Arguments)
 	return &broker.DeclareExchange{
 		On: on(), Name: x.Name, Type: cmp.Or(x.Type, exchange.Direct),
 		Durable: bool(x.Durable), AutoDelete: bool(x.AutoDelete), Internal: bool(x.Internal), Args: args,

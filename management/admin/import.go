@@ -119,10 +119,16 @@ func (p *plan) read(sections []member) {
 		{"parameters", false, p.parameter}, {"policies", false, p.policy},
 		{"queues", false, p.queue}, {"exchanges", false, p.exchange}, {"bindings", false, p.binding},
 	}
+	hasEntries := false
 	for _, s := range sections {
-		if !slices.ContainsFunc(readers, func(r sectionReader) bool { return r.name == s.name }) {
+		if slices.ContainsFunc(readers, func(r sectionReader) bool { return r.name == s.name }) {
+			hasEntries = true
+		} else {
 			p.other(s)
 		}
+	}
+	if !hasEntries && len(p.report.Skipped) > 0 { // it is some other JSON, such as a saved error
+		p.problems = append(p.problems, p.report.Skipped...)
 	}
 	for _, r := range readers {
 		for _, s := range sections {

@@ -59,12 +59,8 @@ func (s *Service) Totals() (t Totals, _ error) {
 	err := s.config.Log.ReadLocal(func(m *broker.Machine) {
 		vhosts := m.VHosts()
 		t.Traffic, t.Dropped, t.VHosts, known = s.traffic.update(vhosts), m.Counters(), len(vhosts), m.Nodes()
-		m.EachQueue("", func(q broker.QueueInfo) {
-			sum := &t.Queues
-			t.Objects.Queues++
-			sum.Ready, sum.Unsettled, sum.Retrying, sum.Delayed = sum.Ready+q.Ready, sum.Unsettled+q.Unsettled, sum.Retrying+q.Retrying, sum.Delayed+q.Delayed
-			sum.ReadyBytes, sum.UnsettledBytes, sum.Consumers = sum.ReadyBytes+q.ReadyBytes, sum.UnsettledBytes+q.UnsettledBytes, sum.Consumers+q.Consumers
-		})
+		queues := s.sums.of(m, vhosts...)
+		t.Queues, t.Objects.Queues = queues.QueueInfo, queues.queues
 		m.EachExchange("", func(x broker.ExchangeInfo) {
 			t.Objects.Exchanges++
 			t.ExchangeDelayed += x.Delayed

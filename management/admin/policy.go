@@ -44,7 +44,7 @@ func (c *Caller) Policy(vhost, name string, operator bool) (api.Policy, error) {
 }
 
 func setPolicy(p api.Policy, operator bool) (*broker.SetPolicy, error) {
-	definition, err := toTable(p.Definition)
+	definition, err := toSettings(p.Definition)
 	return &broker.SetPolicy{VHost: p.VHost, Policy: policy.Policy{
 		Name: p.Name, Pattern: p.Pattern, ApplyTo: cmp.Or(p.ApplyTo, policy.All), Priority: int64(p.Priority), Definition: definition, Operator: operator,
 	}}, err

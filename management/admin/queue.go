@@ -205,7 +205,7 @@ func hasQueue(vhost, name string) func(*broker.Machine) error {
 }
 
 func declareQueue(q api.QueueSettings) (*broker.DeclareQueue, error) {
-	args, err := toTable(q.Arguments)
+	args, err := toSettings(q.Arguments)
 	if _, typed := args.Get(queue.TypeArgument); !typed && q.Type != "" {
 		args = args.With(queue.TypeArgument, q.Type)
 	}

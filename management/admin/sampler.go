@@ -33,11 +33,6 @@ func (d *depth) add(other depth) {
 	*d = depth{d.messages + other.messages, d.ready + other.ready, d.unacked + other.unacked}
 }
 
-func depthIn(m *broker.Machine, vhost string) (sum depth) {
-	m.EachQueue(vhost, func(q broker.QueueInfo) { sum.add(depthOf(&q)) })
-	return sum
-}
-
 // A reading is the counts of one object, or the sum of several.
 type reading struct {
 	traffic broker.Traffic

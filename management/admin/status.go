@@ -105,16 +105,14 @@ func (c *Caller) Overview() (api.Overview, error) {
 	rates := c.sampler.rates()
 	err := c.read(api.Management, "", func(m *broker.Machine) error {
 		o.ClusterName = c.clusterName(m)
-		for _, v := range c.visible(m, "") {
+		vhosts := c.visible(m, "")
+		for _, v := range vhosts {
 			o.Objects.Exchanges += v.Exchanges
 			sum.traffic.Add(&v.Traffic)
 			total.add(rates.vhosts[v.Name])
-			m.EachQueue(v.Name, func(q broker.QueueInfo) {
-				o.Objects.Queues++
-				o.Objects.Consumers += q.Consumers
-				sum.depth.add(depthOf(&q))
-			})
 		}
+		queues := c.sums.of(m, vhosts...)
+		o.Objects.Queues, o.Objects.Consumers, sum.depth = queues.queues, queues.Consumers, depthOf(&queues.QueueInfo)
 		for _, info := range m.Connections() {
 			if info.User == c.user.Name || c.Has(api.Monitoring) {
 				o.Objects.Connections++

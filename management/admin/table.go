@@ -41,6 +41,17 @@ func toTable(t api.Table) (message.Table, error) {
 	return table, err
 }
 
+// toSettings is toTable for arguments and policies, in which 60000.0 means 60000.
+func toSettings(t api.Table) (message.Table, error) {
+	table, err := toTable(t)
+	for i, f := range table {
+		if n, ok := f.Value.(float64); ok && n == math.Trunc(n) && math.Abs(n) < 1<<53 {
+			table[i].Value = int64(n)
+		}
+	}
+	return table, err
+}
+
 func toFields(t map[string]any, depth int) (table message.Table, _ error) {
 	for _, name := range slices.Sorted(maps.Keys(t)) {
 		value, err := toValue(t[name], depth)

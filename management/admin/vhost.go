@@ -22,7 +22,7 @@ func (c *Caller) vhosts(tag, name string) ([]api.VHost, error) {
 	err := c.read(tag, name, func(m *broker.Machine) error {
 		vhosts, nodes = c.visible(m, name), m.Nodes()
 		for _, v := range vhosts {
-			depths[v.Name] = depthIn(m, v.Name)
+			depths[v.Name] = depthOf(new(c.sums.of(m, v).QueueInfo))
 		}
 		return nil
 	})

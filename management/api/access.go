@@ -1,6 +1,10 @@
 package api
 
-import "encoding/json"
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+)
 
 // The tags that let a user into the API. Each of the others includes Management.
 const (
@@ -20,13 +24,17 @@ type Whoami struct {
 // Limits are by name: max-connections, max-queues or max-channels.
 type Limits map[string]int64
 
-// UnmarshalJSON takes what a Table does.
+// UnmarshalJSON takes a Table of Ints.
 func (l *Limits) UnmarshalJSON(data []byte) error {
-	var empty Table
-	if *l = (Limits{}); empty.UnmarshalJSON(data) == nil && len(empty) == 0 {
-		return nil
+	var table Table
+	err := table.UnmarshalJSON(data)
+	*l = Limits{}
+	for name, value := range table {
+		var n Int
+		err = cmp.Or(err, n.UnmarshalJSON(fmt.Append(nil, value)))
+		(*l)[name] = int64(n)
 	}
-	return json.Unmarshal(data, (*map[string]int64)(l))
+	return err
 }
 
 // A User is an account. With neither a password nor a hash, it has no password.

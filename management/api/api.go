@@ -103,7 +103,7 @@ func (b *Bool) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// An Int may also be read from digits in quotes.
+// An Int may also be read from digits in quotes, or with a fraction of zero.
 type Int int64
 
 // UnmarshalJSON takes a whole number, with or without quotes.
@@ -111,7 +111,7 @@ func (n *Int) UnmarshalJSON(data []byte) error {
 	if string(data) == "null" {
 		return nil
 	}
-	value, err := strconv.ParseInt(strings.Trim(string(data), `"`), 10, 64)
+	value, err := strconv.ParseInt(strings.TrimSuffix(strings.Trim(string(data), `"`), ".0"), 10, 64)
 	if err != nil {
 		return wrongType(data, value)
 	}
