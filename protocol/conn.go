@@ -214,7 +214,14 @@ func (c *Conn) serve() {
 	if header != "" {
 		c.readLoop(header)
 	}
+	c.leave()
+	writer.Wait()
+	c.discardInput()
+	c.hangUp.Stop()
+	c.cut()
+}
 
+func (c *Conn) leave() {
 	c.mu.Lock()
 	if h, ok := c.handler.(Leaver); ok {
 		h.Leave()
@@ -229,9 +236,4 @@ func (c *Conn) serve() {
 	if c.id != 0 {
 		c.Config.Log.Disconnect(c.id)
 	}
-
-	writer.Wait()
-	c.discardInput()
-	c.hangUp.Stop()
-	c.cut()
 }
