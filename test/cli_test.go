@@ -19,7 +19,7 @@ var cliProtocols = []string{"0-9-1", "1.0"}
 func cliCommand(t *testing.T, at *harness.Endpoint, args ...string) *exec.Cmd {
 	command := exec.CommandContext(harness.Context(t), harness.Binary(t), args...)
 	command.Dir = t.TempDir()
-	command.Env = append(harness.Environment(), "TANDEMQ_URL="+at.URL(), "TANDEMQ_LISTEN=127.0.0.1:0", "TANDEMQ_HTTP_LISTEN=")
+	command.Env = append(harness.Environment(), "TANDEMQ_URL="+at.URL()+" "+at.HTTPURL(), "TANDEMQ_LISTEN=127.0.0.1:0", "TANDEMQ_HTTP_LISTEN=")
 	return command
 }
 
@@ -158,7 +158,7 @@ func TestCLIReportsMisuse(t *testing.T) {
 		"publish body":                  "either --queue or --exchange",
 		"publish -q q -e x body":        "either --queue or --exchange",
 		"publish -q q -k key body":      "--key goes with --exchange",
-		"publish -q q body -p 1.0":      "flags go before the body",
+		"publish -q q two words":        "needs quotes",
 		"publish -q q --lines body":     "takes no body",
 		"publish -q q --header x body":  "NAME=VALUE",
 		"consume -q q --protocol stomp": "0-9-1 or 1.0",
@@ -177,11 +177,14 @@ func TestCLIDescribesItself(t *testing.T) {
 	t.Parallel()
 	at := harness.Shared(t).Publisher
 	for line, want := range map[string]string{
-		"":               "consume",
-		"version":        "tandemq ",
-		"serve --help":   "(default: 128KiB)",
-		"publish --help": "tandemq publish --queue",
-		"consume --help": "tandemq consume --queue",
+		"":                    "consume",
+		"version":             "tandemq ",
+		"serve --help":        "(default: 128KiB)",
+		"publish --help":      "tandemq publish --queue",
+		"consume --help":      "tandemq consume --queue",
+		"queue":               "tandemq queue purge orders",
+		"queue move a --help": "tandemq queue move orders parked",
+		"help user":           "set-password",
 	} {
 		if got := mustRunCLI(t, at, "", strings.Fields(line)...); !strings.Contains(got, want) {
 			t.Errorf("%q printed no %q:\n%s", line, want, got)

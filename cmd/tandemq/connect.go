@@ -6,13 +6,13 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tandemq/tandemq/cmd/tandemq/internal/client"
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
 )
 
 // clientFlags are those that publish and consume share, and then the command's own.
 func clientFlags(own ...cli.Flag) []cli.Flag {
 	return slices.Concat([]cli.Flag{
-		&cli.StringFlag{Name: "url", Value: "amqp://guest:guest@" + defaultListen, EnvVars: []string{"TANDEMQ_URL"},
-			Usage: "the broker's `URL`; a path names the virtual host"},
+		cmdline.URLFlag("amqp://guest:guest@"+defaultListen, "the `URL` of the broker's AMQP port; a path names the virtual host"),
 		&cli.StringFlag{Name: "protocol", Aliases: []string{"p"}, Value: "0-9-1", Usage: "speak AMQP `VERSION`: 0-9-1 or 1.0"},
 		&cli.StringFlag{Name: "queue", Aliases: []string{"q"}, Usage: "use the queue `NAME`, which is declared durable if it is missing"},
 		&cli.StringFlag{Name: "exchange", Aliases: []string{"e"}, Usage: "use the exchange `NAME`, which must exist"},
@@ -24,17 +24,21 @@ func clientFlags(own ...cli.Flag) []cli.Flag {
 func connect(c *cli.Context) (client.Client, error) {
 	place := client.Place{Queue: c.String("queue"), Exchange: c.String("exchange"), Key: c.String("key")}
 	if (place.Queue == "") == (place.Exchange == "") {
-		return nil, usageError(c, "give either --queue or --exchange")
+		return nil, cmdline.Errorf(c, "give either --queue or --exchange")
 	}
 	if place.Queue != "" && c.IsSet("key") {
-		return nil, usageError(c, "--key goes with --exchange, not with --queue")
+		return nil, cmdline.Errorf(c, "--key goes with --exchange, not with --queue")
+	}
+	url, err := cmdline.URL(c, "amqp")
+	if err != nil {
+		return nil, err
 	}
 	switch version := c.String("protocol"); version {
 	case "0-9-1", "0.9.1", "091", "amqp091":
-		return client.Dial(c.Context, client.AMQP091, c.String("url"), place)
+		return client.Dial(c.Context, client.AMQP091, url, place)
 	case "1.0", "1-0", "10", "amqp10":
-		return client.Dial(c.Context, client.AMQP10, c.String("url"), place)
+		return client.Dial(c.Context, client.AMQP10, url, place)
 	default:
-		return nil, usageError(c, "--protocol is %q, and must be 0-9-1 or 1.0", version)
+		return nil, cmdline.Errorf(c, "--protocol is %q, and must be 0-9-1 or 1.0", version)
 	}
 }

@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/mattn/go-isatty"
 	"github.com/urfave/cli/v2"
+
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/terminal"
 )
 
 func consumeCommand() *cli.Command {
@@ -26,7 +28,7 @@ Examples:
 			&cli.UintFlag{Name: "count", Aliases: []string{"n"}, DefaultText: "no limit", Usage: "stop after `N` messages"},
 			&cli.DurationFlag{Name: "timeout", DefaultText: "no limit", Usage: "stop after `DURATION`, and fail if --count is not reached"},
 		),
-		Before: noArguments,
+		Before: cmdline.CheckArguments,
 		Action: consume,
 	}
 }
@@ -34,7 +36,7 @@ Examples:
 func consume(c *cli.Context) error {
 	count, timeout := c.Uint("count"), c.Duration("timeout")
 	if timeout < 0 {
-		return usageError(c, "--timeout is %v, and cannot be negative", timeout)
+		return cmdline.Errorf(c, "--timeout is %v, and cannot be negative", timeout)
 	}
 	broker, err := connect(c)
 	if err != nil {
@@ -48,11 +50,11 @@ func consume(c *cli.Context) error {
 	}
 
 	var printed uint
-	terminal := isatty.IsTerminal(os.Stdout.Fd())
+	onTerminal := terminal.Is(os.Stdout)
 	err = broker.Consume(ctx, count, func(body []byte) error {
 		text := string(body)
-		if terminal {
-			text = escapeControls(text, "\n\t")
+		if onTerminal {
+			text = terminal.Escape(text, "\n\t")
 		}
 		printed++
 		_, err := fmt.Println(text)

@@ -7,31 +7,40 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"slices"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/operate"
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/terminal"
 	"github.com/tandemq/tandemq/server"
 )
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
-	if err := newApp().RunContext(ctx, os.Args); err != nil {
+	app := newApp()
+	if err := app.RunContext(ctx, cmdline.Arrange(app, os.Args)); err != nil {
 		if text := err.Error(); text != "" {
-			fmt.Fprintln(os.Stderr, "tandemq:", text)
+			fmt.Fprintln(os.Stderr, "tandemq:", terminal.Escape(text, "\n"))
 		}
 		os.Exit(1)
 	}
 }
 
 func newApp() *cli.App {
+	commands := slices.Concat(
+		[]*cli.Command{serveCommand(), publishCommand(), consumeCommand()},
+		operate.Commands(defaultHTTPListen), cmdline.CompletionCommands(), []*cli.Command{versionCommand()},
+	)
 	app := &cli.App{
 		Name:                      "tandemq",
 		Usage:                     "a message broker for AMQP 0-9-1 and AMQP 1.0",
 		Version:                   server.Version(),
-		Commands:                  []*cli.Command{serveCommand(), publishCommand(), consumeCommand(), clusterCommand(), versionCommand()},
-		Action:                    helpOrUnknownCommand,
+		Commands:                  commands,
+		Action:                    cmdline.HelpOrUnknown(cli.ShowAppHelp),
 		OnUsageError:              onUsageError,
 		ExitErrHandler:            func(*cli.Context, error) {}, // main reports errors
 		DisableSliceFlagSeparator: true,
@@ -47,31 +56,13 @@ func configure(commands []*cli.Command) {
 	}
 }
 
-func helpOrUnknownCommand(c *cli.Context) error {
-	if c.Args().Present() {
-		return usageError(c, "there is no command %q", c.Args().First())
-	}
-	return cli.ShowAppHelp(c)
-}
-
-func onUsageError(c *cli.Context, err error, _ bool) error { return usageError(c, "%v", err) }
-
-func usageError(c *cli.Context, format string, args ...any) error {
-	return fmt.Errorf("%s (see %q)", fmt.Sprintf(format, args...), c.Command.HelpName+" --help")
-}
-
-func noArguments(c *cli.Context) error {
-	if c.Args().Present() {
-		return usageError(c, "unexpected argument %q", c.Args().First())
-	}
-	return nil
-}
+func onUsageError(c *cli.Context, err error, _ bool) error { return cmdline.Errorf(c, "%v", err) }
 
 func versionCommand() *cli.Command {
 	return &cli.Command{
 		Name:   "version",
 		Usage:  "Print the version",
-		Before: noArguments,
+		Before: cmdline.CheckArguments,
 		Action: func(c *cli.Context) error {
 			_, err := fmt.Fprintf(c.App.Writer, "tandemq %s (%s %s/%s)\n", server.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 			return err

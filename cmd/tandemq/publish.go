@@ -12,6 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tandemq/tandemq/cmd/tandemq/internal/client"
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
 )
 
 // maxBody is the most that a broker can be set to take.
@@ -32,8 +33,8 @@ Examples:
 			&cli.StringSliceFlag{Name: "header", Aliases: []string{"H"}, KeepSpace: true,
 				Usage: "add `NAME=VALUE` as a header (0-9-1) or application property (1.0)"},
 			&cli.StringFlag{Name: "content-type", Usage: "the body's MIME `TYPE`"},
-			&cli.BoolFlag{Name: "transient", Usage: "do not ask that the message survive a restart", DisableDefaultText: true},
-			&cli.BoolFlag{Name: "lines", Usage: "publish each line of standard input as a message", DisableDefaultText: true},
+			cmdline.Switch("transient", "do not ask that the message survive a restart"),
+			cmdline.Switch("lines", "publish each line of standard input as a message"),
 		),
 		Action: publish,
 	}
@@ -41,16 +42,16 @@ Examples:
 
 func publish(c *cli.Context) error {
 	if c.NArg() > 1 {
-		return usageError(c, "unexpected argument %q: flags go before the body, and a body with spaces needs quotes", c.Args().Get(1))
+		return cmdline.Errorf(c, "unexpected argument %q: a body with spaces needs quotes", c.Args().Get(1))
 	}
 	if c.NArg() > 0 && c.Bool("lines") {
-		return usageError(c, "--lines reads standard input, and takes no body")
+		return cmdline.Errorf(c, "--lines reads standard input, and takes no body")
 	}
 	m := client.Message{ContentType: c.String("content-type"), Durable: !c.Bool("transient"), Headers: map[string]any{}}
 	for _, header := range c.StringSlice("header") {
 		name, value, found := strings.Cut(header, "=")
 		if !found || name == "" {
-			return usageError(c, "--header is %q, and must be NAME=VALUE", header)
+			return cmdline.Errorf(c, "--header is %q, and must be NAME=VALUE", header)
 		}
 		m.Headers[name] = value
 	}

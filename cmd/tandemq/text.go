@@ -1,23 +1,18 @@
 package main
 
 import (
-	"strconv"
-	"strings"
-	"unicode"
-	"unicode/utf8"
+	"github.com/urfave/cli/v2"
+
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/terminal"
 )
 
-// escapeControls spells out what a terminal would obey or garble, except the characters in keep.
-func escapeControls(text, keep string) string {
-	var out strings.Builder
-	for text != "" {
-		r, size := utf8.DecodeRuneInString(text)
-		char := text[:size]
-		if r == utf8.RuneError && size == 1 || unicode.IsControl(r) && !strings.ContainsRune(keep, r) {
-			char = strings.Trim(strconv.Quote(char), `"`)
-		}
-		out.WriteString(char)
-		text = text[size:]
-	}
-	return out.String()
+// These are serve's names for what the commands share.
+
+func escapeControls(text, keep string) string { return terminal.Escape(text, keep) }
+
+func noArguments(c *cli.Context) error { return cmdline.CheckArguments(c) }
+
+func usageError(c *cli.Context, format string, args ...any) error {
+	return cmdline.Errorf(c, format, args...)
 }

@@ -1,0 +1,137 @@
+package operate
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/tandemq/tandemq/cluster"
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/terminal"
+	"github.com/tandemq/tandemq/protocol/bridge"
+)
+
+func clusterVerbs() []verb {
+	return []verb{{
+		use: "status", usage: "Show the members, as one node sees them",
+		flags: []cli.Flag{cmdline.Switch("digest", "first make every node hash its state, at one index")},
+		run:   clusterStatus,
+	}, {
+		use: "join ID=HOST:PORT", usage: "Add a node, and wait until it has caught up", examples: "d=mq4:25672",
+		about: "Start the node first, on an empty data directory, with itself and a member in --cluster-peers.",
+		run:   clusterJoin,
+	}, {
+		use: "remove ID", usage: "Remove a node, running or not", examples: "c",
+		run: func(c *call) error {
+			var s cluster.Status
+			if err := c.do("POST cluster/remove", document{"node": c.value("ID")}, &s); err != nil {
+				return err
+			}
+			return c.report(s, "node %s has been removed", c.value("ID"))
+		},
+	}, {
+		use: "transfer-leader [ID]", usage: "Make a node the leader, or any other node if none is named", examples: "b",
+		run: func(c *call) error {
+			var s cluster.Status
+			if err := c.do("POST cluster/transfer-leader", document{"node": c.value("ID")}, &s); err != nil {
+				return err
+			}
+			return c.report(s, "node %s leads", s.Leader)
+		},
+	}, {
+		use: "recover", usage: "Make a stopped node a cluster of its own, after a majority is lost for good", offline: true,
+		about: `Messages that were confirmed without this node are lost. Without --confirm it changes
+nothing, and shows how much the node has: run it so on every survivor first.`,
+		examples: "--data-dir /var/lib/tandemq --node-id a",
+		flags: []cli.Flag{
+			dataDirFlag(),
+			&cli.StringFlag{Name: "node-id", EnvVars: []string{"TANDEMQ_NODE_ID"}, Usage: "the node's `ID`"},
+			text("confirm", "go ahead, if the node belongs to the cluster with this `ID`"),
+		},
+		run: clusterRecover,
+	}}
+}
+
+func dataDirFlag() cli.Flag {
+	return &cli.StringFlag{Name: "data-dir", EnvVars: []string{"TANDEMQ_DATA_DIR"}, Usage: "the node's `DIR`"}
+}
+
+func clusterStatus(c *call) error {
+	if c.Bool("digest") {
+		if err := c.do("POST cluster/digest", document{}, nil); err != nil {
+			return err
+		}
+	}
+	var s cluster.Status
+	if err := c.do("GET cluster", nil, &s); err != nil {
+		return err
+	}
+	rows := [][]string{
+		{"Cluster", cmp.Or(s.Cluster, "none yet")},
+		{"Node", fmt.Sprintf("%s (%s)", s.Node, s.Role)},
+		{"State", cmp.Or(s.Problem, "ready")},
+		{"Leader", fmt.Sprintf("%s, term %d", cmp.Or(s.Leader, "none"), s.Term)},
+		{"Log", fmt.Sprintf("applied %d of %d, %s", s.AppliedIndex, s.CommitIndex, terminal.Size(s.LogBytes))},
+	}
+	if s.Digest.Index != 0 {
+		rows = append(rows, []string{"Digest", fmt.Sprintf("%s at %d", s.Digest.Sum, s.Digest.Index)})
+	}
+	rows = append(rows, nil, []string{"MEMBER", "ADDRESS", "VOTER", "SERVING"})
+	for _, m := range s.Members {
+		rows = append(rows, []string{m.Node, m.Address, yesNo(m.Voter), yesNo(m.Serving)})
+	}
+	return c.print(s, rows)
+}
+
+func clusterJoin(c *call) error {
+	node, address, found := strings.Cut(c.Args().First(), "=")
+	if !found {
+		return c.misuse("%q must be ID=HOST:PORT", c.Args().First())
+	}
+	var s cluster.Status
+	err := c.do("POST cluster/join", document{"node": node, "address": address}, &s)
+	for polls := 1; err == nil; polls++ {
+		i := slices.IndexFunc(s.Members, func(m cluster.MemberStatus) bool { return m.Node == node })
+		switch slow := polls >= 50; {
+		case i >= 0 && s.Members[i].Voter:
+			return c.report(s, "node %s has joined, and votes", node)
+		case i < 0 && slow:
+			return fmt.Errorf("node %s is no longer a member", node)
+		case polls == 50:
+			c.note("node %s is catching up; that goes on if you press Ctrl-C", node)
+		}
+		time.Sleep(100 * time.Millisecond)
+		s = cluster.Status{}
+		err = c.do("GET cluster", nil, &s)
+	}
+	return err
+}
+
+func clusterRecover(c *call) error {
+	node, confirm := c.String("node-id"), c.String("confirm")
+	if c.String("data-dir") == "" || node == "" {
+		return c.misuse("--data-dir and --node-id are needed")
+	}
+	s, err := cluster.Recover(cluster.Config{Dir: cluster.GroupDir(c.String("data-dir")), Node: node, Inspect: bridge.Inspect}, confirm)
+	if err != nil {
+		return err
+	}
+	others := cmp.Or(strings.Join(s.Others, ", "), "none")
+	if confirm != "" {
+		_, err := fmt.Fprintf(c.App.Writer, `Node %s is now the only voter of a new cluster, with all that it had up to index %d.
+Start it as before. Its former peers (%s) are refused until their data directories
+are emptied, and then rejoin by themselves. Remove those that will not return.
+`, node, s.Index, others)
+		return err
+	}
+	fmt.Fprintf(c.App.Writer, `Node %s of cluster %s has a log up to term %d, index %d. Its peers: %s.
+
+Recover only if a majority is gone for good, and with every survivor stopped. Pick the
+survivor with the highest term, and then index. Whatever was confirmed after that is lost.
+`, node, s.Cluster, s.Term, s.Index, others)
+	return fmt.Errorf("nothing was changed: to recover from this node, add --confirm %s", s.Cluster)
+}
