@@ -1,0 +1,73 @@
+package console
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/tandemq/tandemq/core/policy"
+	"github.com/tandemq/tandemq/management/api"
+)
+
+type listedPolicy struct {
+	api.Policy
+	Operator bool
+}
+
+func listPolicies(v *visit) (data, error) {
+	vhosts, err := v.caller.VHostNames()
+	var all []listedPolicy
+	edited := listedPolicy{Policy: api.Policy{VHost: v.vhost(), ApplyTo: policy.Queues}}
+	for _, operator := range []bool{false, true} {
+		policies, failed := v.caller.Policies(v.Param("vhost"), operator)
+		err = cmp.Or(err, failed)
+		for _, p := range policies {
+			all = append(all, listedPolicy{p, operator})
+			if p.VHost == v.Param("vhost") && p.Name == v.Param("edit") && operator == (v.Param("operator") == "true") {
+				edited = listedPolicy{p, operator}
+			}
+		}
+	}
+	policies, pager, bad := pageOf(v, all)
+	return data{"VHosts": vhosts, "Policies": policies, "Pager": pager, "Edited": edited}, cmp.Or(err, bad)
+}
+
+func policyActions() actions {
+	return actions{
+		// A limit or a TTL may drop messages as soon as it is set.
+		"save": {
+			func(v *visit) question {
+				return question{
+					fmt.Sprintf("Apply the policy “%s” in %s?", v.field("name"), v.field("vhost")),
+					fmt.Sprintf("It replaces any policy of that name, and holds at once wherever “%s” matches. A lower limit or TTL can drop messages.", v.field("pattern")),
+					"Apply policy",
+				}
+			},
+			savePolicy,
+		},
+		"delete": {
+			func(v *visit) question {
+				return question{
+					fmt.Sprintf("Delete the policy “%s” in %s?", v.target("name"), v.target("vhost")),
+					"The queues and exchanges that it applies to lose its settings at once.", "Delete policy",
+				}
+			},
+			func(v *visit) (outcome, error) {
+				return done("Deleted the policy “%s”.", v.target("name")),
+					v.caller.DeletePolicy(v.target("vhost"), v.target("name"), v.target("operator") == "true")
+			},
+		},
+	}
+}
+
+func savePolicy(v *visit) (outcome, error) {
+	definition, err := v.table("definition", nil, nil)
+	priority, bad := v.number("priority")
+	p := api.Policy{
+		VHost: v.field("vhost"), Name: v.field("name"), Pattern: v.field("pattern"),
+		ApplyTo: v.field("apply_to"), Priority: api.Int(priority), Definition: definition,
+	}
+	if err = cmp.Or(err, bad); err == nil {
+		_, err = v.caller.PutPolicy(p, bool(v.checked("operator")))
+	}
+	return done("Applied the policy “%s”.", p.Name).then("/policies"), err
+}
