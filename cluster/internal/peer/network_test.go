@@ -139,3 +139,32 @@ func TestNameIsFollowedToItsNewAddress(t *testing.T) {
 	_, err = a.Call(t.Context(), b, time.Minute, Admin)
 	check(t, err)
 }
+
+// FuzzGreeting feeds a node what a caller sends once it has proved the secret.
+func FuzzGreeting(f *testing.F) {
+	self := identity("b")
+	n, err := New(Config{Secret: secret, Self: func() Identity { return self }})
+	if err != nil {
+		f.Fatal(err)
+	}
+	hello := `{"From":{"Node":"a","Cluster":"ours","Format":1},"To":{"Node":"b","Dir":"dir"}}`
+	f.Add(append(binary.BigEndian.AppendUint32([]byte{byte(greetingKind)}, uint32(len(hello))), hello+"\x04\x00\x00\x00\x01x"...))
+	f.Fuzz(func(t *testing.T, stream []byte) {
+		near, far := net.Pipe()
+		go func() {
+			defer far.Close()
+			if caller := tls.Client(far, n.tls); caller.Handshake() == nil {
+				go func() { _, _ = io.Copy(io.Discard, caller) }()
+				_, _ = caller.Write(stream)
+			}
+		}()
+		c := n.wrap(near, tls.Server)
+		defer c.Close()
+		if n.admit(c) && (c.Peer.Cluster != self.Cluster || c.Peer.Format != self.Format) {
+			t.Errorf("%+v was admitted", c.Peer)
+		}
+		for err := error(nil); err == nil; {
+			_, _, err = c.Receive()
+		}
+	})
+}

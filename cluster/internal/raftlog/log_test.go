@@ -160,3 +160,18 @@ func TestFailedSyncIsReportedAndFinal(t *testing.T) {
 		}
 	}
 }
+
+func FuzzSegment(f *testing.F) {
+	seed := segment{salt: 0x0102030405060708}
+	f.Add(seed.appendRecord(seed.appendRecord(nil, entry(1, 1, 10), 1), entry(2, 1, 0), 2))
+	f.Fuzz(func(t *testing.T, content []byte) {
+		s := segment{first: 1, salt: seed.salt}
+		_ = s.scan(content)
+		for index := s.first; index < s.next(); index++ {
+			var e raft.Log
+			if record := content[s.offset(index):s.offset(index+1)]; s.parse(record, &e) != len(record) || e.Index != index {
+				t.Errorf("entry %d was found, and cannot be read", index)
+			}
+		}
+	})
+}

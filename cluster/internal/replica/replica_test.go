@@ -174,3 +174,20 @@ func TestNewerEntryStopsTheReplica(t *testing.T) {
 		t.Errorf("got %v, want a lasting refusal", err)
 	}
 }
+
+func FuzzEntry(f *testing.F) {
+	for _, e := range story() {
+		f.Add(e.Encode())
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var first, second Entry
+		if first.decode(data) != nil {
+			return
+		}
+		if err := second.decode(first.Encode()); err != nil || !bytes.Equal(first.Encode(), second.Encode()) {
+			t.Errorf("%+v came back as %+v (%v)", first, second, err)
+		}
+		w := codec.Reader(first.Payload)
+		new(broker.Batch).Walk(&w)
+	})
+}
