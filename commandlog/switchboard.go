@@ -18,7 +18,11 @@ type Switchboard struct {
 	refusal     error // nil while clients are served
 	lines       map[broker.ConnID]*line
 	waiting     []*line // those that hold effects
+	// spare lends slices to lines while they hold effects, so an idle line has none.
+	spare [][]broker.Effect
 }
+
+const maxSpare = 64
 
 type line struct {
 	receiver Receiver
@@ -94,10 +98,22 @@ func (s *Switchboard) Dispatch(effects []broker.Effect, durable store.Epoch) (ho
 		}
 		if len(l.held) == 0 {
 			s.waiting = append(s.waiting, l)
+			if n := len(s.spare) - 1; n >= 0 {
+				l.held, s.spare = s.spare[n], s.spare[:n]
+			}
 		}
 		l.add(e)
 	}
-	s.waiting = slices.DeleteFunc(s.waiting, func(l *line) bool { return l.release(durable) })
+	s.waiting = slices.DeleteFunc(s.waiting, func(l *line) bool {
+		if !l.release(durable) {
+			return false
+		}
+		if len(s.spare) < maxSpare {
+			s.spare = append(s.spare, l.held)
+		}
+		l.held = nil
+		return true
+	})
 	return len(s.waiting) > 0
 }
 

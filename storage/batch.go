@@ -100,7 +100,7 @@ func (b *Batch) Commit() (err error) {
 	if err := out.Commit(b.store.writeOptions(b.durable)); err != nil {
 		return err
 	}
-	return out.Close()
+	return cmp.Or(out.Close(), b.store.fuse.err())
 }
 
 func (b *Batch) fill(out *pebble.Batch) (err error) {
@@ -170,5 +170,5 @@ func (s *Store) Sync() error {
 // that owns the store.
 func (s *Store) Flush() (err error) {
 	defer Recover(&err)
-	return s.db.Flush()
+	return cmp.Or(s.db.Flush(), s.fuse.err())
 }

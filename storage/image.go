@@ -2,6 +2,7 @@ package storage
 
 import (
 	"archive/tar"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
@@ -19,7 +20,7 @@ import (
 // It links files instead of copying them, and may run beside the store's owner.
 func (s *Store) Checkpoint(dir string) (err error) {
 	defer Recover(&err)
-	return s.db.Checkpoint(dir)
+	return cmp.Or(s.db.Checkpoint(dir), s.fuse.err())
 }
 
 // Export writes the files of a checkpoint as a tar archive.

@@ -13,7 +13,12 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
-func fail(what string, err error) { panic(store.Failure{Err: fmt.Errorf("%s: %w", what, err)}) }
+func fail(what string, err error) {
+	if info := pebble.ExtractDataCorruptionInfo(err); info != nil {
+		err = damage(*info)
+	}
+	panic(store.Failure{Err: fmt.Errorf("%s: %w", what, err)})
+}
 
 // Recover, deferred around any use of a Store, turns a failed read or write into
 // an error. The node must then stop: its state is no longer whole.
@@ -27,11 +32,12 @@ func Recover(err *error) {
 	}
 }
 
-func pebbleOptions(o Options, lock *pebble.Lock) *pebble.Options {
+func pebbleOptions(o Options, lock *pebble.Lock, disk *fuse) *pebble.Options {
 	return &pebble.Options{
-		FS:     o.FS,
-		Lock:   lock,
-		Logger: pebbleLogger{o.Logger},
+		FS:            disk,
+		EventListener: disk.events(),
+		Lock:          lock,
+		Logger:        pebbleLogger{o.Logger},
 		// Named, so that a newer Pebble does not upgrade the files by itself.
 		FormatMajorVersion: pebble.FormatValueSeparation,
 		DisableWAL:         o.Replicated,
@@ -124,7 +130,7 @@ func (l pebbleLogger) Errorf(format string, args ...any) {
 	l.log.Error().Str("part", "pebble").Msgf(format, args...)
 }
 
-// Fatalf must not return. Pebble reports a failed sync this way.
+// Fatalf must not return.
 func (l pebbleLogger) Fatalf(format string, args ...any) {
 	l.Errorf(format, args...)
 	fail("cannot write the store", fmt.Errorf(format, args...))

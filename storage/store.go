@@ -16,6 +16,7 @@
 package storage
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -55,6 +56,7 @@ type Options struct {
 type Store struct {
 	db         *pebble.DB
 	lock       *pebble.Lock
+	fuse       *fuse
 	disk       vfs.FS
 	dir        string
 	replicated bool
@@ -76,13 +78,13 @@ func Open(o Options) (_ *Store, err error) {
 	if o.CacheBytes == 0 {
 		o.CacheBytes = defaultCacheBytes
 	}
-	s := &Store{disk: o.FS, dir: o.Dir, replicated: o.Replicated, open: 1, next: new(Batch)}
+	s := &Store{fuse: newFuse(o), disk: o.FS, dir: o.Dir, replicated: o.Replicated, open: 1, next: new(Batch)}
 	s.durable, s.transient = newRecords(s, durableSpace), newRecords(s, transientSpace)
 	s.cache.init(o.CacheBytes)
 	if s.lock, err = lockDir(o.FS, o.Dir); err != nil {
 		return nil, err
 	}
-	if err = s.start(o); err != nil {
+	if err = cmp.Or(s.start(o), s.fuse.err()); err != nil {
 		_ = s.Close()
 		return nil, fmt.Errorf("data directory %s: %w", o.Dir, err)
 	}
@@ -94,7 +96,7 @@ func (s *Store) start(o Options) (err error) {
 	if err = o.FS.RemoveAll(o.Dir + pinSuffix); err != nil {
 		return err
 	}
-	if s.db, err = pebble.Open(o.Dir, pebbleOptions(o, s.lock)); err != nil {
+	if s.db, err = pebble.Open(o.Dir, pebbleOptions(o, s.lock, s.fuse)); err != nil {
 		return err
 	}
 	if err = s.checkFormat(); err != nil || o.Replicated {
@@ -131,14 +133,17 @@ func (s *Store) checkFormat() error {
 	return nil
 }
 
-// Close releases the directory. It writes nothing: commit first.
+// Close releases the directory. It keeps only what has been committed.
 func (s *Store) Close() (err error) {
 	defer func() { err = errors.Join(err, s.lock.Close()) }()
 	defer Recover(&err)
 	if s.db == nil {
 		return nil
 	}
-	return s.db.Close()
+	if !s.replicated && s.fuse.err() == nil {
+		err = s.db.Flush() // damage to a log file can pass for a write that a crash cut short
+	}
+	return errors.Join(err, s.db.Close())
 }
 
 // Durable implements store.Store.
