@@ -112,6 +112,14 @@ func (m *Machine) EachQueue(in string, visit func(QueueInfo)) {
 	})
 }
 
+// QueueNames is like EachQueue for one virtual host, and much quicker.
+func (m *Machine) QueueNames(in string) []string {
+	if v := m.vhosts[in]; v != nil {
+		return slices.DeleteFunc(slices.AppendSeq(make([]string, 0, len(v.queues)), maps.Keys(v.queues)), isReplyAddress)
+	}
+	return nil
+}
+
 // An ExchangeInfo describes an exchange.
 type ExchangeInfo struct {
 	ID                            uint64

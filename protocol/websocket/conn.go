@@ -28,12 +28,16 @@ type conn struct {
 	net.Conn // the socket
 	messages *websocket.Conn
 	input    net.Conn
+	// peer is the request's, which the HTTP port may trust less than the socket's.
+	peer net.Addr
 }
 
-func newConn(socket net.Conn, messages *websocket.Conn) *conn {
+func (c *conn) RemoteAddr() net.Addr { return c.peer }
+
+func newConn(socket net.Conn, messages *websocket.Conn, peer net.Addr) *conn {
 	messages.SetReadLimit(-1)
 	input, feed := net.Pipe()
-	c := &conn{Conn: socket, messages: messages, input: input}
+	c := &conn{Conn: socket, messages: messages, input: input, peer: peer}
 	go c.receive(feed)
 	return c
 }

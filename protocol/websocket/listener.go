@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -83,7 +84,8 @@ func (l *Listener) upgrade(w http.ResponseWriter, r *http.Request) (*conn, error
 	if err != nil {
 		return nil, fmt.Errorf("%.300w", err) // it quotes the request's headers
 	}
-	return newConn(h.socket, messages), nil
+	peer, _ := netip.ParseAddrPort(r.RemoteAddr) // one that cannot be read is not loopback
+	return newConn(h.socket, messages, net.TCPAddrFromAddrPort(peer)), nil
 }
 
 func (l *Listener) speaksOneOf(offered string) bool {
