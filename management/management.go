@@ -19,6 +19,7 @@ import (
 	"github.com/tandemq/tandemq/auth"
 	"github.com/tandemq/tandemq/backup"
 	"github.com/tandemq/tandemq/management/admin"
+	"github.com/tandemq/tandemq/management/console"
 )
 
 const (
@@ -68,6 +69,10 @@ func Serve(config Config, socket net.Listener) *Server {
 	s.routeProfiles()
 
 	pages := http.NewServeMux()
+	pages.Handle("/", console.New(console.Config{
+		Admin: s.admin, Auth: config.Auth, Cluster: config.Cluster, Node: config.Node,
+		MaxBodySize: config.MaxBodySize, Timeout: workTimeout, Logger: config.Logger,
+	}))
 	pages.HandleFunc("GET /readyz", config.readyz)
 	if config.WebSocket != nil {
 		pages.Handle("GET /ws", config.WebSocket)

@@ -38,7 +38,8 @@ func (v *visit) extendTrail(depth api.Depth, stats api.MessageStats) []api.Sampl
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if i := slices.IndexFunc(s.trails, func(other trail) bool { return other.page == t.page }); i >= 0 {
-		t, s.trails = s.trails[i], slices.Delete(s.trails, i, i+1)
+		t = s.trails[i]
+		s.trails = slices.Delete(s.trails, i, i+1)
 	}
 	t.samples = slices.DeleteFunc(t.samples, func(old api.Sample) bool {
 		return now.Timestamp-old.Timestamp > chartMaxSpan || now.Timestamp/trailStep == old.Timestamp/trailStep
