@@ -310,3 +310,16 @@ func TestClosingEndsTheIncarnationAtOnce(t *testing.T) {
 		}
 	}))
 }
+
+func TestReclaimTrimsTheLog(t *testing.T) {
+	nodes := startCluster(t)
+	p := connect(t, nodes[1])
+	for range 4 {
+		p.publish(t, 1, 100<<10)
+	}
+	eventually(t, "a short log", func() bool {
+		check(t, nodes[1].Reclaim(t.Context()))
+		return nodes[1].Status().LogBytes < 200<<10
+	})
+	checkDigests(t, nodes...)
+}

@@ -125,14 +125,27 @@ func (n *Node) keepStorage() {
 		if due && n.wait(n.raft.Load().Snapshot()) == nil {
 			trimmedTo = log.Size()
 		}
-		covered := n.dir.record.Load().Snapshot.Index
-		needed := covered
-		for _, p := range n.transport.Followers(catchUpPatience) {
-			needed = min(needed, max(p.Index, 1)-1) // an append names the entry before it
-		}
-		if log.Trim(needed, limit/2) != nil || log.Trim(covered, limit+catchUpAllowance) != nil {
+		if n.trim(limit/2) != nil {
 			return
 		}
 		trimmedTo = min(trimmedTo, log.Size())
 	}
+}
+
+// trim cuts the log down to size, as far as the snapshot and the followers allow.
+func (n *Node) trim(size int64) error {
+	covered := n.dir.record.Load().Snapshot.Index
+	needed := covered
+	for _, p := range n.transport.Followers(catchUpPatience) {
+		needed = min(needed, max(p.Index, 1)-1) // an append names the entry before it
+	}
+	return errors.Join(n.dir.log.Trim(needed, size), n.dir.log.Trim(covered, int64(n.config.LogSize)+catchUpAllowance))
+}
+
+// Reclaim gives back what disk space it can, at the price of the log's history.
+func (n *Node) Reclaim(ctx context.Context) error {
+	if r := n.raft.Load(); r != nil {
+		_ = n.wait(r.Snapshot()) // the previous one serves if there is nothing new
+	}
+	return errors.Join(n.trim(0), n.dir.replica.Reclaim(ctx))
 }

@@ -126,6 +126,16 @@ func (r *Replica) Flush() error {
 	return r.locked(func() error { return err })
 }
 
+// Reclaim frees the disk space of consumed messages. Entries are applied meanwhile.
+func (r *Replica) Reclaim(ctx context.Context) error {
+	r.pinned.RLock()
+	defer r.pinned.RUnlock()
+	if r.store == nil {
+		return errClosed
+	}
+	return r.store.Reclaim(ctx)
+}
+
 func (r *Replica) transferDir() string { return r.config.Storage.Dir + ".transfer" }
 
 // Export writes a state that has at least all that was flushed.
