@@ -47,7 +47,7 @@ func TestFeatureBadQueueArguments(t *testing.T) {
 		{"x-dead-letter-strategy", "never", "at-most-once, at-least-once", nil},
 		{"x-max-priority", 256, "from 0 to 255", nil},
 		{"x-single-active-consumer", "yes", boolean, nil},
-		{"x-delivery-limit", -2, "at least -1", nil},
+		{"x-delivery-limit", "2", "an integer", nil},
 		{"x-consumer-timeout", 0, fromOne, nil},
 		{"x-delayed-retry-type", "some", "disabled, all, failed, returned", nil},
 		{"x-delayed-retry-type", "all", "x-delayed-retry-min", nil},

@@ -96,8 +96,8 @@ func TestServeRefusesWhatIsInUse(t *testing.T) {
 	first := harness.StartNode(t)
 	for _, c := range []struct{ flag, value, want string }{
 		{"--data-dir", first.DataDir, "in use by another broker"},
-		{"--listen", first.Addr, "cannot open the AMQP port"},
-		{"--http-listen", first.HTTPAddr, "cannot open the HTTP port"},
+		{"--listen", first.Addr, "cannot open the port of the setting listen"},
+		{"--http-listen", first.HTTPAddr, "cannot open the port of the setting http-listen"},
 	} {
 		err := harness.NewNode(t, c.flag, c.value).TryStart()
 		exit, ok := errors.AsType[*exec.ExitError](err)
