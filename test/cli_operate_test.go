@@ -2,6 +2,9 @@ package test
 
 import (
 	"encoding/json"
+	"encoding/pem"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -216,7 +219,7 @@ func TestCLIClosesConnections(t *testing.T) {
 				connection consumers @            => $V q
 				connection close ` + name + ` --reason lunch -y`)
 		} else {
-			o.script("connection close-user $V --reason lunch -y")
+			o.script("connection close-user $V --reason lunch -y => closed 1 connection")
 		}
 		if reason := harness.Next(t, closed).Reason; !strings.Contains(reason, "lunch") {
 			t.Errorf("the client was told %q", reason)
@@ -271,4 +274,24 @@ func TestCLIReportsStatusAndAnOperatorsMistakes(t *testing.T) {
 		status --url http://guest:s3cret/@` + o.at.HTTPAddr + ` =! percent-encoded
 		status --url http://guest@` + o.at.HTTPAddr + `         =! no terminal
 		completion tcsh                          =! bash, zsh or fish`)
+}
+
+func TestCLIFollowsAMoveOverHTTPS(t *testing.T) {
+	t.Parallel()
+	mock := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var request api.MoveRequest
+		if json.NewDecoder(r.Body).Decode(&request) != nil || r.URL.EscapedPath() != "/mq/api/queues/%2F/a/move" {
+			http.Redirect(w, r, "/login", http.StatusFound)
+			return
+		}
+		steps := map[string]api.MoveProgress{"": {Moved: 3, Cursor: "next"}, "next": {Moved: 5, Done: true}}
+		_ = json.NewEncoder(w).Encode(steps[request.Cursor])
+	}))
+	defer mock.Close()
+	authority := filepath.Join(t.TempDir(), "ca.pem")
+	harness.Check(t, os.WriteFile(authority, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: mock.Certificate().Raw}), 0o600))
+	operator{t: t, at: harness.Shared(t).Publisher}.script(strings.NewReplacer("$U", mock.URL+"/mq/", "$CA", authority).Replace(`
+		queue move a b -y --url $U                =! certificate
+		queue move a b -y --url $U --ca-file $CA  => moved 5 messages
+		queue purge a -y --url $U --ca-file $CA   =! answered 302`))
 }

@@ -28,6 +28,9 @@ func eachCommand(parent string, commands []*cli.Command, visit func(name string,
 func ownFlags(command *cli.Command) (flags []string) {
 	for _, f := range command.Flags {
 		name, usage := f.Names()[0], f.(cli.DocGenerationFlag).GetUsage()
+		if names := f.Names(); len(names) > 1 {
+			name += ", -" + names[1]
+		}
 		if _, rest, takesValue := strings.Cut(usage, "`"); takesValue {
 			name += " " + rest[:strings.Index(rest, "`")]
 		}
@@ -36,7 +39,7 @@ func ownFlags(command *cli.Command) (flags []string) {
 		case "vhost", "yes", "match", "sort", "reverse", "columns":
 			flags = append(flags, "`--"+f.Names()[0]+"`")
 		default:
-			if fallback := f.(cli.DocGenerationFlag).GetDefaultText(); fallback != "" {
+			if fallback := f.(cli.DocGenerationFlag).GetDefaultText(); fallback != "" && fallback != "false" {
 				usage += " (default: " + strings.Trim(fallback, `"`) + ")"
 			}
 			flags = append(flags, "<br>`--"+name+"`: "+strings.ReplaceAll(usage, "`", "")+"<br>")

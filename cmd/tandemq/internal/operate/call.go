@@ -61,13 +61,11 @@ func (c *call) prepare() error {
 	return err
 }
 
-func (c *call) confirm(deed string) error { return c.confirmText(c.sentence(deed)) }
-
-func (c *call) confirmText(deed string) error {
+func (c *call) confirm(deed string) error {
 	if c.Bool("yes") {
 		return nil
 	}
-	return terminal.Confirm(c.Context.Context, deed)
+	return terminal.Confirm(c.Context.Context, c.sentence(deed))
 }
 
 // lookup returns an argument or a flag, and whether it has a value.
@@ -149,10 +147,12 @@ func decode(from io.Reader, into any) error {
 	decoder := json.NewDecoder(io.LimitReader(from, maxDocument))
 	decoder.UseNumber()
 	if err := decoder.Decode(into); err != nil {
-		return fmt.Errorf("cannot read the broker's answer: %w", err)
+		return unreadable(err)
 	}
 	return nil
 }
+
+func unreadable(err error) error { return fmt.Errorf("cannot read the broker's answer: %w", err) }
 
 // apply makes a change, and says so.
 func (c *call) apply(route string, body any, done string) error {

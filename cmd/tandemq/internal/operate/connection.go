@@ -3,12 +3,6 @@ package operate
 import "github.com/urfave/cli/v2"
 
 func connectionVerbs() []verb {
-	closing := func(route, done string) action {
-		return func(c *call) error {
-			c.reason = c.String("reason")
-			return c.apply(route, nil, done)
-		}
-	}
 	reason := func() []cli.Flag { return []cli.Flag{text("reason", "the `TEXT` that the client is told")} }
 	return []verb{{
 		use: "list", usage: "List connections, over both protocols", examples: "\n--user alice",
@@ -27,9 +21,21 @@ func connectionVerbs() []verb {
 			"vhost:queue.vhost queue:queue.name tag:consumer_tag active prefetch:prefetch_count unacked:messages_unacknowledged channel:channel_details.name"),
 	}, {
 		use: "close CONNECTION", usage: "Close a connection", examples: "'10.0.0.7:51234 -> 10.0.0.1:5672' --reason maintenance", flags: reason(),
-		deed: "close connection {CONNECTION}", run: closing("DELETE connections/{CONNECTION}", "connection {CONNECTION} is closed"),
+		deed: "close connection {CONNECTION}",
+		run: func(c *call) error {
+			c.reason = c.String("reason")
+			return c.apply("DELETE connections/{CONNECTION}", nil, "connection {CONNECTION} is closed")
+		},
 	}, {
 		use: "close-user USER", usage: "Close all of a user's connections", examples: "alice", flags: reason(),
-		deed: "close all connections of user {USER}", run: closing("DELETE connections/username/{USER}", "the connections of {USER} are closed"),
+		deed: "close all connections of user {USER}",
+		run: func(c *call) error {
+			var open []struct{}
+			if err := c.do("GET connections/username/{USER}", nil, &open); err != nil {
+				return err
+			}
+			c.reason = c.String("reason")
+			return c.apply("DELETE connections/username/{USER}", nil, "closed "+count(len(open), "connection")+" of user {USER}")
+		},
 	}}
 }

@@ -1,10 +1,13 @@
 package operate
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -132,8 +135,12 @@ func listFlags(own ...cli.Flag) []cli.Flag {
 // list is the action that prints a list, in the columns that parseColumns reads.
 func list(route, columns string) action {
 	return func(c *call) error {
-		columns := cmp.Or(strings.Join(api.SplitTags(c.String("columns")), " "), columns)
-		if _, paths := parseColumns(columns); !c.Bool("json") || c.IsSet("columns") {
+		chosen := api.SplitTags(c.String("columns"))
+		columns := cmp.Or(strings.Join(chosen, " "), columns)
+		named := append(chosen, api.SplitTags(c.String("sort"))...)
+		if _, paths := parseColumns(columns); !c.Bool("json") {
+			c.query.Set("columns", strings.Join(append(paths, named...), ","))
+		} else if len(chosen) > 0 {
 			c.query.Set("columns", strings.Join(paths, ","))
 		}
 		if c.IsSet("match") {
@@ -145,22 +152,53 @@ func list(route, columns string) action {
 			c.query.Set("sort_reverse", fmt.Sprint(c.Bool("reverse")))
 		}
 		if c.Bool("json") {
-			return c.relay(route) // as maps, a long list would take gigabytes
+			return c.relayList(route)
 		}
 		var items []document
 		if err := c.do(route, nil, &items); err != nil {
 			return err
 		}
+		c.noteUnknown(items, named)
 		return c.print(nil, tabulate(items, columns))
 	}
 }
 
-func (c *call) relay(route string) error {
-	var answer json.RawMessage
-	if err := c.do(route, nil, &answer); err != nil {
+// noteUnknown warns of a misspelt field, which the API passes over.
+func (c *call) noteUnknown(items []document, paths []string) {
+	for _, path := range paths {
+		name, _, _ := strings.Cut(path, ".")
+		if len(items) > 0 && !slices.ContainsFunc(items, func(item document) bool { _, has := item[name]; return has }) {
+			c.note("no row has the field %q: --json shows the fields", path)
+		}
+	}
+}
+
+// relayList prints a JSON list as it comes, an item on each line. It may be hundreds of megabytes.
+func (c *call) relayList(route string) error {
+	from, err := c.open(route, nil)
+	if err != nil {
 		return err
 	}
-	return c.print(answer, nil)
+	defer from.Close()
+	in, out := json.NewDecoder(io.LimitReader(from, maxDocument)), bufio.NewWriter(c.App.Writer)
+	if token, err := in.Token(); token != json.Delim('[') {
+		return unreadable(cmp.Or(err, errors.New("it is not a list")))
+	}
+	before, end := "[\n", "[]\n"
+	for ; in.More(); before, end = ",\n", "\n]\n" {
+		var item json.RawMessage
+		if err := in.Decode(&item); err != nil {
+			return unreadable(err)
+		}
+		if _, err := fmt.Fprintf(out, "%s%s", before, terminal.EscapeJSON(item)); err != nil {
+			return err
+		}
+	}
+	if _, err := in.Token(); err != nil {
+		return unreadable(err)
+	}
+	_, _ = out.WriteString(end) // Flush reports it
+	return out.Flush()
 }
 
 // show is the action that prints one object, a field on each line.
