@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/coder/websocket"
+
 	"github.com/tandemq/tandemq/backup"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/test/internal/harness"
@@ -149,6 +151,13 @@ func TestHTTPUnderADNSNameIsNotLoopback(t *testing.T) {
 		h.want(status, "GET whoami", nil)
 		user.header = h.header
 		user.want(200, "GET whoami", nil)
+
+		ctx := harness.Context(t)
+		socket, _, err := websocket.Dial(ctx, "ws://"+h.broker.Consumer.HTTPAddr+"/ws", &websocket.DialOptions{Host: host}) //nolint:bodyclose // Dial does
+		harness.Check(t, err)
+		_, err = harness.Open091(websocket.NetConn(ctx, socket, websocket.MessageBinary))
+		httpEqual(t, "guest's login over WebSocket to "+host, err == nil, status == 200)
+		_ = socket.CloseNow()
 	}
 }
 

@@ -50,7 +50,9 @@ func defaultBinding(vhost, queue string) broker.BindingInfo {
 
 func appendBindingsFrom(list []broker.BindingInfo, m *broker.Machine, vhost, exchange string) []broker.BindingInfo {
 	if exchange == "" {
-		m.EachQueue(vhost, func(q broker.QueueInfo) { list = append(list, defaultBinding(vhost, q.Name)) })
+		for _, name := range m.QueueNames(vhost) {
+			list = append(list, defaultBinding(vhost, name))
+		}
 	}
 	return append(list, m.BindingsFrom(vhost, exchange)...)
 }

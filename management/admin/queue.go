@@ -33,13 +33,13 @@ func (c *Caller) queueRows(vhost string, count func(broker.QueueInfo) uint64) (r
 	err = c.read(api.Management, vhost, func(m *broker.Machine) error {
 		for _, v := range c.visible(m, vhost) {
 			rows = slices.Grow(rows, v.Queues)
-			m.EachQueue(v.Name, func(q broker.QueueInfo) {
-				row := queueRow{vhost: q.VHost, name: q.Name}
-				if count != nil {
-					row.key = count(q)
-				}
-				rows = append(rows, row)
-			})
+			if count != nil {
+				m.EachQueue(v.Name, func(q broker.QueueInfo) { rows = append(rows, queueRow{v.Name, q.Name, count(q)}) })
+				continue
+			}
+			for _, name := range m.QueueNames(v.Name) {
+				rows = append(rows, queueRow{vhost: v.Name, name: name})
+			}
 		}
 		return nil
 	})
