@@ -8,6 +8,7 @@ package server
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -50,7 +51,8 @@ type Server struct {
 	addr, tlsAddr, httpAddr, httpsAddr string
 
 	log     nodeLog
-	node    *cluster.Node // nil if the broker stands alone
+	node    *cluster.Node  // nil if the broker stands alone
+	store   *storage.Store // nil in a cluster
 	auth    *auth.Authenticator
 	monitor *resource.Monitor
 	// closers undo the steps of open, and run last to first.
@@ -102,7 +104,7 @@ func (s *Server) open(fs vfs.FS) error {
 	}
 	s.monitor = resource.Watch(resource.Config{
 		Log: s.log, Node: s.nodeID(), Disk: fs, Dir: dataDir,
-		MemoryLimit: c.Limits.Memory, DiskFloor: c.Limits.DiskFree, Logger: c.Logger,
+		MemoryLimit: c.Limits.Memory, DiskFloor: c.Limits.DiskFree, Reclaim: s.reclaim, Logger: c.Logger,
 	})
 	s.onClose(s.monitor.Close)
 	if s.auth, err = auth.New(c.Auth.forLogins(), s.log, c.Logger); err != nil {
@@ -131,6 +133,13 @@ func (s *Server) announce(dataDir string) {
 	if c.Limits.Connections+c.Limits.HTTPConnections > socketRoom() {
 		c.Logger.Warn().Msgf("max-connections and max-http-connections let clients take all %d files that the process may open: raise that limit", resource.FileLimit())
 	}
+}
+
+func (s *Server) reclaim(ctx context.Context) error {
+	if s.node != nil {
+		return s.node.Reclaim(ctx)
+	}
+	return s.store.Reclaim(ctx)
 }
 
 // nodeID is "" if the broker stands alone.
@@ -168,7 +177,7 @@ func (s *Server) openLog(groupDir string, fs vfs.FS) error {
 	if err != nil {
 		return err
 	}
-	s.closers = append(s.closers, store.Close)
+	s.store, s.closers = store, append(s.closers, store.Close)
 	log, err := commandlog.StartStandalone(store, bridge.Inspect)
 	if err != nil {
 		return err
@@ -189,9 +198,14 @@ func (s *Server) Ready() error {
 
 // supervise takes the broker down when it is closed, or when its log fails.
 func (s *Server) supervise() {
+	var storeFailed <-chan struct{}
+	if s.store != nil {
+		storeFailed = s.store.Failed()
+	}
 	select {
 	case <-s.stopping:
 	case <-s.log.Done():
+	case <-storeFailed:
 	}
 	if s.node != nil {
 		s.node.HandOver()

@@ -43,7 +43,7 @@ type Config struct {
 	// MemoryLimit is the budget in bytes. DiskFloor is the free space to keep, and
 	// by default 512 MiB, or a quarter of a small disk.
 	MemoryLimit, DiskFloor int64
-	// Reclaim, if it is set, frees the room of what was deleted. It is called again
+	// Reclaim frees the room of what was deleted. It is called again
 	// and again during an alarm.
 	Reclaim func(context.Context) error
 	Logger  zerolog.Logger
@@ -110,7 +110,7 @@ func (c *chore) do(work func()) {
 // relieve frees what a node that takes no messages would not get to by itself.
 func (m *Monitor) relieve(ctx context.Context) {
 	_, inMemory := m.config.Disk.(*vfs.MemFS)
-	if (m.lowDisk || m.lowMemory && inMemory) && m.config.Reclaim != nil {
+	if m.lowDisk || m.lowMemory && inMemory {
 		m.reclaims.do(func() {
 			if err := m.config.Reclaim(ctx); err != nil && ctx.Err() == nil {
 				m.config.Logger.Error().Err(err).Msg("cannot free the room of deleted messages")
