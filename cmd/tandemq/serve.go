@@ -4,10 +4,11 @@ import (
 	"os"
 	"time"
 
-	"github.com/mattn/go-isatty"
 	"github.com/rs/zerolog"
 	"github.com/urfave/cli/v2"
 
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/terminal"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/server"
 )
@@ -31,14 +32,14 @@ Examples:
   tandemq serve --node-id a --cluster-listen :25672 --cluster-secret-file /etc/tandemq/secret \
       --cluster-peers a=mq1:25672,b=mq2:25672,c=mq3:25672`,
 		Flags:  table.Flags(),
-		Before: noArguments,
+		Before: cmdline.CheckArguments,
 		Action: func(c *cli.Context) error {
 			given, err := table.Load(c)
 			if err == nil {
 				err = options.complete(table, given)
 			}
 			if err != nil {
-				return usageError(c, "%v", err)
+				return cmdline.Errorf(c, "%v", err)
 			}
 			options.Logger = newLogger(options.logLevel, options.logFormat)
 			for _, warning := range table.Misspelt() {
@@ -79,9 +80,9 @@ func newLogger(levelName, format string) zerolog.Logger {
 	level, _ := zerolog.ParseLevel(levelName) // the setting is a choice
 	zerolog.TimeFieldFormat = "2006-01-02T15:04:05.000Z07:00"
 	logger := zerolog.New(os.Stderr)
-	if terminal := isatty.IsTerminal(os.Stderr.Fd()); format == "text" || format == "auto" && terminal {
+	if watched := terminal.Is(os.Stderr); format == "text" || format == "auto" && watched {
 		logger = zerolog.New(zerolog.ConsoleWriter{
-			Out: os.Stderr, NoColor: !terminal || os.Getenv("NO_COLOR") != "", TimeFormat: time.TimeOnly, FormatPrepare: escapeMessage,
+			Out: os.Stderr, NoColor: !watched || os.Getenv("NO_COLOR") != "", TimeFormat: time.TimeOnly, FormatPrepare: escapeMessage,
 		})
 	}
 	return logger.Level(level).With().Timestamp().Logger()
@@ -91,7 +92,7 @@ func newLogger(levelName, format string) zerolog.Logger {
 // writer quotes only the other fields.
 func escapeMessage(fields map[string]any) error {
 	if message, ok := fields[zerolog.MessageFieldName].(string); ok {
-		fields[zerolog.MessageFieldName] = escapeControls(message, "")
+		fields[zerolog.MessageFieldName] = terminal.Escape(message, "")
 	}
 	return nil
 }

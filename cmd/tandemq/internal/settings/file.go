@@ -1,12 +1,14 @@
 package settings
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -34,6 +36,11 @@ func (t Table) readFile(path string) (map[string]assignment, error) {
 	if err := toml.Unmarshal(text, &document); err != nil {
 		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
 			line, column := syntax.Position()
+			// The parser names only the first byte of what was pasted from a page.
+			if row := bytes.Split(text, []byte("\n"))[line-1]; column <= len(row) && row[column-1] >= utf8.RuneSelf {
+				r, _ := utf8.DecodeRune(row[column-1:])
+				err = fmt.Errorf("%#U cannot stand here: TOML needs plain spaces, hyphens and quotes", r)
+			}
 			return nil, fmt.Errorf("%s, line %d, column %d: %w", path, line, column, err)
 		}
 		return nil, fmt.Errorf("%s: %w", path, err)

@@ -96,6 +96,8 @@ func TestErrorsGiveTheLineAndTheCause(t *testing.T) {
 		"\ndata-dir = 12":                             "line 2: data-dir must be text in quotes",
 		"data-dir = ''":                               "line 1: data-dir cannot be empty",
 		"[data-dir]":                                  "line 1: data-dir must be text in quotes",
+		"\nmax-links =\u00a01":                        "line 2, column 12: U+00A0",
+		"max-links = [\n":                             "line",
 		"max-links = 1.5":                             "max-links must be a whole number",
 		"max-links = 0":                               `max-links is "0", and must be a whole number above 0`,
 		"heartbeat = 60":                              "such as 30s",
