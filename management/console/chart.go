@@ -100,7 +100,7 @@ func plot(title string, samples []api.Sample, format func(float64) string, lines
 	}
 	step, span := roundStep(peak/gridLines), int64(chartMinSpan)
 	for span < last.Timestamp-samples[0].Timestamp {
-		span = min(2*span, chartMaxSpan)
+		span += min(span, 2*chartMinSpan) // so that half of it is a round time too
 	}
 	x := func(s api.Sample) float64 { return 100 - 100*float64(last.Timestamp-s.Timestamp)/float64(span) }
 

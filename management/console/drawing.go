@@ -12,10 +12,10 @@ import (
 const (
 	boxWidth    = 190
 	boxHeight   = 40
-	columnWidth = 400
+	columnWidth = 386
 	rowHeight   = 52
 	nameLength  = 23
-	labelLength = 20
+	labelLength = 19
 	// maxArrows is as many as a drawing has on each side of its exchange.
 	maxArrows = 24
 )
@@ -127,7 +127,7 @@ func (d *drawing) place(kind, name string, x, y int) box {
 
 // connect bends an arrow at the end that it shares with others, and labels the straight part.
 func (d *drawing) connect(from, to box, r route, inward bool) {
-	const bend, tip = 56, 8
+	const bend, tip = 50, 8
 	x1, y1, x2, y2 := from.X+boxWidth, from.Y+boxHeight/2, to.X, to.Y+boxHeight/2
 	a := arrow{Label: strings.Join(r.labels[:min(len(r.labels), pageSize)], "\n"), X: x2 - 2*tip, Y: y2 - 6, Alternate: r.alternate, Inward: inward}
 	if a.Short = clip(labelLength, a.Label); len(r.labels) > 1 {

@@ -34,9 +34,10 @@ func openShop(t *testing.T, e *harness.Endpoint) {
 	}
 	c.confirm("/policies?do=save", "vhost", "/", "name", "shipping", "pattern", `^shipping\.`, "definition", "max-length = 100000\nmessage-ttl = 86400000").is(http.StatusOK)
 	c.post("/users?do=add", "name", "dashboard", "tag", "monitoring").is(http.StatusOK)
-	c.post("/queue/publish?name=refunds&do=publish", "body", `{"order":1041}`, "headers", "x-delay = 3600000").is(http.StatusOK)
 	c.post("/queue/publish?name=refunds&do=publish", "body", "AAECA/8=", "encoding", "base64").is(http.StatusOK)
-	harness.Send(t, e.Sender(t, "/queues/refunds", nil), &amqp10.Message{
+	refunds := e.Sender(t, "/queues/refunds", nil)
+	harness.Send(t, refunds, &amqp10.Message{Value: "remind the customer", Annotations: amqp10.Annotations{"x-opt-delivery-delay": 3_600_000}})
+	harness.Send(t, refunds, &amqp10.Message{
 		Data: [][]byte{[]byte(`{"order":1042,"amount":"19.90","currency":"EUR"}`)}, ApplicationProperties: map[string]any{"region": "eu", "attempt": 2},
 		Properties: &amqp10.MessageProperties{MessageID: "refund-1042", ContentType: new("application/json")},
 	})
@@ -79,6 +80,7 @@ func TestBrowserShowsEveryPage(t *testing.T) {
 	b, backgrounds := startBrowser(t, e), map[string]string{}
 	look := func(name string) {
 		t.Helper()
+		run(b, chromedp.Evaluate[bool](`scrollTo(0, 0), true`))
 		for _, scheme := range []string{"light", "dark"} {
 			_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 				Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
@@ -140,9 +142,17 @@ func TestBrowserShowsEveryPage(t *testing.T) {
 	b.submit("#close")
 	look("confirm")
 
-	for _, page := range [][2]string{{"queue", "/queue?name=shipping.eu"}, {"overview", "/"}} {
-		b.open(page[1])
-		harness.Eventually(t, "the chart to grow", func() bool { return b.text(".chart rect:nth-of-type(2)") != "" })
-		look(page[0])
+	awaitChart := func(slices int) {
+		for n := 1; n <= slices; n++ {
+			harness.Eventually(t, "the chart to grow", func() bool { return b.text(fmt.Sprintf(".chart rect:nth-of-type(%d)", n)) != "" })
+		}
 	}
+	b.open("/queue?name=shipping.eu")
+	awaitChart(2)
+	look("queue")
+	b.open("/")
+	if folder != "" {
+		awaitChart(23) // which nearly fills two minutes
+	}
+	look("overview")
 }
