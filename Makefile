@@ -1,4 +1,6 @@
 GO ?= go
+# The product has no cgo, so its tests need no C compiler either.
+export CGO_ENABLED := 0
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 # Every build tag in the module, so that lint sees all code.
@@ -9,10 +11,11 @@ TAG_LIST = $(subst $() ,$(comma),$(strip $(TAGS)))
 .PHONY: build test lint interop clean
 
 build: ## Build bin/tandemq
-	CGO_ENABLED=0 $(GO) build -o bin/tandemq ./cmd/tandemq
+	$(GO) build -o bin/tandemq ./cmd/tandemq
 
-test: ## Run every test that needs only Go
-	$(GO) test ./...
+# One package at a time: several start whole clusters, and would starve each other.
+test: build ## Run every test that needs only Go
+	$(GO) test -p 1 ./...
 
 lint: $(LINT) ## Run go vet and golangci-lint
 	$(GO) vet -tags $(TAG_LIST) ./...

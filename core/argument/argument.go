@@ -29,6 +29,9 @@ type Reader struct {
 
 // Value returns an argument of any type.
 func (r *Reader) Value(name string) (message.Value, bool) {
+	if r.Known == nil {
+		r.Known = make([]string, 0, 32) // enough for a queue's
+	}
 	r.Known = append(r.Known, name)
 	return r.Args.Get(name)
 }
