@@ -18,6 +18,7 @@ import (
 // A holder is a node's clients, one on each protocol, with an unsettled message each
 // from one queue, and an exclusive queue.
 type holder struct {
+	node             *harness.Node
 	queue, exclusive string
 	channel          *amqp091.Channel
 	delivery         amqp091.Delivery
@@ -28,7 +29,7 @@ type holder struct {
 func hold(t *testing.T, n *harness.Node) *holder {
 	t.Helper()
 	ch := n.ConfirmChannel(t)
-	h := &holder{queue: harness.Queue(t, ch, nil), exclusive: harness.Name(t), channel: ch}
+	h := &holder{node: n, queue: harness.Queue(t, ch, nil), exclusive: harness.Name(t), channel: ch}
 	_, err := ch.QueueDeclare(h.exclusive, false, false, true, false, nil)
 	harness.Check(t, err)
 	for _, body := range []string{"first", "second"} {
@@ -49,10 +50,10 @@ func (h *holder) checkKept(t *testing.T) {
 	harness.Check(t, h.delivery.Ack(false))
 	harness.Check(t, h.receiver.AcceptMessage(harness.Context(t), h.message))
 	harness.Check(t, h.receiver.Close(harness.Context(t)))
-	harness.Check(t, h.channel.Cancel(h.delivery.ConsumerTag, false))
-	harness.Check(t, h.channel.Recover(true))
-	harness.AwaitConsumers(t, h.channel, h.queue, 0)
-	if depth := harness.Depth(t, h.channel, h.queue); depth != 0 {
+	harness.Check(t, h.channel.Close())
+	ch := h.node.Channel(t)
+	harness.AwaitConsumers(t, ch, h.queue, 0)
+	if depth := harness.Depth(t, ch, h.queue); depth != 0 {
 		t.Errorf("%d messages that were settled are back in their queue", depth)
 	}
 }
