@@ -72,7 +72,7 @@ type meter struct {
 }
 
 func (m *meter) Read(p []byte) (n int, err error) {
-	if err = m.Context.Context.Err(); err == nil {
+	if err = m.Err(); err == nil {
 		n, err = m.from.Read(p)
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
