@@ -36,7 +36,8 @@ func declareExchange(v *visit) (outcome, error) {
 func showExchange(v *visit) (data, error) {
 	x, err := v.caller.Exchange(v.vhost(), v.name())
 	shown := data{"Holder": exchangeHolder(x), "Exchange": x}
-	if err != nil || x.Name == "" { // the default exchange's bindings would only repeat the list of queues
+	// The default exchange's bindings would only repeat the list of queues.
+	if err != nil || x.Name == "" || v.IsUpdate() {
 		return shown, err
 	}
 	from, err := v.caller.BindingsFrom(x.VHost, x.Name)

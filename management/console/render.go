@@ -40,7 +40,7 @@ func parseTemplates() map[string]*template.Template {
 }
 
 func (v *visit) render(status int, name string, shown data) {
-	if v.Data = shown; v.session != nil && v.r.Header.Get(liveHeader) == "" {
+	if v.Data = shown; v.session != nil && !v.IsUpdate() {
 		v.Notice = v.session.swapNotice(notice{})
 	}
 	var out bytes.Buffer

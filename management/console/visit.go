@@ -11,11 +11,7 @@ import (
 	"github.com/tandemq/tandemq/management/api"
 )
 
-const (
-	pageSize = 50
-	// liveHeader marks the script's requests, which leave a notice for the page that it is meant for.
-	liveHeader = "Tandemq-Live"
-)
+const pageSize = 50
 
 // A visit is one request. Templates get it as their dot, and use what it exports.
 type visit struct {
@@ -68,6 +64,9 @@ func (v *visit) User() string {
 	}
 	return v.caller.Whoami().Name
 }
+
+// IsUpdate reports whether the script asks, which takes only the page's live parts.
+func (v *visit) IsUpdate() bool { return v.r.Header.Get("Tandemq-Live") != "" }
 
 // Node is the node that answers.
 func (v *visit) Node() string { return v.console.Node }

@@ -75,6 +75,14 @@ func TestDelayedMessagesAreCancelled(t *testing.T) {
 	c.confirm(at("/exchange", "name", name, "do", "delete")).is(http.StatusOK, "Deleted the exchange")
 }
 
+func TestUpdatesLeaveOutAnExchangesBindings(t *testing.T) {
+	t.Parallel()
+	c := logIn(t, harness.Shared(t).Publisher, "guest", "guest")
+	c.get("/exchange?name=amq.topic").is(http.StatusOK, `id="totals"`, `id="bindings"`)
+	c.header.Set("Tandemq-Live", "1")
+	c.get("/exchange?name=amq.topic").is(http.StatusOK, `id="totals"`).lacks(`id="bindings"`)
+}
+
 func TestAdministration(t *testing.T) {
 	t.Parallel()
 	e := harness.Shared(t).Publisher

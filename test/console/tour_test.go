@@ -54,19 +54,19 @@ func openShop(t *testing.T, e *harness.Endpoint) {
 			}
 		})
 	}
-	wave(60, 9, func(n int) {
+	wave(600, 9, func(n int) {
 		key := []string{"order.eu.paid", "order.us.placed", "order.eu.placed"}[n%3]
 		_ = publisher.Publish("orders", key, false, false, amqp091.Publishing{Body: fmt.Appendf(nil, `{"order":%d}`, n)})
 	})
-	for queue, rate := range map[string]float64{"billing": 20, "shipping.eu": 36, "shipping.us": 20, "audit": 52} {
+	for queue, rate := range map[string]float64{"billing": 230, "shipping.eu": 400, "shipping.us": 230, "audit": 590} {
 		ch := e.Channel(t)
-		harness.Check(t, ch.Qos(30, 0, false))
+		harness.Check(t, ch.Qos(200, 0, false))
 		deliveries := harness.Consume(t, ch, queue)
 		wave(rate, 5, func(int) {
 			select {
 			case d := <-deliveries:
 				_ = d.Ack(false)
-			default:
+			case <-t.Context().Done():
 			}
 		})
 	}
@@ -152,7 +152,7 @@ func TestBrowserShowsEveryPage(t *testing.T) {
 	look("queue")
 	b.open("/")
 	if folder != "" {
-		awaitChart(23) // which nearly fills two minutes
+		awaitChart(21) // which nearly fills two minutes
 	}
 	look("overview")
 }
