@@ -18,6 +18,9 @@ type Config struct {
 	DataDir string
 	// InMemory keeps all data in memory, backlogs included, and loses it at Close.
 	InMemory bool
+	// Definitions names a file of RabbitMQ's definitions, to import at each start.
+	// The broker stops if it cannot honour all of them.
+	Definitions string
 
 	// Listen is the host:port for both AMQP generations. Port 0 picks a free one.
 	// The default is a free port on 127.0.0.1.

@@ -17,6 +17,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -58,6 +59,9 @@ type Server struct {
 	// closers undo the steps of open, and run last to first.
 	closers []func() error
 
+	loading atomic.Bool // the definitions
+	refused chan error  // why they could not be loaded
+
 	stopOnce sync.Once
 	stopping chan struct{}
 	done     chan struct{}
@@ -79,7 +83,7 @@ func start(config Config, fs vfs.FS) (*Server, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	s := &Server{config: config, stopping: make(chan struct{}), done: make(chan struct{})}
+	s := &Server{config: config, refused: make(chan error, 1), stopping: make(chan struct{}), done: make(chan struct{})}
 	if err := s.open(fs); err != nil {
 		return nil, errors.Join(err, s.closeAll())
 	}
@@ -107,6 +111,9 @@ func (s *Server) open(fs vfs.FS) error {
 		MemoryLimit: c.Limits.Memory, DiskFloor: c.Limits.DiskFree, Reclaim: s.reclaim, Logger: c.Logger,
 	})
 	s.onClose(s.monitor.Close)
+	if err := s.loadDefinitions(); err != nil {
+		return err
+	}
 	if s.auth, err = auth.New(c.Auth.forLogins(), s.log, c.Logger); err != nil {
 		return err
 	}
@@ -192,12 +199,17 @@ func (s *Server) Ready() error {
 	case <-s.stopping:
 		return errStopping
 	default:
-		return s.log.Ready()
 	}
+	err := s.log.Ready()
+	if err == nil && s.loading.Load() {
+		return errLoading
+	}
+	return err
 }
 
-// supervise takes the broker down when it is closed, or when its log fails.
+// supervise takes the broker down when it is closed, or cannot go on.
 func (s *Server) supervise() {
+	var refusal error
 	var storeFailed <-chan struct{}
 	if s.store != nil {
 		storeFailed = s.store.Failed()
@@ -206,12 +218,13 @@ func (s *Server) supervise() {
 	case <-s.stopping:
 	case <-s.log.Done():
 	case <-storeFailed:
+	case refusal = <-s.refused:
 	}
 	if s.node != nil {
 		s.node.HandOver()
 	}
 	closeErr := s.closeAll()
-	s.err = cmp.Or(s.log.Err(), closeErr)
+	s.err = cmp.Or(refusal, s.log.Err(), closeErr)
 	close(s.done)
 }
 
@@ -252,7 +265,7 @@ func (s *Server) Close() error {
 }
 
 // Done is closed once the broker has stopped: after Close, or by itself,
-// because it could not store its data.
+// because it could not store its data or load its definitions.
 func (s *Server) Done() <-chan struct{} { return s.done }
 
 // Err says why the broker failed. It is nil until Done is closed, and after a clean stop.

@@ -62,6 +62,7 @@ func (o *serveOptions) table() settings.Table {
 	return settings.Table{
 		{Title: "Basics", Settings: []settings.Setting{
 			set("data-dir", text(&o.DataDir), "keep data in `DIR`, which is created if it is missing"),
+			set("definitions", text(&o.Definitions), "import the definitions in `FILE` at each start, and stop if one is refused"),
 			set("listen", text(&o.Listen), "serve AMQP 0-9-1 and 1.0 on `HOST:PORT`; port 0 picks a free one"),
 			set("http-listen", port(&o.HTTPListen), "serve HTTP and WebSocket on `HOST:PORT`; \"\" opens no such port"),
 			set("websocket-origins", list(&o.WebSocketOrigins), "let pages from the other sites `ORIGINS` use /ws, as in https://*.example.com"),
