@@ -120,7 +120,7 @@ func (s *Server) openHTTP(secure *tls.Config) (_ net.Listener, serve func(), _ e
 func (s *Server) forOperators(secure *tls.Config) admin.Config {
 	c := admin.Config{
 		Log: s.log, Ready: s.Ready, Cluster: s.node, Node: s.nodeName(), Version: Version(),
-		MaxMessageSize: s.config.Limits.forClients().MessageSize, Resources: s.monitor.Usage,
+		Limits: s.config.Limits.forClients(), Resources: s.monitor.Usage,
 		Listeners: map[string]string{"amqp": s.addr, "amqp/ssl": s.tlsAddr, "http": s.httpAddr, "https": s.httpsAddr},
 	}
 	if s.node != nil {

@@ -59,9 +59,11 @@ func (f *fuse) err() error {
 	}
 }
 
+func (f *fuse) hasBlown() bool { return f.err() != nil }
+
 // try makes a change unless the fuse has blown, and reports whether it was made.
 func (f *fuse) try(change func() error) bool {
-	if f.err() != nil {
+	if f.hasBlown() {
 		return false
 	}
 	err := change()
@@ -137,7 +139,7 @@ func (f *fuse) Rename(old, name string) error {
 }
 
 func (f *fuse) Remove(name string) error {
-	if f.err() != nil {
+	if f.hasBlown() {
 		_ = f.memory.Remove(name) // it may be on the disk, which stays as it is
 		return nil
 	}
@@ -180,7 +182,7 @@ func (f *fusedFile) Close() error {
 }
 
 func (f *fusedFile) Preallocate(offset, length int64) error {
-	if f.lean || f.fuse.err() != nil {
+	if f.lean || f.fuse.hasBlown() {
 		return nil
 	}
 	return f.File.Preallocate(offset, length)

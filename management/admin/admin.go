@@ -23,6 +23,7 @@ import (
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/protocol"
 )
 
 // Config is what a Service needs of its node.
@@ -34,8 +35,8 @@ type Config struct {
 	Cluster *cluster.Node
 	// Node is this node's name as clients see it, and Version is TandemQ's own.
 	Node, Version string
-	// MaxMessageSize is in bytes.
-	MaxMessageSize int
+	// Limits hold for a message that is published here, as for a client's.
+	Limits protocol.Limits
 	// Listeners has the host:port of each open port, by api.Listener's protocol.
 	Listeners map[string]string
 	// Resources may be nil. So may CertificateExpiry, on a node without TLS.

@@ -106,11 +106,11 @@ func (c *Caller) compose(exchange string, p api.Publishing) (*message.Message, e
 	if err := cmp.Or(err, bad, checkShort("routing key", p.RoutingKey)); err != nil {
 		return nil, err
 	}
-	if len(body) > c.config.MaxMessageSize {
-		return nil, invalid("message size %d is larger than configured max size %d (max-message-size)", len(body), c.config.MaxMessageSize)
+	if len(body) > c.config.Limits.MessageSize {
+		return nil, invalid("message size %d is larger than configured max size %d (max-message-size)", len(body), c.config.Limits.MessageSize)
 	}
 	m := &message.Message{Format: message.AMQP091, Exchange: exchange, RoutingKey: p.RoutingKey}
-	stored, err := amqp091.Envelope(m, properties.Append(nil), c.user.UserID())
+	stored, err := amqp091.Envelope(m, properties.Append(nil), &c.config.Limits, c.user.UserID())
 	if err != nil {
 		return nil, invalid("%v", err)
 	}

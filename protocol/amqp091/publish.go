@@ -101,8 +101,8 @@ func (ch *channel) takeIncoming() *broker.Publish {
 
 // Envelope checks the properties of a message that user publishes, notes in m
 // what the core needs of them, and returns them as they are to be stored.
-func Envelope(m *message.Message, properties []byte, user string) (stored []byte, err error) {
-	stored, fault := fillEnvelope(m, properties, new(protocol.DefaultLimits()), user, "")
+func Envelope(m *message.Message, properties []byte, limits *protocol.Limits, user string) (stored []byte, err error) {
+	stored, fault := fillEnvelope(m, properties, limits, user, "")
 	if fault != nil {
 		return nil, errors.New(fault.text)
 	}
