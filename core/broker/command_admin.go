@@ -38,7 +38,16 @@ type VHost struct {
 	Tags              []string
 	// DefaultQueueType may be empty, which means classic.
 	DefaultQueueType string
+	// AMQP091Logins is one of the modes below, or empty, which means LoginsAllow.
+	AMQP091Logins string
 }
+
+// What a virtual host does about logins over AMQP 0-9-1.
+const (
+	LoginsAllow  = "allow"
+	LoginsWarn   = "warn"
+	LoginsRefuse = "refuse"
+)
 
 // DeleteVHost deletes all that is in it, and closes its connections.
 type DeleteVHost struct{ Name string }
@@ -142,6 +151,7 @@ func (v *VHost) walk(w *codec.Walker) {
 	w.String(&v.Description)
 	w.Strings(&v.Tags)
 	w.String(&v.DefaultQueueType)
+	w.String(&v.AMQP091Logins)
 }
 
 func (c *SetPermission) walk(w *codec.Walker) {

@@ -3,6 +3,7 @@ package broker
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/argument"
@@ -59,6 +60,10 @@ func (c *PutVHost) administer(m *Machine) (Reply, *Error) {
 	r := argument.Reader{Args: message.Table{{Name: queue.TypeArgument, Value: cmp.Or(c.DefaultQueueType, queue.Classic.String())}}}
 	if queue.ReadSettings(&r); r.Err != nil {
 		return Reply{}, refuse(PreconditionFailed, "the default queue type of vhost '%s': %s", c.Name, r.Err.Problem)
+	}
+	if !slices.Contains([]string{"", LoginsAllow, LoginsWarn, LoginsRefuse}, c.AMQP091Logins) {
+		return Reply{}, refuse(PreconditionFailed, "amqp091_logins of vhost '%s' is '%.80s', and must be %s, %s or %s",
+			c.Name, c.AMQP091Logins, LoginsAllow, LoginsWarn, LoginsRefuse)
 	}
 	if err := checkName("vhost", c.Name); err != nil {
 		return Reply{}, err

@@ -35,7 +35,7 @@ func Load(ctx context.Context, log commandlog.Log, file []byte) (api.ImportRepor
 
 func importFile(ctx context.Context, log commandlog.Log, vhost string, file []byte, dryRun bool) (api.ImportReport, error) {
 	p := plan{
-		into: vhost, queueTypes: map[string]string{}, mentioned: map[string]bool{},
+		into: vhost, vhosts: map[string]broker.VHost{}, mentioned: map[string]bool{},
 		report: api.ImportReport{DryRun: dryRun, Counts: map[string]int{}, Skipped: []api.Problem{}},
 	}
 	sections, err := outline(file)
@@ -44,7 +44,7 @@ func importFile(ctx context.Context, log commandlog.Log, vhost string, file []by
 	}
 	err = log.Read(func(m *broker.Machine) {
 		for _, v := range m.VHosts() {
-			p.queueTypes[v.Name] = v.DefaultQueueType
+			p.vhosts[v.Name] = v.VHost
 		}
 	})
 	if err != nil {
@@ -62,9 +62,9 @@ func importFile(ctx context.Context, log commandlog.Log, vhost string, file []by
 
 // A plan is the steps of an import, each with the entry that it comes from.
 type plan struct {
-	into       string            // the one virtual host, or empty
-	from       string            // the one that the file names, if into is set
-	queueTypes map[string]string // the current defaults, by virtual host
+	into   string                  // the one virtual host, or empty
+	from   string                  // the one that the file names, if into is set
+	vhosts map[string]broker.VHost // the current settings
 
 	at        api.Problem // the entry being read
 	steps     []broker.ImportStep
@@ -167,7 +167,7 @@ func (p *plan) other(s member) {
 	case "metadata":
 		var settings api.VHostSettings
 		if p.decode(s.piece, &settings.Metadata) && p.locate(&settings.Name) {
-			put, err := putVHost(settings, p.queueTypes[p.into])
+			put, err := putVHost(settings, p.vhosts[p.into])
 			p.add("", err, put)
 		}
 	case "limits":
@@ -242,7 +242,7 @@ func (p *plan) vhost(entry piece) {
 		return
 	}
 	p.at.Object = describe("vhost", "", v.Name)
-	put, err := putVHost(v.VHostSettings, p.queueTypes[v.Name])
+	put, err := putVHost(v.VHostSettings, p.vhosts[v.Name])
 	if p.add("", err, put); err != nil {
 		p.add("", nil, &broker.PutVHost{VHost: broker.VHost{Name: v.Name}}) // so that the rehearsal does not blame all that is in it
 	}

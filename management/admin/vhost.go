@@ -9,7 +9,10 @@ import (
 )
 
 func showVHostSettings(v broker.VHostInfo) api.VHostSettings {
-	metadata := api.VHostMetadata{Description: v.Description, Tags: v.Tags, DefaultQueueType: cmp.Or(v.DefaultQueueType, queue.Classic.String())}
+	metadata := api.VHostMetadata{
+		Description: v.Description, Tags: v.Tags, DefaultQueueType: cmp.Or(v.DefaultQueueType, queue.Classic.String()),
+		AMQP091Logins: cmp.Or(v.AMQP091Logins, broker.LoginsAllow),
+	}
 	return api.VHostSettings{Name: v.Name, VHostMetadata: metadata, Metadata: metadata}
 }
 
@@ -56,8 +59,8 @@ func (c *Caller) VHost(name string) (api.VHost, error) {
 	return only(list, err, missing("vhost", "", name), func(v api.VHost) bool { return v.Name == name })
 }
 
-// putVHost keeps the current default queue type if the settings name none.
-func putVHost(v api.VHostSettings, currentType string) (*broker.PutVHost, error) {
+// putVHost keeps the current default queue type and mode of logins if the settings name none.
+func putVHost(v api.VHostSettings, current broker.VHost) (*broker.PutVHost, error) {
 	switch {
 	case bool(v.Tracing):
 		return nil, invalid("tracing is not supported")
@@ -68,10 +71,11 @@ func putVHost(v api.VHostSettings, currentType string) (*broker.PutVHost, error)
 	}
 	kind := cmp.Or(v.DefaultQueueType, v.Metadata.DefaultQueueType)
 	if kind == "" || kind == "undefined" { // RabbitMQ 3.13 exports the latter
-		kind = currentType
+		kind = current.DefaultQueueType
 	}
 	return &broker.PutVHost{VHost: broker.VHost{
 		Name: v.Name, Description: cmp.Or(v.Description, v.Metadata.Description), Tags: v.Tags, DefaultQueueType: kind,
+		AMQP091Logins: cmp.Or(v.AMQP091Logins, v.Metadata.AMQP091Logins, current.AMQP091Logins),
 	}}, nil
 }
 
@@ -84,7 +88,7 @@ func (c *Caller) PutVHost(v api.VHostSettings) (created bool, err error) {
 		created = !exists
 		return nil
 	})
-	put, bad := putVHost(v, current.DefaultQueueType)
+	put, bad := putVHost(v, current.VHost)
 	if err := cmp.Or(err, bad); err != nil {
 		return false, err
 	}

@@ -79,6 +79,8 @@ type VHostMetadata struct {
 	Description      string `json:"description"`
 	Tags             Tags   `json:"tags"`
 	DefaultQueueType string `json:"default_queue_type"`
+	// AMQP091Logins is allow, warn or refuse. A change that leaves it empty keeps it.
+	AMQP091Logins string `json:"amqp091_logins,omitempty"`
 	// Protected is refused if it is set.
 	Protected Bool `json:"protected_from_deletion,omitempty"`
 }

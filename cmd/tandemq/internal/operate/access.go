@@ -103,15 +103,16 @@ func limitVerbs(owner, example, names string) []verb {
 func vhostVerbs() []verb {
 	return append([]verb{{
 		use: "list", usage: "List virtual hosts", flags: listFlags(),
-		run: list("GET vhosts", "name ready:messages_ready unacked:messages_unacknowledged queue-type:default_queue_type tags description"),
+		run: list("GET vhosts", "name ready:messages_ready unacked:messages_unacknowledged queue-type:default_queue_type 0-9-1:amqp091_logins tags description"),
 	}, {
 		use: "show VHOST", usage: "Show a virtual host", examples: "shop", run: show("GET vhosts/{VHOST}"),
 	}, {
 		use: "declare VHOST", aliases: []string{"create", "add"}, usage: "Add a virtual host, or change the settings that are given",
-		examples: "shop --default-queue-type quorum",
+		examples: "shop --default-queue-type quorum\nshop --amqp091-logins warn",
 		flags: []cli.Flag{
 			text("description", "a `TEXT` for people"), text("tags", "`TAGS` with commas between"),
 			text("default-queue-type", "the `TYPE` of queues that are declared without one"),
+			text("amqp091-logins", "the `MODE` for new AMQP 0-9-1 connections: allow, warn or refuse"),
 		},
 		run: send("PUT vhosts/{VHOST}", "vhost {VHOST} is declared", vhostSettings),
 	}, {
@@ -131,7 +132,7 @@ func vhostSettings(c *call) (any, error) {
 	if c.IsSet("tags") {
 		v.Tags = api.SplitTags(c.String("tags"))
 	}
-	v.DefaultQueueType = c.String("default-queue-type") // the broker keeps it if this is empty
+	v.DefaultQueueType, v.AMQP091Logins = c.String("default-queue-type"), c.String("amqp091-logins") // the broker keeps what is empty
 	return v, nil
 }
 
