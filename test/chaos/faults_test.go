@@ -157,7 +157,7 @@ func killAll(s scene) func() {
 func replace(s scene) func() {
 	spare := s.NewOutsider(s.t, "spare")
 	s.join(spare, s.Nodes)
-	s.command("remove", s.victim.ID)
+	s.command("remove", "--yes", s.victim.ID)
 	members := append(s.Others(s.victim), spare)
 	harness.AwaitVoters(s.t, members...)
 	harness.Eventually(s.t, "the removed node to fail /readyz", func() bool { return !s.victim.Ready() })
@@ -165,7 +165,7 @@ func replace(s scene) func() {
 		s.command("transfer-leader", spare.ID)
 		s.victim.Wipe(s.t)
 		s.join(s.victim, members)
-		s.command("remove", spare.ID)
+		s.command("remove", "--yes", spare.ID)
 		spare.Kill()
 	}
 }
@@ -176,13 +176,13 @@ func (s scene) join(n *harness.Node, members []*harness.Node) {
 	harness.AwaitVoters(s.t, append(slices.Clone(members), n)...)
 }
 
-func (s scene) command(name, argument string) {
+func (s scene) command(name string, arguments ...string) {
 	s.t.Helper()
 	ctx, cancel := context.WithTimeout(s.t.Context(), 2*harness.Timeout)
 	defer cancel()
-	command := exec.CommandContext(ctx, harness.Binary(s.t), "cluster", name, "--url", s.other.HTTPURL(), argument)
+	command := exec.CommandContext(ctx, harness.Binary(s.t), append([]string{"cluster", name, "--url", s.other.HTTPURL()}, arguments...)...)
 	command.Env = harness.Environment()
 	if output, err := command.CombinedOutput(); err != nil {
-		s.t.Fatalf("cluster %s %s at node %s: %v: %s", name, argument, s.other.ID, err, output)
+		s.t.Fatalf("cluster %s %s at node %s: %v: %s", name, arguments, s.other.ID, err, output)
 	}
 }

@@ -48,7 +48,7 @@ func TestClusterOfOneGrowsByJoining(t *testing.T) {
 	b.Launch(t)
 	succeeds(t, "joined", at(a, "join", "b="+b.ClusterAddr)...)
 	harness.AwaitVoters(t, a, b)
-	succeeds(t, "removed", at(b, "remove", "a")...)
+	succeeds(t, "removed", at(b, "remove", "--yes", "a")...)
 	a.Kill()
 	messages.verify(t, b)
 }

@@ -35,7 +35,7 @@ func TestJoinTransferAndRemove(t *testing.T) {
 
 	succeeds(t, "node a leads", at(a, "transfer-leader", "a")...)
 	closed := a.Dial091(t).NotifyClose(make(chan *amqp091.Error, 1))
-	succeeds(t, "node a has been removed", at(a, "remove", "a")...)
+	succeeds(t, "node a has been removed", at(a, "remove", "--yes", "a")...)
 	if reason := harness.Next(t, closed); !strings.Contains(reason.Reason, "removed from its cluster") {
 		t.Errorf("a client of the removed node got %v", reason)
 	}
@@ -53,11 +53,11 @@ func TestHarmfulOrdersAreRefused(t *testing.T) {
 	t.Parallel()
 	cluster := harness.StartCluster(t, 3)
 	a, b, c := cluster.Nodes[0], cluster.Nodes[1], cluster.Nodes[2]
-	fails(t, `has no node "x"`, at(b, "remove", "x")...)
+	fails(t, `has no node "x"`, at(b, "remove", "--yes", "x")...)
 	fails(t, `has no node "x"`, at(b, "transfer-leader", "x")...)
 	fails(t, "must be HOST:PORT", at(b, "join", "x=nowhere")...)
-	fails(t, "ID is missing", at(b, "remove")...)
-	fails(t, "wrong user name or password", "cluster", "remove", "--url", "http://guest:wrong@"+b.HTTPAddr, "c")
+	fails(t, "ID is missing", at(b, "remove", "--yes")...)
+	fails(t, "wrong user name or password", "cluster", "remove", "--yes", "--url", "http://guest:wrong@"+b.HTTPAddr, "c")
 	fails(t, "stands alone", at(harness.StartNode(t), "status")...)
 	form, err := http.NewRequest(http.MethodPost, b.HTTPURL()+"/api/cluster/remove", strings.NewReader(`{"node":"c"}`))
 	harness.Check(t, err)
@@ -76,11 +76,11 @@ func TestHarmfulOrdersAreRefused(t *testing.T) {
 
 	c.Kill()
 	harness.Eventually(t, "the end of its lease", func() bool { return !status(t, a).Members[2].Serving })
-	fails(t, "no majority", at(a, "remove", "b")...)
+	fails(t, "no majority", at(a, "remove", "--yes", "b")...)
 	fails(t, "cannot lead", at(a, "transfer-leader", "c")...)
-	succeeds(t, "removed", at(a, "remove", "c")...)
-	succeeds(t, "removed", at(a, "remove", "b")...)
-	fails(t, "last voter", at(a, "remove", "a")...)
+	succeeds(t, "removed", at(a, "remove", "--yes", "c")...)
+	succeeds(t, "removed", at(a, "remove", "--yes", "b")...)
+	fails(t, "last voter", at(a, "remove", "--yes", "a")...)
 	harness.AwaitVoters(t, a)
 }
 
