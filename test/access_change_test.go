@@ -235,9 +235,6 @@ func TestAccessLimits(t *testing.T) {
 	n.do("PUT /user-limits/@/max-channels", accessJSON{"value": 2})
 	accessMust(n.channel())(t)
 	accessMust(n.raw10())(t).attach(receiverAttach10("/queues/q"))
-	conn := accessMust(n.dial091())(t)
-	closed := conn.NotifyClose(make(chan *amqp091.Error, 1))
-	_, _ = conn.Channel() // open-ok does not wait for the core
-	accessWant(t, harness.Next(t, closed), "(530)", "limit of (2)")
+	accessWant(t, accessErr(n.channel()), "(530)", "limit of (2)")
 	accessWant(t, accessThen(n.raw10, accessAttaching(senderAttach10("/queues/q"))), "limit of (2)", string(codec10.NotAllowed))
 }

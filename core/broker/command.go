@@ -146,6 +146,9 @@ type Publish struct {
 	Tag uint64
 	// Mandatory asks for a Returned effect if no queue takes the message.
 	Mandatory bool
+	// Insert puts the message in the channel's Target queue without routing it.
+	// The caller has checked that the user may name any exchange.
+	Insert bool
 	// Link is nil for most publishes.
 	Link    *LinkPublish
 	Message message.Message
@@ -264,8 +267,8 @@ type Settle struct {
 	Annotations message.Table
 }
 
-// Commit applies a transaction's held outcomes and its publishes, whose On and
-// Tag are not used, in one step. It is answered by Replied, after any Returned.
+// Commit applies a transaction's held outcomes and its publishes, whose On, Tag
+// and Insert are not used, in one step. It is answered by Replied, after any Returned.
 // If one publish is refused or one of its queues is full, none of it happens:
 // the transaction is rolled back and the command is refused.
 type Commit struct {

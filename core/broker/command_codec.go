@@ -205,7 +205,7 @@ func (c *Target) walk(w *codec.Walker) {
 func (c *Publish) walk(w *codec.Walker) {
 	c.On.walk(w)
 	codec.Uint(w, &c.Tag)
-	w.Flags(&c.Mandatory)
+	w.Flags(&c.Mandatory, &c.Insert)
 	w.Message(&c.Message)
 	codec.Optional(w, &c.Link, func(l *LinkPublish) { l.walk(w) })
 }

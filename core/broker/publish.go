@@ -24,7 +24,7 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 		m.confirmAgain(ch, c, confirm)
 		return nil
 	}
-	x, err := ch.exchangeOf(msg)
+	x, err := c.entrance(ch)
 	if err == nil && c.Link != nil {
 		err = ch.roomToRemember(c)
 	}
@@ -36,7 +36,12 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 		m.emit(ch, confirm)
 		return nil
 	}
-	m.plan(x, msg, ch.conn.id, fromClient)
+	if c.Insert {
+		r.clear()
+		r.queues = append(r.queues, ch.target)
+	} else {
+		m.plan(x, msg, ch.conn.id, fromClient)
+	}
 	ch.countPublish(x, c, r.leadsNowhere())
 	full := r.takeOutFull(msg)
 	if m.carryOut(c) || r.duplicate {
@@ -59,6 +64,17 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 		m.emit(ch, confirm)
 	}
 	return nil
+}
+
+// entrance returns the exchange that the publish is checked and counted against.
+func (c *Publish) entrance(ch *channel) (*exchangeState, *Error) {
+	switch {
+	case !c.Insert:
+		return ch.exchangeOf(&c.Message)
+	case ch.target == nil:
+		return nil, refuse(NotFound, "no queue to insert into")
+	}
+	return ch.exchangeToPublish("")
 }
 
 // takeOutFull removes and returns the queues that reject the message.

@@ -89,7 +89,7 @@ func (w *wild) publish(on broker.On) *broker.Publish {
 	if w.oneIn(4) {
 		m.Extra = &message.Extra{CC: wildQueues[:w.IntN(5)]}
 	}
-	p := &broker.Publish{On: on, Tag: w.serial, Mandatory: w.oneIn(4), Message: m}
+	p := &broker.Publish{On: on, Tag: w.serial, Mandatory: w.oneIn(4), Insert: w.oneIn(30), Message: m}
 	if p.Message.Origin = uint64(w.IntN(3)); w.oneIn(4) {
 		p.Link = &broker.LinkPublish{Remember: w.oneIn(2), Key: pick(w.dice, "k", "l"), Resumed: w.oneIn(5), DeliverAfter: message.Millis(w.IntN(2) * 30)}
 	}

@@ -30,6 +30,10 @@ type route struct {
 	explanation *Explanation
 }
 
+func (r *route) clear() {
+	r.queues, r.delays, r.windows, r.duplicate = r.queues[:0], r.delays[:0], r.windows[:0], false
+}
+
 func (r *route) leadsNowhere() bool { return len(r.queues)+len(r.delays) == 0 && !r.duplicate }
 
 // An origin is what sets a message on its way.
@@ -45,7 +49,7 @@ const (
 // plan fills m.route, and changes nothing else but the seed of random choices.
 func (m *Machine) plan(x *exchangeState, msg *message.Message, publisher ConnID, from origin) {
 	r := &m.route
-	r.queues, r.delays, r.windows, r.duplicate = r.queues[:0], r.delays[:0], r.windows[:0], false
+	r.clear()
 	r.visit++
 	x.visit, r.exchanges = r.visit, append(r.exchanges[:0], x)
 	r.input = exchange.Input{Message: msg, Inspect: m.env.Inspect}

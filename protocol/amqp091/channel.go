@@ -34,6 +34,8 @@ type channel struct {
 	replyQueue, replyConsumer string
 
 	incoming incoming
+	// inserting says that publishes go to the channel's target queue, unrouted.
+	inserting bool
 	// nextConfirm is 0 unless the channel is in confirm mode.
 	nextConfirm uint64
 	txn         transaction
@@ -76,11 +78,7 @@ func (c *connection) openChannel(f codec091.Frame) *fault {
 	}
 	ch := &channel{conn: c, id: c.OpenChannel(), number: f.Channel}
 	c.byNumber[ch.number], c.byID[ch.id] = ch, ch
-	if c.opened && c.owedCloseOKs == 0 { // nothing can be owed that must come first
-		ch.send(&codec091.ChannelOpenOK{})
-	} else {
-		ch.answerInTurn(ch.on(codec091.IDChannelOpen, false))
-	}
+	ch.answerInTurn(ch.on(codec091.IDChannelOpen, false)) // the core may refuse it
 	return nil
 }
 
@@ -199,7 +197,6 @@ func (ch *channel) closeForClient() {
 		return
 	}
 	ch.clientClosed = true
-	ch.conn.owedCloseOKs++
 	if ch.state == channelOpen {
 		ch.drain()
 	}
@@ -242,7 +239,6 @@ func (ch *channel) finish() {
 		ch.send(&codec091.ChannelClose{Code: f.code, Text: f.text, Cause: f.cause})
 	}
 	if ch.clientClosed {
-		c.owedCloseOKs--
 		ch.send(&codec091.ChannelCloseOK{})
 	}
 }

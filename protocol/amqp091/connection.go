@@ -51,8 +51,6 @@ type connection struct {
 	byID     map[broker.ChannelID]*channel
 	// lastInput and lastOutput spare runs of frames and effects the maps.
 	lastInput, lastOutput *channel
-	// owedCloseOKs counts the channels that the client is waiting to see closed.
-	owedCloseOKs int
 
 	// alarm is why the broker takes no publishes, if it does not. blocked says
 	// that one has come since, and waits unread with all that follows it.

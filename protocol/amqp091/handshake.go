@@ -38,7 +38,7 @@ func (c *connection) start() {
 	for _, name := range []string{
 		"publisher_confirms", "exchange_exchange_bindings", "basic.nack", "consumer_cancel_notify",
 		"connection.blocked", "consumer_priorities", "authentication_failure_close", "per_consumer_qos",
-		"direct_reply_to",
+		"direct_reply_to", insertCapability,
 	} {
 		capabilities = append(capabilities, message.Field{Name: name, Value: true})
 	}

@@ -72,9 +72,14 @@ func (ch *channel) contentHeader(payload []byte) *fault {
 	publish := &broker.Publish{
 		On:        ch.on(codec091.IDBasicPublish, true),
 		Mandatory: in.method.Mandatory,
+		Insert:    ch.inserting,
 		Message:   message.Message{Format: message.AMQP091, Exchange: in.method.Exchange, RoutingKey: in.method.RoutingKey},
 	}
-	properties, fault := fillEnvelope(&publish.Message, properties, limits, c.user, ch.replyQueue)
+	user := c.user
+	if ch.inserting {
+		user = "" // the message was someone else's
+	}
+	properties, fault := fillEnvelope(&publish.Message, properties, limits, user, ch.replyQueue)
 	if fault != nil {
 		return fault
 	}

@@ -70,6 +70,11 @@ func (ch *channel) declareQueue(m *codec091.QueueDeclare) *fault {
 		declare.Name, declare.Generated = protocol.RandomName("amq.gen-"), true
 	}
 	ch.lastQueue = declare.Name
+	if insert, _ := m.Arguments.Get(insertArgument); insert == true {
+		if fault := ch.insertInto(declare); fault != nil {
+			return fault
+		}
+	}
 	return ch.submitNaming(declare.Name, declare)
 }
 

@@ -22,6 +22,9 @@ func (ch *channel) selectTransactions() *fault {
 	if ch.nextConfirm != 0 {
 		return faultf(codec091.PreconditionFailed, "cannot switch from confirm to tx mode")
 	}
+	if ch.inserting {
+		return cannotInsertInTransaction()
+	}
 	if ch.txn.number == 0 {
 		ch.beginTransaction()
 	}
