@@ -26,6 +26,7 @@ func clusterVerbs() []verb {
 		run:   clusterJoin,
 	}, {
 		use: "remove ID", usage: "Remove a node, running or not", examples: "c",
+		deed: "remove node {ID} from the cluster",
 		run: func(c *call) error {
 			var s cluster.Status
 			if err := c.do("POST cluster/remove", document{"node": c.value("ID")}, &s); err != nil {
