@@ -4,6 +4,7 @@ package chaos
 
 import (
 	"cmp"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -20,7 +21,12 @@ type schedule struct {
 	t       *testing.T
 	cluster *harness.Cluster
 	random  *rand.Rand
+	// caused counts the faults by name.
+	caused map[string]int
 }
+
+// faultInterval makes a run last until it has had 200 faults for each half hour, however slow the machine.
+const faultInterval = 9 * time.Second
 
 func TestFaults(t *testing.T) {
 	seed, err := strconv.ParseUint(cmp.Or(os.Getenv("TANDEMQ_CHAOS_SEED"), "1"), 10, 64)
@@ -44,13 +50,17 @@ func TestFaults(t *testing.T) {
 	stop := clients.Roam(t, seed, addrs)
 	clients.AwaitProgress(t)
 
-	s := schedule{t, c, rand.New(rand.NewPCG(seed, 0))}
-	for round, end := 0, time.Now().Add(duration); round == 0 || time.Now().Before(end); round++ {
+	s := schedule{t, c, rand.New(rand.NewPCG(seed, 0)), map[string]int{}}
+	defer clients.Report(t)
+	defer s.report()
+	end := time.Now().Add(duration)
+	over := func() bool { return time.Now().After(end) && s.total() >= int(duration/faultInterval) }
+	for round := 0; round == 0 || !over(); round++ {
 		for _, f := range s.shuffledFaults() {
 			if t.Failed() {
 				t.FailNow()
 			}
-			if round > 0 && time.Now().After(end) {
+			if round > 0 && over() {
 				break
 			}
 			s.run(f, round == 0)
@@ -62,6 +72,23 @@ func TestFaults(t *testing.T) {
 	stop()
 	clients.Verify(t, c.Consumer.Addr)
 	harness.CheckDigests(t, c.Nodes...)
+	if duration > 0 {
+		clients.RequireEveryFeature(t)
+	}
+}
+
+func (s schedule) total() (faults int) {
+	for _, count := range s.caused {
+		faults += count
+	}
+	return faults
+}
+
+func (s schedule) report() {
+	for _, name := range slices.Sorted(maps.Keys(s.caused)) {
+		s.t.Logf("%5d %s", s.caused[name], name)
+	}
+	s.t.Logf("%5d faults in all", s.total())
 }
 
 func (s schedule) shuffledFaults() []fault {
@@ -79,6 +106,7 @@ func (s schedule) run(f fault, firstRound bool) {
 	cause := func(f fault, victim, other *harness.Node) (heal func()) {
 		length := s.length(f, firstRound)
 		s.t.Logf("%s %s for %v: victim %s, other %s, leader %s", time.Now().UTC().Format("15:04:05.000"), f.name, length, victim.ID, other.ID, leader.ID)
+		s.caused[f.name]++
 		heal = f.cause(scene{s.cluster, s.t, victim, other, s.random})
 		time.Sleep(length)
 		return heal

@@ -8,6 +8,7 @@
 //	TANDEMQ_CHAOS_DURATION  goes on for that long, such as 10m, with faults that overlap
 //	TANDEMQ_CHAOS_NODES     is the cluster's size (default 3)
 //
+// A run with a duration has at least 200 faults for each half hour, and fails if a feature saw no traffic.
 // A seed repeats the faults. It cannot repeat how the processes were scheduled.
 package chaos
 

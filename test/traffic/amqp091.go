@@ -35,7 +35,7 @@ func on091(socket net.Conn, work func(ch *amqp091.Channel) error) error {
 func (f *flow) publishing(n int, priority uint8) amqp091.Publishing {
 	m := amqp091.Publishing{Body: body(n), DeliveryMode: amqp091.Persistent, Priority: priority}
 	if f.delayed {
-		m.Headers = amqp091.Table{"x-delay": 300}
+		m.Headers = amqp091.Table{"x-delay": delay.Milliseconds()}
 	}
 	return m
 }
@@ -46,7 +46,7 @@ func publish091(_ context.Context, socket net.Conn, f *flow) error {
 			return err
 		}
 		f.beginPublisher()
-		return f.keepPublishing(func(n int, priority uint8) (confirmation, error) {
+		return f.keepPublishing(sent091, func(n int, priority uint8) (confirmation, error) {
 			confirm, err := ch.PublishWithDeferredConfirm(f.exchange, f.entrance, false, false, f.publishing(n, priority))
 			return confirm.Wait, err
 		})
@@ -96,7 +96,10 @@ func consume091(_ context.Context, socket net.Conn, f *flow) error {
 	return on091(socket, func(ch *amqp091.Channel) error {
 		f.beginVisit()
 		return each091(ch, f.exit, nil, func(d amqp091.Delivery) error {
-			if f.take(d.Body, d.Redelivered) {
+			if err := f.checkDeath(d); err != nil {
+				return err
+			}
+			if f.take(got091, d.Body, d.Redelivered) {
 				return d.Ack(false)
 			}
 			return nil
@@ -125,23 +128,23 @@ func relay091(_ context.Context, socket net.Conn, f *flow) error {
 
 func reject091(_ context.Context, socket net.Conn, f *flow) error {
 	return on091(socket, func(ch *amqp091.Channel) error {
-		return each091(ch, f.entrance, nil, func(d amqp091.Delivery) error { return d.Reject(false) })
+		return each091(ch, f.entrance, nil, func(d amqp091.Delivery) error {
+			f.note(rejected091)
+			return d.Reject(false)
+		})
 	})
 }
 
-// A streamReader goes on from the offset that it had reached.
-type streamReader struct{ next int64 }
-
-func (r *streamReader) run(_ context.Context, socket net.Conn, f *flow) error {
-	return on091(socket, func(ch *amqp091.Channel) error {
-		f.beginVisit()
-		return each091(ch, f.exit, amqp091.Table{"x-stream-offset": r.next}, func(d amqp091.Delivery) error {
-			if offset := d.Headers["x-stream-offset"]; offset != r.next {
-				return breachf("the offset is %v, want %d", offset, r.next)
-			}
-			r.next++
-			f.deliver(d.Body, d.Redelivered)
-			return d.Ack(false)
-		})
-	})
+// checkDeath requires that a dead letter has left the entrance once, for the flow's reason.
+func (f *flow) checkDeath(d amqp091.Delivery) error {
+	if f.death == "" {
+		return nil
+	}
+	deaths, _ := d.Headers["x-death"].([]any)
+	if len(deaths) == 1 {
+		if death, _ := deaths[0].(amqp091.Table); death["reason"] == f.death && death["queue"] == f.entrance && death["count"] == int64(1) {
+			return nil
+		}
+	}
+	return breachf("message %d has the deaths %v, want one as %s", number(d.Body), deaths, f.death)
 }

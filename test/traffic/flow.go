@@ -15,8 +15,23 @@ import (
 // window caps a publisher's unconfirmed messages, and a consumer's unsettled ones.
 const window = 100
 
+// How long the flows with a delay and with a time to live keep a message back.
+const (
+	delay      = 300 * time.Millisecond
+	timeToLive = 200 * time.Millisecond
+)
+
 // A client works on one socket until that fails. It is not run twice at once.
 type client func(ctx context.Context, socket net.Conn, f *flow) error
+
+// inTurn takes the next of its clients for each connection.
+func inTurn(clients ...client) client {
+	turn := -1
+	return func(ctx context.Context, socket net.Conn, f *flow) error {
+		turn++
+		return clients[turn%len(clients)](ctx, socket, f)
+	}
+}
 
 // A flow is a way through the broker, with its clients.
 type flow struct {
@@ -28,6 +43,10 @@ type flow struct {
 	entranceArgs, exitArgs amqp091.Table
 	delayed                bool
 	priorities             int
+	// death is why each message must have been dead-lettered, exactly once.
+	death string
+	// shows are the events that prove the flow's feature was at work.
+	shows []event
 	// roaming are the rules for clients that reconnect while the broker runs.
 	roaming rules
 
@@ -56,16 +75,43 @@ func plainFlows() []*flow {
 func featureFlows() []*flow {
 	// With one consumer at a time, a mover that reconnects keeps the order.
 	single := func() amqp091.Table { return amqp091.Table{"x-single-active-consumer": true} }
+	waiting := func(wait time.Duration) rules { return rules{lateRequeues: true, stragglers: true, wait: wait} }
+	both := []event{sent091, sent10, got091, got10}
+	stream := new(streamReader)
 	return []*flow{
-		{name: "single active consumer", publisher: publish091, consumer: consume10, exitArgs: single(), roaming: rules{stragglers: true}},
-		{name: "0-9-1 transactions", publisher: transact091, mover: relay091, consumer: consume10, entranceArgs: single(), roaming: atLeastOnce()},
-		{name: "1.0 transactions", publisher: transact10, mover: relay10, consumer: consume091, entranceArgs: single(), roaming: atLeastOnce()},
-		{name: "resumed links", publisher: new(resumingPublisher).run, consumer: new(resumingConsumer).run, roaming: rules{once: true}},
-		{name: "rejected dead letters", publisher: publish10, mover: reject091, consumer: consume091, entranceArgs: single(), roaming: atLeastOnce()},
-		{name: "expired dead letters", publisher: publish091, consumer: consume091, entranceArgs: amqp091.Table{"x-message-ttl": 200}, roaming: atLeastOnce()},
-		{name: "delays", publisher: publish091, consumer: consume10, delayed: true, roaming: atLeastOnce()},
-		{name: "priorities", publisher: publish091, consumer: consume091, priorities: 3, exitArgs: amqp091.Table{"x-max-priority": 2}, roaming: atLeastOnce()},
-		{name: "stream", publisher: publish10, consumer: new(streamReader).run, exitArgs: amqp091.Table{"x-queue-type": "stream"}, roaming: rules{stragglers: true, once: true}},
+		{name: "single active consumer", publisher: publish091, consumer: inTurn(consume10, consume091), exitArgs: single(), roaming: rules{stragglers: true}},
+		{
+			name: "0-9-1 transactions", publisher: transact091, mover: relay091, consumer: consume10,
+			entranceArgs: single(), roaming: atLeastOnce(), shows: []event{committed, rolledBack},
+		},
+		{
+			name: "1.0 transactions", publisher: transact10, mover: relay10, consumer: consume091,
+			entranceArgs: single(), roaming: atLeastOnce(), shows: []event{committed, rolledBack},
+		},
+		{
+			name: "resumed links", publisher: new(resumingPublisher).run, consumer: new(resumingConsumer).run,
+			roaming: rules{once: true}, shows: []event{resumedSend, resumedDelivery},
+		},
+		{
+			name: "rejected dead letters", publisher: inTurn(publish10, publish091), mover: inTurn(reject091, reject10), consumer: consume091,
+			entranceArgs: single(), death: "rejected", roaming: atLeastOnce(), shows: []event{rejected091, rejected10},
+		},
+		{
+			name: "expired dead letters", publisher: inTurn(publish091, publish10), consumer: consume091,
+			entranceArgs: amqp091.Table{"x-message-ttl": timeToLive.Milliseconds()}, death: "expired", roaming: waiting(timeToLive), shows: []event{sent091, sent10},
+		},
+		{
+			name: "delays", publisher: inTurn(publish091, publish10), consumer: inTurn(consume10, consume091),
+			delayed: true, roaming: waiting(delay), shows: both,
+		},
+		{
+			name: "priorities", publisher: inTurn(publish091, publish10), consumer: inTurn(consume091, consume10),
+			priorities: 3, exitArgs: amqp091.Table{"x-max-priority": 2}, roaming: atLeastOnce(), shows: append([]event{overtook}, both...),
+		},
+		{
+			name: "stream", publisher: inTurn(publish10, publish091), consumer: inTurn(stream.read091, stream.read10),
+			exitArgs: amqp091.Table{"x-queue-type": "stream"}, roaming: rules{stragglers: true, once: true}, shows: both,
+		},
 	}
 }
 
@@ -82,7 +128,7 @@ func (f *flow) declare(t *testing.T, ch *amqp091.Channel) {
 		harness.Check(t, ch.ExchangeDeclare(f.exchange, "x-delayed-message", true, false, false, false, amqp091.Table{"x-delayed-type": "direct"}))
 		harness.Check(t, ch.QueueBind(f.entrance, f.entrance, f.exchange, false, nil))
 	}
-	f.rules = rules{once: f.roaming.once, held: f.roaming.held}
+	f.rules = rules{once: f.roaming.once, held: f.roaming.held, wait: f.roaming.wait}
 	f.holding = f.rules.held
 }
 
@@ -96,7 +142,7 @@ func (f *flow) burst() int {
 type confirmation func() bool
 
 // keepPublishing sends without waiting for each confirm, and returns once none can come.
-func (f *flow) keepPublishing(send func(n int, priority uint8) (confirmation, error)) (err error) {
+func (f *flow) keepPublishing(sent event, send func(n int, priority uint8) (confirmation, error)) (err error) {
 	type unconfirmed struct {
 		n    int
 		wait confirmation
@@ -118,6 +164,7 @@ func (f *flow) keepPublishing(send func(n int, priority uint8) (confirmation, er
 	for p := range pending {
 		if p.wait() {
 			f.learn(confirmed, p.n)
+			f.note(sent)
 		}
 	}
 	return err
@@ -142,12 +189,16 @@ func (f *flow) keepTransacting(post func(content []byte) error, end func(commit 
 		}
 		if commit {
 			f.learn(confirmed, numbers...)
+			f.note(committed)
+		} else {
+			f.note(rolledBack)
 		}
 	}
 }
 
 // take records a delivery, and reports whether to acknowledge it.
-func (f *flow) take(content []byte, marked bool) bool {
+func (f *flow) take(got event, content []byte, marked bool) bool {
+	f.note(got)
 	return f.deliver(content, marked) && !f.holding
 }
 

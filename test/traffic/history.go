@@ -3,6 +3,7 @@ package traffic
 import (
 	"errors"
 	"fmt"
+	"time"
 )
 
 // A history is what one flow's clients did and saw.
@@ -20,6 +21,9 @@ type message struct {
 	priority uint8
 	// joined is set if the message shares a transaction with the one before.
 	joined bool
+	// confirmedIn is the consumer's visit at the time of the confirm.
+	confirmedIn int
+	sent        time.Time
 }
 
 // A fate is what a publisher knows of a message.
@@ -38,6 +42,7 @@ type delivery struct {
 	strange []byte
 	visit   int
 	marked  bool // as redelivered
+	age     time.Duration
 }
 
 // rules say what differs between histories that are sound.
@@ -51,12 +56,15 @@ type rules struct {
 	once bool
 	// held says that nothing was acknowledged before the last visit, which must have it all.
 	held bool
+	// wait is how long the broker must keep each message back.
+	wait time.Duration
 }
 
 // check judges a history whose queue has been read to its end. It reports the
 // first breach of each rule.
 func (h *history) check(r rules) error {
-	return errors.Join(h.checkInvention(), h.checkLoss(r), h.checkTransactions(), h.checkGaps(), h.checkRepeats(r), h.checkOrder(r))
+	return errors.Join(h.checkInvention(), h.checkLoss(r), h.checkTransactions(), h.checkGaps(), h.checkRepeats(r), h.checkOrder(r),
+		h.checkPriorities(), h.checkWaits(r))
 }
 
 // lastVisits returns the visit in which each message was last delivered, or else 0.
@@ -170,6 +178,40 @@ func (h *history) pass(newest map[lane]int, n int, r rules) (ahead int) {
 		return 0
 	}
 	return ahead
+}
+
+// checkPriorities requires that no message passes one of a higher priority which was
+// surely ready: confirmed before the consumer came or the other was sent, and never delivered.
+func (h *history) checkPriorities() error {
+	visit, newest := 0, map[uint8]int{}
+	for _, d := range h.deliveries {
+		if d.n == 0 {
+			continue
+		}
+		if d.visit != visit {
+			visit, newest = d.visit, map[uint8]int{}
+		}
+		m := h.messages[d.n-1]
+		for lower := range m.priority {
+			if ahead := newest[lower]; ahead != 0 && !d.marked && m.fate == confirmed && (m.confirmedIn < visit || ahead > d.n) {
+				return fmt.Errorf("message %d waited for %d, which has a lower priority", d.n, ahead)
+			}
+		}
+		newest[m.priority] = max(newest[m.priority], d.n)
+	}
+	return nil
+}
+
+// clockSlack allows for the broker's clock, which counts whole milliseconds and may be slewed.
+const clockSlack = 10 * time.Millisecond
+
+func (h *history) checkWaits(r rules) error {
+	for _, d := range h.deliveries {
+		if d.n != 0 && d.age < r.wait-clockSlack {
+			return fmt.Errorf("message %d came before its wait of %v was over", d.n, r.wait)
+		}
+	}
+	return nil
 }
 
 // checkUndisturbed requires that no delivery is marked redelivered.

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 )
 
 // record plays a history into a ledger. In both of its parts, | is a new connection.
@@ -70,7 +71,12 @@ func TestCheckerFindsEachBreach(t *testing.T) {
 		{"c | c", "2 1", roaming, "message 1 came after 2 on one connection"},
 		{"? ? | c", "2 3 1", roaming, "message 1 came after 2 on one connection"},
 		{"c ^c ^c", "2 3 1", strict, sound},
-		{"c ^c ^c", "3 1 2", strict, "message 2 came after 3 on one connection"},
+		{"c ^c ^c", "3 2 1", strict, "message 2 came after 3 on one connection"},
+		{"c ^c", "1 2", roaming, "message 2 waited for 1, which has a lower priority"},
+		{"c ^c", "1 2*", roaming, sound},
+		{"c ^?", "1 2", roaming, sound},
+
+		{"c", "1", rules{wait: time.Hour}, "message 1 came before its wait of 1h0m0s was over"},
 
 		{"c +c w +w ? +? | ? +?", "1 2 7 8", roaming, sound},
 		{"c w +w", "1 2 3", roaming, "message 2 came, and was never committed"},
@@ -79,6 +85,26 @@ func TestCheckerFindsEachBreach(t *testing.T) {
 		if got := fmt.Sprint(record(c.publishes, c.deliveries).check(c.rules)); got != c.want {
 			t.Errorf("%q, %q, %+v: got %q, want %q", c.publishes, c.deliveries, c.rules, got, c.want)
 		}
+	}
+}
+
+func TestCheckerOrdersPrioritiesUnderARunningConsumer(t *testing.T) {
+	for first, sound := range map[uint8]bool{0: true, 1: false} {
+		l := record("", "")
+		l.learn(confirmed, l.publish(message{priority: first}), l.publish(message{priority: 1 - first}))
+		l.deliver(body(1+int(first)), false)
+		l.deliver(body(2-int(first)), false)
+		if err := l.check(rules{}); (err == nil) != sound {
+			t.Errorf("the lower priority came first, and priority %d was sent first: got %v", first, err)
+		}
+	}
+}
+
+func TestAFlowWithoutItsEventsIsIdle(t *testing.T) {
+	f := &flow{shows: []event{rolledBack, resumedSend}}
+	f.note(rolledBack)
+	if got, want := fmt.Sprint(f.missing()), "[confirmed delivered resumed sends]"; got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }
 

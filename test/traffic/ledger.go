@@ -16,6 +16,7 @@ type ledger struct {
 	publisher, confirms int
 	lastDelivery        time.Time
 	longestPause        time.Duration
+	events              map[event]int
 }
 
 // body returns the content of message n. Now and then it takes several frames,
@@ -57,7 +58,7 @@ func (l *ledger) beginVisit() {
 func (l *ledger) publish(m message) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	m.publisher = l.publisher
+	m.publisher, m.sent = l.publisher, time.Now()
 	l.messages = append(l.messages, m)
 	return len(l.messages)
 }
@@ -71,6 +72,7 @@ func (l *ledger) learn(f fate, numbers ...int) {
 	}
 	for _, n := range numbers {
 		if l.messages[n-1].fate = f; f == confirmed {
+			l.messages[n-1].confirmedIn = l.visits
 			l.confirms++
 		}
 	}
@@ -91,7 +93,7 @@ func (l *ledger) deliver(content []byte, marked bool) (recorded bool) {
 	}
 	d := delivery{visit: l.visits, marked: marked}
 	if n := number(content); n != 0 && n <= uint64(len(l.messages)) && bytes.Equal(content, body(int(n))) {
-		d.n = int(n)
+		d.n, d.age = int(n), time.Since(l.messages[n-1].sent)
 	} else {
 		d.strange = bytes.Clone(content)
 	}

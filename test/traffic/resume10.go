@@ -51,6 +51,9 @@ func (p *resumingPublisher) run(_ context.Context, socket net.Conn, f *flow) err
 	}
 	var resent []int
 	for _, n := range p.unsettled {
+		if _, ok := known[string(tagOf(n))]; ok {
+			f.note(resumedSend)
+		}
 		if state := known[string(tagOf(n))]; state.Kind == codec10.DescAccepted {
 			f.learn(confirmed, n)
 			w.transfer(l, codec10.Transfer{DeliveryTag: tagOf(n), Resume: true, Settled: true, State: state}, nil)
@@ -104,6 +107,7 @@ func (c *resumingConsumer) run(_ context.Context, socket net.Conn, f *flow) erro
 	for tag, accepted := range c.accepted {
 		if _, ok := known[tag]; ok {
 			kept[tag] = accepted
+			f.note(resumedDelivery)
 		} else if !accepted {
 			w.fail(breachf("the broker has forgotten delivery %x, which has no outcome", tag))
 		}

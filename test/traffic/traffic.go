@@ -1,7 +1,8 @@
 // Package traffic keeps a broker busy with confirmed, durable messages while a
 // test breaks it, and then checks what the clients saw: nothing confirmed is
 // lost, nothing is invented, order holds, a repeat is marked redelivered, a
-// transaction is whole or absent, and a resumed link repeats nothing.
+// transaction is whole or absent, a resumed link repeats nothing, a higher
+// priority goes first, nothing comes before its time, and a dead letter dies once.
 //
 // This package is not an API.
 package traffic
