@@ -22,9 +22,9 @@ type client10 struct {
 func dial10(ctx context.Context, uri amqp091.URI, addr string, place Place) (Client, error) {
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	options := &amqp.ConnOptions{SASLType: amqp.SASLTypePlain(uri.Username, uri.Password)}
-	if uri.Vhost != "/" {
-		options.HostName = "vhost:" + uri.Vhost
+	options, err := options10(uri)
+	if err != nil {
+		return nil, err
 	}
 	conn, err := amqp.Dial(ctx, uri.Scheme+"://"+addr, options)
 	if err != nil {
