@@ -9,11 +9,19 @@ import (
 	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
 )
 
+func amqpURLFlag() cli.Flag {
+	return cmdline.URLFlag("amqp://guest:guest@"+defaultListen, "the `URL` of the broker's AMQP port; a path names the virtual host")
+}
+
+func protocolFlag() cli.Flag {
+	return &cli.StringFlag{Name: "protocol", Aliases: []string{"p"}, Value: "0-9-1", Usage: "speak AMQP `VERSION`: 0-9-1 or 1.0"}
+}
+
 // clientFlags are those that publish and consume share, and then the command's own.
 func clientFlags(own ...cli.Flag) []cli.Flag {
 	return slices.Concat([]cli.Flag{
-		cmdline.URLFlag("amqp://guest:guest@"+defaultListen, "the `URL` of the broker's AMQP port; a path names the virtual host"),
-		&cli.StringFlag{Name: "protocol", Aliases: []string{"p"}, Value: "0-9-1", Usage: "speak AMQP `VERSION`: 0-9-1 or 1.0"},
+		amqpURLFlag(),
+		protocolFlag(),
 		&cli.StringFlag{Name: "queue", Aliases: []string{"q"}, Usage: "use the queue `NAME`, which is declared durable if it is missing"},
 		&cli.StringFlag{Name: "exchange", Aliases: []string{"e"}, Usage: "use the exchange `NAME`, which must exist"},
 		&cli.StringFlag{Name: "key", Aliases: []string{"k", "routing-key"}, Usage: "the routing or binding `KEY` for --exchange"},
@@ -33,12 +41,20 @@ func connect(c *cli.Context) (client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch version := c.String("protocol"); version {
+	protocol, err := protocolOf(c, "protocol")
+	if err != nil {
+		return nil, err
+	}
+	return client.Dial(c.Context, protocol, url, place)
+}
+
+func protocolOf(c *cli.Context, flag string) (client.Protocol, error) {
+	switch version := c.String(flag); version {
 	case "0-9-1", "0.9.1", "091", "amqp091":
-		return client.Dial(c.Context, client.AMQP091, url, place)
+		return client.AMQP091, nil
 	case "1.0", "1-0", "10", "amqp10":
-		return client.Dial(c.Context, client.AMQP10, url, place)
+		return client.AMQP10, nil
 	default:
-		return nil, cmdline.Errorf(c, "--protocol is %q, and must be 0-9-1 or 1.0", version)
+		return 0, cmdline.Errorf(c, "--%s is %q, and must be 0-9-1 or 1.0", flag, version)
 	}
 }

@@ -65,14 +65,23 @@ type Client interface {
 	Close() error
 }
 
-// Dial connects to the broker at an amqp:// or amqps:// URL.
-func Dial(ctx context.Context, protocol Protocol, rawURL string, place Place) (c Client, err error) {
+// ParseURL takes an amqp:// or amqps:// URL apart. Its errors never show the password.
+func ParseURL(rawURL string) (amqp091.URI, error) {
 	uri, err := amqp091.ParseURI(rawURL)
 	if err != nil {
 		if quoting, ok := errors.AsType[*url.Error](err); ok {
 			err = quoting.Err // the whole URL would show the password
 		}
-		return nil, fmt.Errorf("the URL is not like amqp://USER:PASSWORD@HOST:PORT: %w", err)
+		return uri, fmt.Errorf("the URL is not like amqp://USER:PASSWORD@HOST:PORT: %w", err)
+	}
+	return uri, nil
+}
+
+// Dial connects to the broker at an amqp:// or amqps:// URL.
+func Dial(ctx context.Context, protocol Protocol, rawURL string, place Place) (c Client, err error) {
+	uri, err := ParseURL(rawURL)
+	if err != nil {
+		return nil, err
 	}
 	addr := net.JoinHostPort(uri.Host, strconv.Itoa(uri.Port))
 	for giveUp := time.Now().Add(startupWait); ; time.Sleep(startupWait / 40) {

@@ -4,22 +4,20 @@ package httpapi
 
 import (
 	"bytes"
-	"cmp"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
-	"os"
 	"strings"
 	"syscall"
 	"time"
 
 	"github.com/tandemq/tandemq/management/api"
+
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
 )
 
 const (
@@ -45,15 +43,12 @@ func New(rawURL, caFile string) (*Client, error) {
 	}
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	if caFile != "" {
-		text, err := os.ReadFile(caFile)
-		authorities := x509.NewCertPool()
-		if !authorities.AppendCertsFromPEM(text) {
-			return nil, cmp.Or(err, fmt.Errorf("%s holds no PEM certificate", caFile))
+		if transport.TLSClientConfig, err = cmdline.Trust(caFile); err != nil {
+			return nil, err
 		}
 		if u.Scheme != "https" {
 			return nil, errors.New("--ca-file needs an https:// URL")
 		}
-		transport.TLSClientConfig = &tls.Config{RootCAs: authorities}
 	}
 	c := &Client{User: u.User, host: u.Host}
 	c.root = u.Scheme + "://" + u.Host + strings.TrimSuffix(strings.TrimRight(u.EscapedPath(), "/"), "/api") + "/api/"

@@ -111,18 +111,24 @@ func formatDuration(d time.Duration) string { return strings.Replace(d.String(),
 
 // Size is a positive number of bytes, with or without a unit.
 func Size[T int | int64](into *T) Value {
-	return Value{kind: number, initial: unlessZero(int64(*into), formatSize), set: func(text string) error {
-		trimmed := strings.TrimSpace(text)
-		digits := strings.TrimRightFunc(trimmed, unicode.IsLetter)
-		unit := map[string]int64{
-			"": 1, "b": 1, "kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30, "tib": 1 << 40,
-		}[strings.ToLower(trimmed[len(digits):])]
-		n, err := strconv.ParseInt(strings.TrimSpace(digits), 10, 64)
-		if *into = T(n * unit); err != nil || unit == 0 || n <= 0 || n > math.MaxInt64/unit || int64(*into) != n*unit {
-			return fmt.Errorf("is %q, and must be a whole number above 0 of bytes, KiB, MiB or GiB, such as 16MiB", text)
-		}
-		return nil
+	return Value{kind: number, initial: unlessZero(int64(*into), formatSize), set: func(text string) (err error) {
+		*into, err = ParseSize[T](text)
+		return err
 	}}
+}
+
+// ParseSize reads the text of a Size. Its error goes after the setting's name.
+func ParseSize[T int | int64](text string) (T, error) {
+	trimmed := strings.TrimSpace(text)
+	digits := strings.TrimRightFunc(trimmed, unicode.IsLetter)
+	unit := map[string]int64{
+		"": 1, "b": 1, "kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30, "tib": 1 << 40,
+	}[strings.ToLower(trimmed[len(digits):])]
+	n, err := strconv.ParseInt(strings.TrimSpace(digits), 10, 64)
+	if err != nil || unit == 0 || n <= 0 || n > math.MaxInt64/unit || int64(T(n*unit)) != n*unit {
+		return 0, fmt.Errorf("is %q, and must be a whole number above 0 of bytes, KiB, MiB or GiB, such as 16MiB", text)
+	}
+	return T(n * unit), nil
 }
 
 func formatSize(n int64) string {
