@@ -44,7 +44,7 @@ func newConn(socket net.Conn, messages *websocket.Conn, peer net.Addr) *conn {
 
 // receive copies the client's messages to feed, until either of them closes.
 func (c *conn) receive(feed net.Conn) {
-	defer feed.Close()
+	defer func() { _ = c.closePipe(feed) }()
 	defer func() { _ = c.messages.CloseNow() }()
 	buffer := make([]byte, readSize)
 	for {
@@ -81,7 +81,14 @@ func (c *conn) Write(p []byte) (n int, err error) {
 func (c *conn) CloseWrite() error { return c.messages.Close(websocket.StatusNormalClosure, "") }
 
 // Close hangs up at once.
-func (c *conn) Close() error { return errors.Join(c.Conn.Close(), c.input.Close()) }
+func (c *conn) Close() error { return errors.Join(c.Conn.Close(), c.closePipe(c.input)) }
+
+// closePipe closes one end. A deadline's timer would keep the pipe in memory
+// until it rang, and cannot be stopped once either end is closed.
+func (c *conn) closePipe(end net.Conn) error {
+	_ = c.input.SetReadDeadline(time.Time{})
+	return end.Close()
+}
 
 func (c *conn) SetReadDeadline(t time.Time) error { return c.input.SetReadDeadline(t) }
 

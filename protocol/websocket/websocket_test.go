@@ -10,9 +10,12 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"reflect"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
+	"weak"
 
 	"github.com/coder/websocket"
 	"github.com/rs/zerolog"
@@ -181,6 +184,27 @@ func TestMalformedOriginsAreRefused(t *testing.T) {
 	for _, origin := range []string{"https://", "a.test,https://shop.test/", `shop\`} {
 		if _, err := Listen(nil, []string{origin}, zerolog.Nop()); err == nil || !strings.Contains(err.Error(), "websocket-origins") {
 			t.Errorf("%q gives %v", origin, err)
+		}
+	}
+}
+
+func TestADeadlineDoesNotOutliveItsConnection(t *testing.T) {
+	for _, clientFirst := range []bool{false, true} {
+		l, url := serve(t)
+		client, _, err := websocket.Dial(timeout(t), url, nil)
+		must(t, err)
+		t.Cleanup(func() { _ = client.CloseNow() })
+		server, err := l.Accept()
+		must(t, err)
+		must(t, server.SetReadDeadline(time.Now().Add(time.Hour)))
+		if clientFirst {
+			must(t, client.CloseNow())
+			_, _ = server.Read(make([]byte, 1))
+		}
+		_ = server.Close()
+		pipe := weak.Make((*byte)(reflect.ValueOf(server.(*conn).input).UnsafePointer()))
+		for ctx := timeout(t); pipe.Value() != nil; runtime.GC() {
+			must(t, ctx.Err())
 		}
 	}
 }
