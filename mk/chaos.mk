@@ -1,14 +1,16 @@
 SEED ?= $(shell date +%s)
-DURATION ?= 10m
 NODES ?= 3
 
-.PHONY: test-cluster chaos
+.PHONY: test-cluster chaos soak
 
 test: test-cluster
 
 test-cluster: ## Run the end-to-end tests against three nodes
 	TANDEMQ_TEST_TOPOLOGY=cluster $(GO) test ./test
 
-chaos: ## Break a cluster of NODES for DURATION, with the faults that SEED picks
-	TANDEMQ_CHAOS_SEED=$(SEED) TANDEMQ_CHAOS_DURATION=$(DURATION) TANDEMQ_CHAOS_NODES=$(NODES) \
+chaos: ## Break a cluster of NODES for DURATION (10m), with the faults that SEED picks
+	TANDEMQ_CHAOS_SEED=$(SEED) TANDEMQ_CHAOS_DURATION=$(or $(DURATION),10m) TANDEMQ_CHAOS_NODES=$(NODES) \
 		$(GO) test -count=1 -timeout 0 -v -run '^TestFaults$$' ./test/chaos
+
+soak: ## Churn a node and a cluster for DURATION (20m), and check that their use of resources levels off
+	TANDEMQ_SOAK_DURATION=$(or $(DURATION),20m) $(GO) test -count=1 -timeout 0 -v -run '^TestSoak$$' ./test/soak
