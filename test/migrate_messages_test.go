@@ -1,0 +1,195 @@
+package test
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"testing"
+
+	amqp091 "github.com/rabbitmq/amqp091-go"
+
+	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/migrate"
+	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
+	"github.com/tandemq/tandemq/test/internal/harness"
+)
+
+func TestMigrateKeepsPropertiesByteForByte(t *testing.T) {
+	r := newMigrationRig(t)
+	queue := harness.Queue(t, r.from.broker.Publisher.Channel(t), nil)
+	// Go's client library would change or refuse each of these.
+	p := codec091.Properties{
+		Flags:   codec091.HasPriority | codec091.HasContentType | codec091.HasClusterID | codec091.HasHeaders,
+		Headers: []byte("\x01zL\x00\x00\x00\x00\x00\x00\x00\x07\x01aV\x01aV"), ClusterID: []byte("east"),
+	}
+	publisher := open091(t, r.from.broker.Publisher)
+	publisher.write(publish091(codec091.BasicPublish{RoutingKey: queue}, p, "body"), on091(1, &codec091.QueueDeclare{Queue: queue, Passive: true}))
+	expect091[*codec091.QueueDeclareOK](publisher)
+	r.start().end(0)
+
+	consumer := open091(t, r.to.broker.Consumer)
+	consumer.write(on091(1, &codec091.BasicGet{Queue: queue}))
+	expect091[*codec091.BasicGetOK](consumer)
+	if header := consumer.frame().Payload; !bytes.HasSuffix(header, p.Append(nil)) {
+		t.Errorf("the header is %q", header)
+	}
+}
+
+func TestMigrateSurvivesAKill(t *testing.T) {
+	r := newMigrationRig(t)
+	const each = 6000
+	kinds := []string{"classic", "quorum", "stream"}
+	for i := range 6 {
+		r.from.declare(fmt.Sprint("q", i), api.Table{"x-queue-type": kinds[i%3]})
+		r.from.fill(fmt.Sprint("q", i), 0, each)
+	}
+	killed := r.start("--follow")
+	r.to.awaitSome("q2", each/4)
+	killed.kill()
+	r.start().end(0)
+	for _, q := range r.start().end(0).Queues {
+		if q.Moved > 0 {
+			t.Errorf("a further run moved %+v", q)
+		}
+	}
+	repeats := 0
+	for i := range 6 {
+		var arguments amqp091.Table
+		if kinds[i%3] == "stream" {
+			arguments = amqp091.Table{"x-stream-offset": "first"}
+		}
+		repeats += r.to.drainNumbers(fmt.Sprint("q", i), each, arguments)
+	}
+	if repeats > migrate.Window {
+		t.Errorf("%d messages were repeated", repeats)
+	}
+}
+
+func TestMigrateNoticesAReplacedStream(t *testing.T) {
+	r := newMigrationRig(t)
+	replace := func(h *httpRig, messages int) {
+		h.do("DELETE queues/$V/s", nil)
+		h.declare("s", api.Table{"x-queue-type": "stream"})
+		h.fill("s", 0, messages)
+	}
+	replace(r.from, 10)
+	r.start().end(0)
+	replace(r.from, 3)
+	r.start().end(1, "so it is a new stream")
+	r.to.want(204, "DELETE queues/$V/s", nil)
+	r.start().end(0)
+	httpEqual(t, "the repeats", r.to.drainNumbers("s", 3, amqp091.Table{"x-stream-offset": "first"}), 0)
+}
+
+func TestMigrateLeavesWhatWouldBeLost(t *testing.T) {
+	r := newMigrationRig(t, "--max-message-size", "1KiB")
+	r.to.want(201, "PUT vhosts/$V", nil)
+	for name, arguments := range map[string]api.Table{
+		"drops": {"x-max-length": 2}, "rejects": {"x-max-length": 2, "x-overflow": "reject-publish"}, "bytes": {"x-max-length-bytes": 7},
+		"ttl": {"x-message-ttl": 0}, "stream": {"x-queue-type": "stream"},
+	} {
+		r.to.declare(name, arguments)
+		r.from.declare(name, nil)
+		r.from.publish(name, "a", "b", "c")
+	}
+	large := strings.Repeat("x", 2000)
+	r.from.declare("large", api.Table{"x-queue-type": "quorum"})
+	r.from.publish("large", "a", large, "c")
+	r.from.declare("held", nil)
+	r.from.publish("held", "a", "b")
+	held, _, err := r.from.channel().Get("held", false)
+	harness.Check(t, err)
+
+	r.start().end(1, "at its length limit", "larger than configured max size", "message-ttl on TandemQ is 0", "applications hold 1", "7 of 7 queues")
+	for name, want := range map[string][]string{
+		"drops": {"a b", "c"}, "rejects": {"a b", "c"}, "bytes": {"a b", "c"}, "ttl": {"", "a b c"}, "large": {"a", large + " c"}, "held": {"b", ""},
+	} {
+		httpEqual(t, name, []string{r.to.bodies(name), r.from.bodies(name)}, want)
+	}
+	harness.Check(t, held.Reject(true))
+	r.from.awaitReady("held", 1)
+	r.start("--match", "held").end(0)
+}
+
+func TestMigrateSparesAutoDeleteAndBusyQueues(t *testing.T) {
+	r := newMigrationRig(t)
+	ch := r.from.channel()
+	_, err := ch.QueueDeclare("auto", false, true, false, false, nil)
+	harness.Check(t, err)
+	r.from.fill("auto", 0, 600)
+	_, err = ch.QueueDeclare("private", false, false, true, false, nil)
+	harness.Check(t, err)
+	r.from.declare("single", api.Table{"x-single-active-consumer": true})
+	r.from.publish("single", "a", "b")
+	harness.Check(t, ch.Qos(1, 0, false))
+	harness.Next(t, harness.Consume(t, ch, "single"))
+
+	r.start().end(1, "it is exclusive", "single active consumer is still on the source", "is not durable")
+	r.from.awaitReady("auto", 0)
+	harness.Check(t, ch.Close())
+	r.start().end(0)
+	httpEqual(t, "the repeats", r.to.drainNumbers("auto", 600, nil), 0)
+	httpEqual(t, "the messages", r.to.bodies("single"), "a b")
+}
+
+func TestMigrateManyQueuesOverFewConnections(t *testing.T) {
+	r := newMigrationRig(t)
+	const queues = 1200
+	ch, err := r.from.dial().Channel()
+	harness.Check(t, err)
+	for i := range queues {
+		_, err := ch.QueueDeclare(fmt.Sprint(i), false, false, false, true, nil)
+		harness.Check(t, err)
+		harness.Check(t, ch.Publish("", fmt.Sprint(i), false, false, amqp091.Publishing{}))
+	}
+	harness.AwaitDepth(t, ch, fmt.Sprint(queues-1), 1)
+	r.from.want(204, "PUT vhost-limits/$V/max-connections", api.Table{"value": 8})
+	r.start().end(0)
+	httpEqual(t, "the messages", httpAsk[api.VHost](r.to, "GET vhosts/$V", nil).Messages, queues)
+}
+
+func TestMigrateFollows(t *testing.T) {
+	t.Parallel()
+	fixed := func() *harness.Node {
+		n := harness.NewNode(t)
+		n.SetFlag("--listen", harness.FreeAddr(t))
+		n.SetFlag("--http-listen", harness.FreeAddr(t))
+		n.Start(t)
+		return n
+	}
+	source, destination := fixed(), fixed()
+	r := migrationBetween(t, source, brokerOf(destination))
+	r.from.declare("q", nil)
+	r.from.declare("unwanted", nil)
+	r.from.fill("q", 0, 10)
+	run := r.start("--follow")
+	r.to.awaitSome("q", 10)
+	r.to.want(204, "DELETE queues/$V/unwanted", nil)
+	for i, node := range []*harness.Node{source, destination} {
+		harness.Eventually(t, "the acknowledgements", func() bool { return r.from.queue("q").Messages == 0 })
+		node.Stop(t)
+		run.await("trying again")
+		node.Start(t)
+		r.from.fill("q", 10*(i+1), 10*(i+2))
+		r.to.awaitSome("q", uint64(10*(i+2)))
+	}
+	r.from.declare("new", api.Table{"x-queue-type": "stream"})
+	r.from.fill("new", 0, 5)
+	r.to.awaitSome("new", 5)
+	httpEqual(t, "the count", run.interrupt().end(0).Queues[1].Moved, 30)
+	httpEqual(t, "the repeats", r.to.drainNumbers("q", 30, nil), 0)
+	r.to.want(404, "GET queues/$V/unwanted", nil)
+}
+
+func TestMigrateWaitsForABlockedDestination(t *testing.T) {
+	r := newMigrationRig(t, "--disk-free-limit", "1000000TiB")
+	r.from.declare("q", nil)
+	r.from.fill("q", 0, 600)
+	run := r.start()
+	run.await("low on disk")
+	if report := run.interrupt().end(1, "interrupted"); len(report.Queues) != 1 || report.Queues[0].Moved != 0 {
+		t.Errorf("the report is %+v", report)
+	}
+	r.from.awaitReady("q", 600)
+	r.from.drainNumbers("q", 600, nil)
+}
