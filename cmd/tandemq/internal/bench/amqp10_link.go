@@ -1,9 +1,11 @@
 package bench
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"sync/atomic"
 	"time"
@@ -21,10 +23,9 @@ type sender10 struct {
 	header, head []byte
 	key          []byte
 	properties   codec10.Properties
-	transfer     codec10.Transfer
-	settled      bool
-	tag          [4]byte
-	frames       uint32
+	// last ends a message, and more does not.
+	last, more transferForm
+	frames     uint32
 
 	// The broker's flows say at which message and at which frame to stop.
 	messageLimit, frameLimit atomic.Uint32
@@ -32,7 +33,8 @@ type sender10 struct {
 }
 
 func (c *conn10) asSender(p *Plan, to route) (sender, error) {
-	s := &sender10{conn10: c, to: to, settled: p.Confirms == 0, granted: newSignal()}
+	s := &sender10{conn10: c, to: to, granted: newSignal()}
+	s.last, s.more = newTransferForm(p.Confirms == 0, false), newTransferForm(p.Confirms == 0, true)
 	s.header = codec10.Append(nil, &codec10.Header{Durable: p.Persistent})
 	s.frameLimit.Store(c.window)
 	target := &codec10.Target{}
@@ -61,23 +63,44 @@ func (s *sender10) send(number uint64, body []byte) error {
 	s.head = append(codec10.AppendDescriptor(s.head, codec10.DescData), byte(codec10.CodeBinary))
 	s.head = binary.BigEndian.AppendUint32(s.head, uint32(len(body)))
 
-	id := uint32(number)
-	binary.BigEndian.PutUint32(s.tag[:], id)
-	s.transfer = codec10.Transfer{DeliveryID: codec10.Some(id), DeliveryTag: s.tag[:], MessageFormat: codec10.Some[uint32](0), Settled: s.settled}
 	// The least frame size leaves room for the transfer and all of head.
-	const transferSize = 64
+	id := uint32(number)
 	for head := s.head; len(body) > 0; head = nil {
 		if err := s.awaitRoom(id, head != nil); err != nil {
 			return err
 		}
-		part := min(len(body), s.frameMax-transferSize-len(head))
-		s.transfer.More = part < len(body)
+		transfer, part := &s.last, len(body)
+		if room := s.frameMax - codec10.FrameHeaderSize - len(s.more.encoded) - len(head); part > room {
+			transfer, part = &s.more, room
+		}
 		out, mark := codec10.BeginFrame(s.out, codec10.FrameAMQP, 0)
-		out = append(append(codec10.Append(out, &s.transfer), head...), body[:part]...)
+		out = append(append(transfer.append(out, id), head...), body[:part]...)
 		s.out, body = codec10.EndFrame(out, mark), body[part:]
 		s.frames++
 	}
 	return nil
+}
+
+// A transferForm is a transfer that is encoded once, with blanks for its id and its tag.
+type transferForm struct {
+	encoded []byte
+	id, tag int
+}
+
+func newTransferForm(settled, more bool) transferForm {
+	blank := []byte{0xff, 0xff, 0xff, 0xff}
+	encoded := codec10.Append(nil, &codec10.Transfer{
+		DeliveryID: codec10.Some[uint32](math.MaxUint32), DeliveryTag: blank, MessageFormat: codec10.Some[uint32](0), Settled: settled, More: more,
+	})
+	return transferForm{encoded, bytes.Index(encoded, blank), bytes.LastIndex(encoded, blank)}
+}
+
+func (f *transferForm) append(dst []byte, id uint32) []byte {
+	start := len(dst)
+	dst = append(dst, f.encoded...)
+	binary.BigEndian.PutUint32(dst[start+f.id:], id)
+	binary.BigEndian.PutUint32(dst[start+f.tag:], id)
+	return dst
 }
 
 // awaitRoom waits for the session's window and, before a message's first frame, for credit.

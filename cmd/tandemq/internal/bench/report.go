@@ -16,6 +16,7 @@ import (
 type Report struct {
 	Name       string  `json:"name"`
 	Queues     int     `json:"queues"`
+	QueueType  string  `json:"queue_type,omitempty"`
 	Publishers int     `json:"publishers"`
 	Consumers  int     `json:"consumers"`
 	Seconds    float64 `json:"seconds"`
@@ -55,7 +56,7 @@ func (r *run) report(counts Counts, faults Faults, end ending, elapsed time.Dura
 	}
 	rate := func(n uint64) float64 { return math.Round(float64(n)/elapsed.Seconds()*10) / 10 }
 	return &Report{
-		Name: r.plan.Name, Queues: len(r.queues), Publishers: len(r.publishers), Consumers: len(r.consumers),
+		Name: r.plan.Name, Queues: len(r.queues), QueueType: r.plan.QueueType, Publishers: len(r.publishers), Consumers: len(r.consumers),
 		Seconds: elapsed.Round(time.Microsecond).Seconds(), Counts: counts,
 		SendRate: rate(counts.Sent), SendByteRate: rate(counts.Sent * uint64(r.plan.Size)),
 		ReceiveRate: rate(counts.Received), ReceiveByteRate: rate(bytes),
@@ -102,6 +103,9 @@ func (r *Report) Print(w io.Writer) error {
 	switch {
 	case r.Consumers == 0:
 		verdict = fmt.Sprintf("The messages are queued. To drain and check them: tandemq bench --publishers 0 --name %s --queues %d", r.Name, r.Queues)
+		if r.QueueType != "" {
+			verdict += " --queue-type " + r.QueueType
+		}
 	case !r.Complete:
 		verdict = "Nothing was repeated, damaged or out of order. The run ended too early to check for loss."
 	}
