@@ -18,6 +18,8 @@ type Identity struct {
 	// Unconfirmed is why the node could check only its own copy of the user, which
 	// may be old. That is enough to inspect and repair a cluster, and for nothing else.
 	Unconfirmed error
+	// Trusted is set for an Insider that may do anything.
+	Trusted bool
 
 	permissions []access.Permission
 	grant       *oauth.Grant // nil for a stored user

@@ -33,6 +33,7 @@ func allMechanisms() []string {
 type SASL struct {
 	login       *attempt
 	certificate *x509.Certificate // nil unless the client has shown a trusted one
+	insider     *Insider
 	next        func(response []byte) (Step, error)
 }
 
@@ -46,6 +47,7 @@ type Step struct {
 // SASL begins a login by the client at peer. state is nil without TLS.
 func (a *Authenticator) SASL(peer net.Addr, state *tls.ConnectionState) *SASL {
 	s := &SASL{login: a.attemptFrom(peer.String())}
+	s.insider, _ = peer.(*Insider)
 	if state != nil && len(state.VerifiedChains) > 0 {
 		s.certificate = state.VerifiedChains[0][0]
 	}
@@ -59,6 +61,9 @@ func (s *SASL) allows(mechanism string) bool {
 // Mechanisms offers EXTERNAL and ANONYMOUS only where they can succeed, since some
 // clients prefer them even when they have a password.
 func (s *SASL) Mechanisms() []string {
+	if s.insider != nil {
+		return []string{external}
+	}
 	return slices.DeleteFunc(allMechanisms(), func(mechanism string) bool {
 		if mechanism == anonymous && s.allows(anonymous) {
 			_, err := s.login.anonymous(s.login.users.findLocal)
@@ -76,6 +81,10 @@ func (s *SASL) Skip() (*Identity, error) {
 
 // Start takes the client's choice, and its first response if it has sent one.
 func (s *SASL) Start(mechanism string, response []byte) (Step, error) {
+	if s.insider != nil {
+		s.next = func([]byte) (Step, error) { return last(s.login.insider(s.insider)) }
+		return s.Continue(nil)
+	}
 	switch mechanism {
 	case plain:
 		s.next = s.plain

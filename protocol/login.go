@@ -12,9 +12,10 @@ type Login struct {
 	Mechanism string
 	// Identity is nil until the client has logged in.
 	Identity *auth.Identity
+	// VHost is set by Open.
+	VHost string
 
-	conn  *Conn
-	vhost string
+	conn *Conn
 }
 
 // NewLogin begins a connection's login.
@@ -27,15 +28,18 @@ func (l *Login) Open(open *broker.OpenConnection) error {
 	if l.Identity.Unconfirmed != nil {
 		return l.Identity.Unconfirmed
 	}
-	open.User, open.Token = l.Identity.Name, l.Identity.Token(open.VHost)
+	open.User, open.Token, open.Trusted = l.Identity.Name, l.Identity.Token(open.VHost), l.Identity.Trusted
 	open.Transport = open.Transport.With("auth_mechanism", l.Mechanism)
-	l.SASL, l.vhost = nil, open.VHost
+	if _, inside := l.conn.Peer().(*auth.Insider); inside {
+		open.Transport = open.Transport.With(broker.InProcess, true)
+	}
+	l.SASL, l.VHost = nil, open.VHost
 	return l.conn.Open(open)
 }
 
 // Renew puts a new token in force on an open connection. A login by password has nothing to renew.
 func (l *Login) Renew(secret string) error {
-	renewal, err := l.conn.Config.Auth.Renew(l.Identity, l.vhost, secret)
+	renewal, err := l.conn.Config.Auth.Renew(l.Identity, l.VHost, secret)
 	if renewal != nil {
 		l.conn.Submit(renewal)
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/tandemq/tandemq/protocol/bridge"
 	"github.com/tandemq/tandemq/protocol/websocket"
 	"github.com/tandemq/tandemq/server/internal/webport"
+	"github.com/tandemq/tandemq/shovel"
 )
 
 // listen opens a port, and notes its address.
@@ -36,9 +37,8 @@ func (s *Server) nodeName() string {
 	return "tandemq@" + cmp.Or(s.nodeID(), host, "localhost")
 }
 
-// openPorts serves every port. secure is nil without TLS.
-func (s *Server) openPorts(secure *tls.Config) error {
-	clients := &protocol.Config{
+func (s *Server) forClients() *protocol.Config {
+	return &protocol.Config{
 		Log:          s.log,
 		Auth:         s.auth,
 		Limits:       s.config.Limits.forClients(),
@@ -49,9 +49,13 @@ func (s *Server) openPorts(secure *tls.Config) error {
 		Plain:        bridge.Plain,
 		AMQP091:      amqp091.New,
 		AMQP10:       amqp10.New,
-		TLS:          secure,
-		RequireTLS:   s.config.TLS.Required,
 	}
+}
+
+// openPorts serves every port. secure is nil without TLS.
+func (s *Server) openPorts(secure *tls.Config) error {
+	clients := s.forClients()
+	clients.TLS, clients.RequireTLS = secure, s.config.TLS.Required
 	webSockets, serveHTTP, err := s.openHTTP(secure)
 	if err != nil {
 		return err
@@ -72,6 +76,9 @@ func (s *Server) openPorts(secure *tls.Config) error {
 		}
 		listeners = append(listeners, protocol.Serve(clients, tls.NewListener(socket, secure)))
 	}
+	s.shovels = shovel.Start(shovel.Config{Log: s.log, Node: s.nodeName(), Logger: s.config.Logger})
+	s.onClose(s.shovels.Close) // ahead of the listeners, so that the last acknowledgements get through
+	listeners = append(listeners, protocol.Serve(s.forClients(), s.shovels.Door()))
 	serveHTTP()
 	return nil
 }
@@ -120,7 +127,7 @@ func (s *Server) openHTTP(secure *tls.Config) (_ net.Listener, serve func(), _ e
 func (s *Server) forOperators(secure *tls.Config) admin.Config {
 	c := admin.Config{
 		Log: s.log, Ready: s.Ready, Cluster: s.node, Node: s.nodeName(), Version: Version(),
-		Limits: s.config.Limits.forClients(), Resources: s.monitor.Usage,
+		Limits: s.config.Limits.forClients(), Resources: s.monitor.Usage, WakeShovels: s.shovels.Wake,
 		Listeners: map[string]string{"amqp": s.addr, "amqp/ssl": s.tlsAddr, "http": s.httpAddr, "https": s.httpsAddr},
 	}
 	if s.node != nil {

@@ -27,6 +27,7 @@ import (
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/protocol/bridge"
+	"github.com/tandemq/tandemq/shovel"
 	"github.com/tandemq/tandemq/storage"
 )
 
@@ -56,6 +57,7 @@ type Server struct {
 	store   *storage.Store // nil in a cluster
 	auth    *auth.Authenticator
 	monitor *resource.Monitor
+	shovels *shovel.Manager
 	// closers undo the steps of open, and run last to first.
 	closers []func() error
 

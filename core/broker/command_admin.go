@@ -49,6 +49,9 @@ const (
 	LoginsRefuse = "refuse"
 )
 
+// InProcess is in the Transport of a shovel's connection to its own broker, which no mode of logins applies to.
+const InProcess = "in_process"
+
 // DeleteVHost deletes all that is in it, and closes its connections.
 type DeleteVHost struct{ Name string }
 
@@ -92,12 +95,17 @@ type SetPolicy struct {
 type Parameter struct {
 	VHost, Component, Name string
 	Value                  []byte
+	// Holder, unless it is 0, makes the parameter a lock: until that incarnation
+	// has ended, only a command with the same Holder may change or remove it.
+	Holder Incarnation
 }
 
 // SetParameter stores or removes a parameter.
 type SetParameter struct {
 	Parameter
 	Remove bool
+	// IfValue, unless it is empty, must be the value that is stored.
+	IfValue []byte
 }
 
 // Evict closes a client's connection.
@@ -184,10 +192,12 @@ func (p *Parameter) walk(w *codec.Walker) {
 	w.String(&p.Component)
 	w.String(&p.Name)
 	w.Bytes(&p.Value)
+	codec.Uint(w, &p.Holder)
 }
 
 func (c *SetParameter) walk(w *codec.Walker) {
 	w.Flags(&c.Remove)
+	w.Bytes(&c.IfValue)
 	c.Parameter.walk(w)
 }
 

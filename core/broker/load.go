@@ -34,6 +34,7 @@ func Load(s store.Store, inspect message.Inspector) *Machine {
 	l.each(store.QueueState, func(id uint64, w *codec.Walker) { l.queue(id).walkState(w) })
 	l.each(store.Note, func(id uint64, w *codec.Walker) { l.queue(id).LoadNote(w) })
 	l.each(store.Binding, l.loadBinding)
+	l.each(store.Sightings, l.loadSightings)
 	l.each(store.Connection, l.loadConnection)
 	l.each(store.Channel, l.loadChannel)
 	m.eachQueue(func(q *queueState) {

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 
@@ -17,12 +18,24 @@ func (c *SetParameter) administer(m *Machine) (Reply, *Error) {
 	if err := checkName("parameter", c.Name); err != nil {
 		return Reply{}, err
 	}
-	parameters, found := replace(m.parameters.list, c.Parameter, c.Remove, func(p Parameter) bool { return compareParameters(p, c.Parameter) == 0 })
-	if c.Remove && !found {
+	list := m.parameters.list
+	i, found := slices.BinarySearchFunc(list, c.Parameter, compareParameters)
+	switch {
+	case !found && (c.Remove || len(c.IfValue) > 0):
 		return Reply{}, refuse(NotFound, "no parameter '%s'", c.Name)
+	case len(c.IfValue) > 0 && !bytes.Equal(c.IfValue, list[i].Value):
+		return Reply{}, refuse(PreconditionFailed, "parameter '%s' has been changed meanwhile", c.Name)
+	case c.Holder != 0 && m.findUp(c.Holder) < 0, found && list[i].Holder != c.Holder && m.findUp(list[i].Holder) >= 0:
+		return Reply{}, refuse(ResourceLocked, "parameter '%s' is not this node's to change", c.Name)
 	}
-	slices.SortFunc(parameters, compareParameters)
-	m.parameters.list = parameters
+	set, rest := []Parameter{c.Parameter}, list[i:]
+	if found {
+		rest = rest[1:]
+	}
+	if c.Remove {
+		set = nil
+	}
+	m.parameters.list = slices.Concat(list[:i], set, rest)
 	m.changed(&m.parameters, true)
 	return Reply{Created: !found}, nil
 }
@@ -33,6 +46,14 @@ func compareParameters(a, b Parameter) int {
 
 // Parameters returns every parameter. The list is never modified.
 func (m *Machine) Parameters() []Parameter { return m.parameters.list }
+
+// FindParameter looks one up in what Parameters has returned.
+func FindParameter(list []Parameter, vhost, component, name string) (Parameter, bool) {
+	if i, found := slices.BinarySearchFunc(list, Parameter{VHost: vhost, Component: component, Name: name}, compareParameters); found {
+		return list[i], true
+	}
+	return Parameter{}, false
+}
 
 type parameters struct {
 	object

@@ -105,6 +105,7 @@ func (c *DeleteVHost) administer(m *Machine) (Reply, *Error) {
 	}
 	m.parameters.list, _ = replace(m.parameters.list, Parameter{}, true, func(p Parameter) bool { return p.VHost == v.Name })
 	m.changed(&m.parameters, true)
+	m.unwatch(&v.unnamed.destination)
 	v.gone = true
 	delete(m.vhosts, v.Name)
 	store.Forget(m.env.Store, true, store.VHost.Key(v.id))

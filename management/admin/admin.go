@@ -39,6 +39,8 @@ type Config struct {
 	Limits protocol.Limits
 	// Listeners has the host:port of each open port, by api.Listener's protocol.
 	Listeners map[string]string
+	// WakeShovels tells the node that a shovel has been changed.
+	WakeShovels func()
 	// Resources may be nil. So may CertificateExpiry, on a node without TLS.
 	Resources         func() resource.Usage
 	CertificateExpiry func() time.Time

@@ -8,6 +8,7 @@ import (
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/protocol"
+	"github.com/tandemq/tandemq/shovel"
 )
 
 // isBuiltIn reports whether an exchange's name is kept for those that the broker makes.
@@ -26,6 +27,7 @@ func (c *Caller) Export(vhost string) (api.Definitions, error) {
 		queues    []broker.QueueInfo
 		exchanges []broker.ExchangeInfo
 		bindings  []broker.BindingInfo
+		stored    []broker.Parameter
 	)
 	err := c.read(api.Administrator, vhost, func(m *broker.Machine) error {
 		vhosts, users, d.GlobalParameters = c.visible(m, vhost), m.Users(), showGlobalParameters(m)
@@ -33,7 +35,7 @@ func (c *Caller) Export(vhost string) (api.Definitions, error) {
 			queues = slices.Grow(queues, v.Queues)
 			m.EachQueue(v.Name, func(q broker.QueueInfo) { queues = append(queues, q) })
 		}
-		exchanges = exchangesIn(m, vhosts)
+		exchanges, stored = exchangesIn(m, vhosts), m.Parameters()
 		for _, x := range exchanges {
 			bindings = append(bindings, m.BindingsFrom(x.VHost, x.Name)...)
 		}
@@ -66,6 +68,11 @@ func (c *Caller) Export(vhost string) (api.Definitions, error) {
 		d.Bindings[i].PropertiesKey = ""
 	}
 	d.Policies, d.Parameters = showPolicies(vhosts, false), showParameters(vhosts)
+	for _, s := range shovel.Definitions(stored) {
+		if vhost == "" || s.VHost == vhost {
+			d.Parameters = append(d.Parameters, s.Exported())
+		}
+	}
 	if vhost != "" {
 		detach(&d, vhosts[0])
 	} else {

@@ -22,7 +22,7 @@ func FuzzDefinitions(f *testing.F) {
 		if err != nil {
 			return
 		}
-		p := plan{queueTypes: map[string]string{}, mentioned: map[string]bool{}, report: api.ImportReport{Counts: map[string]int{}}}
+		p := plan{mentioned: map[string]bool{}, report: api.ImportReport{Counts: map[string]int{}}}
 		p.read(sections)
 		batch := broker.Batch{Commands: []broker.Command{&broker.Import{Steps: p.steps}}}
 		if err := codec.Decode(codec.Encode(batch.Walk), new(broker.Batch).Walk); err != nil || len(p.origins) != len(p.steps) {

@@ -43,6 +43,7 @@ func importFile(ctx context.Context, log commandlog.Log, vhost string, file []by
 		return p.report, err
 	}
 	err = log.Read(func(m *broker.Machine) {
+		p.parameters = m.Parameters()
 		for _, v := range m.VHosts() {
 			p.vhosts[v.Name] = v.VHost
 		}
@@ -62,9 +63,10 @@ func importFile(ctx context.Context, log commandlog.Log, vhost string, file []by
 
 // A plan is the steps of an import, each with the entry that it comes from.
 type plan struct {
-	into   string                  // the one virtual host, or empty
-	from   string                  // the one that the file names, if into is set
-	vhosts map[string]broker.VHost // the current settings
+	into       string                  // the one virtual host, or empty
+	from       string                  // the one that the file names, if into is set
+	vhosts     map[string]broker.VHost // the current settings
+	parameters []broker.Parameter
 
 	at        api.Problem // the entry being read
 	steps     []broker.ImportStep
@@ -280,6 +282,11 @@ func (p *plan) globalParameter(entry piece) {
 func (p *plan) parameter(entry piece) {
 	var parameter api.Parameter
 	if p.decode(entry, &parameter, "component", "name", "value") && p.place(parameter.Component+" parameter", &parameter.VHost, parameter.Name) {
+		if parameter.Component == api.ShovelComponent {
+			set, _, err := declareShovel(parameter, "", p.parameters)
+			p.add("", err, set)
+			return
+		}
 		commands, err := setParameter(parameter)
 		p.add("", err, commands...)
 	}

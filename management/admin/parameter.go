@@ -8,6 +8,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/shovel"
 )
 
 const (
@@ -38,8 +39,10 @@ func showParameters(vhosts []broker.VHostInfo) []api.Parameter {
 // Parameters lists a component's, or else all but the operator policies.
 func (c *Caller) Parameters(component, vhost string) ([]api.Parameter, error) {
 	vhosts, err := c.settings(api.Policymaker, vhost)
-	component = cmp.Or(component, api.VHostLimitsComponent)
-	return slices.DeleteFunc(showParameters(vhosts), func(p api.Parameter) bool { return p.Component != component }), err
+	_, shovels, failed := c.shovels(api.Policymaker, vhost)
+	return slices.DeleteFunc(append(showParameters(vhosts), each(shovels, shovel.Definition.Masked)...), func(p api.Parameter) bool {
+		return p.Component != component && (component != "" || p.Component == api.OperatorPolicyComponent)
+	}), cmp.Or(err, failed)
 }
 
 // Parameter returns one of a component's parameters.
@@ -67,12 +70,15 @@ func setParameter(p api.Parameter) ([]broker.Command, error) {
 		set, err := setPolicy(policy, true)
 		return []broker.Command{set}, err
 	}
-	return nil, invalid("component %s not found: TandemQ has nothing that would act on it, and takes only %s and %s",
-		p.Component, api.VHostLimitsComponent, api.OperatorPolicyComponent)
+	return nil, invalid("component %s not found: TandemQ has nothing that would act on it, and takes only %s, %s and %s",
+		p.Component, api.ShovelComponent, api.VHostLimitsComponent, api.OperatorPolicyComponent)
 }
 
 // PutParameter refuses a component that nothing acts on.
 func (c *Caller) PutParameter(p api.Parameter) (created bool, err error) {
+	if p.Component == api.ShovelComponent {
+		return c.putShovel(p)
+	}
 	list, err := c.Parameters(p.Component, p.VHost)
 	commands, bad := setParameter(p)
 	if err := cmp.Or(err, bad); err != nil {
@@ -81,8 +87,11 @@ func (c *Caller) PutParameter(p api.Parameter) (created bool, err error) {
 	return !slices.ContainsFunc(list, func(old api.Parameter) bool { return old.Name == p.Name }), c.together(commands)
 }
 
-// DeleteParameter lifts a virtual host's limits, or deletes an operator policy.
+// DeleteParameter lifts a virtual host's limits, or deletes an operator policy or a shovel.
 func (c *Caller) DeleteParameter(component, vhost, name string) error {
+	if component == api.ShovelComponent {
+		return c.DeleteShovel(vhost, name)
+	}
 	p, err := c.Parameter(component, vhost, name)
 	if err != nil {
 		return err

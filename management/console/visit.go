@@ -114,6 +114,9 @@ type navEntry struct {
 // Sections are those that the user's tags allow.
 func (v *visit) Sections() (entries []navEntry) {
 	needs := map[string]string{"Users": api.Administrator, "Cluster": api.Monitoring}
+	if !v.Has(api.Policymaker) {
+		needs["Shovels"] = api.Monitoring
+	}
 	for i, p := range v.console.pages {
 		if (i == 0 || p.section != v.console.pages[i-1].section) && v.Has(cmp.Or(needs[p.section], api.Management)) {
 			entries = append(entries, navEntry{p.section, p.path, p.section == v.page.section})

@@ -33,6 +33,9 @@ func openShop(t *testing.T, e *harness.Endpoint) {
 		c.post("/exchange?name=orders&do=bind", "kind", "queue", "destination", queue, "key", key).is(http.StatusOK)
 	}
 	c.confirm("/policies?do=save", "vhost", "/", "name", "shipping", "pattern", `^shipping\.`, "definition", "max-length = 100000\nmessage-ttl = 86400000").is(http.StatusOK)
+	for name, to := range map[string]string{"archive": "amqp://", "to-warehouse": "amqp://shop:wrong@" + e.Addr} {
+		c.post("/shovels?do=save", "vhost", "/", "name", name, "src-uri", "amqp://", "src-queue", name+".out", "dest-uri", to, "dest-queue", name, "more", "reconnect-delay = 60").is(http.StatusOK)
+	}
 	c.post("/users?do=add", "name", "dashboard", "tag", "monitoring").is(http.StatusOK)
 	c.post("/queue/publish?name=refunds&do=publish", "body", "AAECA/8=", "encoding", "base64").is(http.StatusOK)
 	refunds := e.Sender(t, "/queues/refunds", nil)
@@ -121,6 +124,9 @@ func TestBrowserShowsEveryPage(t *testing.T) {
 		{"default-exchange", "/exchange?name=", ""},
 		{"publish", "/exchange/publish?name=orders", ""},
 		{"routing", "/routing?name=shop&key=order.eu.paid", ""},
+		{"protocols", "/protocols", ""},
+		{"shovels", "/shovels", ""},
+		{"shovel-form", "/shovels?vhost=/&edit=to-warehouse", ""},
 		{"policies", "/policies?vhost=/&edit=shipping", ""},
 		{"users", "/users", "#add > summary"},
 		{"user", "/user?name=guest", ""},

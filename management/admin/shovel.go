@@ -1,0 +1,142 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/shovel"
+)
+
+// shovelStopTimeout bounds a request's wait for the node that runs a shovel.
+const shovelStopTimeout = 5 * time.Second
+
+// shovels returns the definitions that a caller with a tag sees.
+func (c *Caller) shovels(tag, vhost string) (s shovel.Snapshot, list []shovel.Definition, err error) {
+	err = c.read(tag, vhost, func(m *broker.Machine) error {
+		s = shovel.Look(m)
+		return nil
+	})
+	return s, slices.DeleteFunc(shovel.Definitions(s.Parameters), func(d shovel.Definition) bool {
+		return cmp.Or(vhost, d.VHost) != d.VHost || !c.sees(d.VHost)
+	}), err
+}
+
+func (c *Caller) shovel(tag, vhost, name string) (shovel.Snapshot, shovel.Definition, error) {
+	s, list, err := c.shovels(tag, vhost)
+	d, err := only(list, err, missing("shovel", vhost, name), func(d shovel.Definition) bool { return d.Name == name })
+	return s, d, err
+}
+
+// tagToSeeShovels lets in those who may declare them, and monitors.
+func (c *Caller) tagToSeeShovels() string {
+	if c.Has(api.Policymaker) {
+		return api.Policymaker
+	}
+	return api.Monitoring
+}
+
+// Shovels lists the status of each shovel, whichever node runs it.
+func (c *Caller) Shovels(vhost string) ([]api.Shovel, error) {
+	s, list, err := c.shovels(c.tagToSeeShovels(), vhost)
+	return each(list, s.Status), err
+}
+
+// Shovel returns one shovel's status and definition.
+func (c *Caller) Shovel(vhost, name string) (api.Shovel, error) {
+	s, d, err := c.shovel(c.tagToSeeShovels(), vhost, name)
+	status := s.Status(d)
+	status.Component, status.Value = api.ShovelComponent, d.Masked().Value
+	return status, err
+}
+
+func declareShovel(p api.Parameter, owner string, stored []broker.Parameter) (*broker.SetParameter, []shovel.LocalEnd, error) {
+	if len(p.Value) > maxParameterBytes {
+		return nil, nil, invalid("the value is %d bytes, and the limit is %d", len(p.Value), maxParameterBytes)
+	}
+	set, local, err := shovel.Declare(p, owner, stored)
+	if err != nil {
+		return nil, nil, invalid("%v", err)
+	}
+	return set, local, nil
+}
+
+// putShovel gives the local ends the caller's own permissions, or all if that is an administrator.
+func (c *Caller) putShovel(p api.Parameter) (created bool, err error) {
+	var (
+		stored []broker.Parameter
+		vhosts []broker.VHostInfo
+		owner  string
+	)
+	err = c.read(api.Policymaker, p.VHost, func(m *broker.Machine) error {
+		stored, vhosts = m.Parameters(), m.VHosts()
+		return nil
+	})
+	if err != nil {
+		return false, err
+	}
+	if !c.Has(api.Administrator) {
+		owner = c.user.Name
+	}
+	set, local, err := declareShovel(p, owner, stored)
+	for _, end := range local {
+		err = cmp.Or(err, c.mayShovel(end, vhosts))
+	}
+	if err != nil {
+		return false, err
+	}
+	return c.changeShovel(set)
+}
+
+func (c *Caller) mayShovel(end shovel.LocalEnd, vhosts []broker.VHostInfo) error {
+	exists := slices.ContainsFunc(vhosts, func(v broker.VHostInfo) bool { return v.Name == end.VHost })
+	switch {
+	case !exists || !c.Has(api.Administrator) && !c.user.MayEnter(end.VHost):
+		return invalid("user \"%s\" may not connect to vhost \"%s\"", c.user.Name, end.VHost)
+	case c.Has(api.Administrator) || end.HasPassword:
+		return nil
+	case !c.Whoami().Internal:
+		return invalid("a shovel would outlast your token, so a URI without a host needs a user and a password")
+	case cmp.Or(end.User, c.user.Name) != c.user.Name:
+		return invalid("only an administrator may name user '%s' in a URI without a password", end.User)
+	}
+	return nil
+}
+
+// RestartShovel makes a shovel connect anew, and count from zero.
+func (c *Caller) RestartShovel(vhost, name string) error {
+	_, d, err := c.shovel(api.Policymaker, vhost, name)
+	if err == nil {
+		_, err = c.changeShovel(d.Restart())
+	}
+	return err
+}
+
+// DeleteShovel stops a shovel for good. The queues that it has declared stay.
+func (c *Caller) DeleteShovel(vhost, name string) error {
+	_, _, err := c.shovel(api.Policymaker, vhost, name)
+	if err == nil {
+		_, err = c.changeShovel(&broker.SetParameter{Parameter: broker.Parameter{VHost: vhost, Component: api.ShovelComponent, Name: name}, Remove: true})
+	}
+	return err
+}
+
+// changeShovel waits until what ran before has stopped, so that it takes no message that is published after the answer.
+func (c *Caller) changeShovel(set *broker.SetParameter) (created bool, err error) {
+	if created, err = c.administer(api.Policymaker, set.VHost, set); err != nil {
+		return false, err
+	}
+	c.config.WakeShovels()
+	ctx, cancel := context.WithTimeout(c.ctx, shovelStopTimeout)
+	defer cancel()
+	for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
+		var s shovel.Snapshot
+		if c.config.Log.ReadLocal(func(m *broker.Machine) { s = shovel.Look(m) }) != nil || s.Settled(set.VHost, set.Name) {
+			break
+		}
+	}
+	return created, nil
+}

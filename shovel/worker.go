@@ -1,0 +1,63 @@
+package shovel
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+
+	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/shovel/internal/relay"
+	"github.com/tandemq/tandemq/shovel/internal/spec"
+)
+
+// A worker runs one revision of a shovel.
+type worker struct {
+	Definition
+	relay *relay.Relay
+	// last is what has been reported.
+	last report
+	stop context.CancelFunc
+	done chan struct{}
+	// finished is set before done is closed, if the shovel is to be deleted.
+	finished bool
+}
+
+// start goes on from the last report, if that is of the same revision.
+func (t *term) start(d Definition, parsed *spec.Shovel, last report) *worker {
+	logger := t.config.Logger.With().Str("shovel", d.Name).Str("vhost", d.VHost).Logger()
+	config := relay.Config{
+		Shovel: parsed, Name: d.Name, VHost: d.VHost, By: t.brokerName(), Forwarded: last.Forwarded, Remaining: last.Remaining,
+		DialLocal: func(ctx context.Context, u *spec.URI) (net.Conn, error) {
+			return t.door.dial(ctx, auth.Insider{Node: t.config.Node, User: cmp.Or(u.User, d.Owner), Password: u.Password, Checked: u.HasPassword})
+		},
+		Changed: func(state, reason string) {
+			if t.Wake(); reason == "" {
+				logger.Info().Msg("a shovel is " + state)
+			} else {
+				logger.Warn().Str("reason", reason).Msg("a shovel is " + state)
+			}
+		},
+	}
+	if last.Revision != d.Revision {
+		config.Forwarded, config.Remaining = 0, parsed.DeleteAfter
+	}
+	ctx, stop := context.WithCancel(t.ctx)
+	w := &worker{Definition: d, relay: relay.New(config), last: report{Revision: d.Revision, Node: t.config.Node}, stop: stop, done: make(chan struct{})}
+	t.report(w, true)
+	go func() {
+		defer t.Wake()
+		defer close(w.done)
+		defer stop()
+		ctx := ctx
+		if parsed.Lifetime > 0 {
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithDeadline(ctx, d.Declared.Add(parsed.Lifetime))
+			defer cancel()
+		}
+		if w.finished = w.relay.Run(ctx) || errors.Is(ctx.Err(), context.DeadlineExceeded); w.finished {
+			logger.Info().Uint64("forwarded", w.relay.Progress().Forwarded).Msg("a shovel has finished, and is deleted")
+		}
+	}()
+	return w
+}
