@@ -24,8 +24,9 @@ func statusVerbs() []verb {
 	}, {
 		use: "health [CHECK...]", usage: "Run a health check, and fail if it does",
 		about: `The checks are alarms (the default), local-alarms, ready-to-serve-clients, node-is-quorum-critical,
-port-listener PORT, protocol-listener PROTOCOL, certificate-expiration COUNT UNIT and aliveness VHOST.`,
-		examples: "\ncertificate-expiration 4 weeks\naliveness /",
+port-listener PORT, protocol-listener PROTOCOL, certificate-expiration COUNT UNIT and aliveness VHOST.
+The check ready asks /readyz, and needs no login.`,
+		examples: "\nready\ncertificate-expiration 4 weeks\naliveness /",
 		run:      health,
 	}}
 }
@@ -86,6 +87,12 @@ func nodeRow(n api.Node) []string {
 
 func health(c *call) error {
 	check := cmp.Or(c.Args().First(), "alarms")
+	if check == "ready" && c.NArg() == 1 {
+		if err := c.broker.Ready(c.Context.Context); err != nil {
+			return err
+		}
+		return c.report(api.Health{Status: "ok"}, "ok")
+	}
 	path := "health/checks/" + url.PathEscape(check)
 	if check == "aliveness" {
 		path = "aliveness-test"
