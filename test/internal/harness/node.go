@@ -25,6 +25,8 @@ type Node struct {
 	Endpoint
 	// Dir is the process's working directory, and DataDir is inside it.
 	Dir, DataDir string
+	// Program, if it is set, runs in place of the binary under test.
+	Program string
 	// Args follow the binary's name at the next start.
 	Args []string
 	// Env is added to the process's environment.
@@ -105,10 +107,12 @@ func (n *Node) Launch(t testing.TB) {
 	Check(t, n.launch())
 }
 
-func (n *Node) launch() error {
-	binary, err := run.binary()
-	if err != nil {
-		return err
+func (n *Node) launch() (err error) {
+	binary := n.Program
+	if binary == "" {
+		if binary, err = run.binary(); err != nil {
+			return err
+		}
 	}
 	earlier := len(n.Log())
 	log, err := os.OpenFile(n.logPath(), os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)

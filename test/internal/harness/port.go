@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"testing"
 )
 
 // These lie below the range from which kernels pick ports, so no outgoing
@@ -37,4 +38,13 @@ func (n *Node) reserve() (string, error) {
 	}
 	n.claims = append(n.claims, claim)
 	return claim.LocalAddr().String(), nil
+}
+
+// FreeAddr returns a loopback address that is the test's until it ends.
+func FreeAddr(t testing.TB) string {
+	t.Helper()
+	claim, err := reservePort()
+	Check(t, err)
+	t.Cleanup(func() { _ = claim.Close() })
+	return claim.LocalAddr().String()
 }
