@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime"
 	"slices"
 	"syscall"
 
@@ -32,7 +31,7 @@ func main() {
 
 func newApp() *cli.App {
 	commands := slices.Concat(
-		[]*cli.Command{serveCommand(), publishCommand(), consumeCommand()},
+		[]*cli.Command{serveCommand(), publishCommand(), consumeCommand(), benchCommand(), migrateCommand()},
 		operate.Commands(defaultHTTPListen), cmdline.CompletionCommands(), []*cli.Command{versionCommand()},
 	)
 	app := &cli.App{
@@ -57,15 +56,3 @@ func configure(commands []*cli.Command) {
 }
 
 func onUsageError(c *cli.Context, err error, _ bool) error { return cmdline.Errorf(c, "%v", err) }
-
-func versionCommand() *cli.Command {
-	return &cli.Command{
-		Name:   "version",
-		Usage:  "Print the version",
-		Before: cmdline.CheckArguments,
-		Action: func(c *cli.Context) error {
-			_, err := fmt.Fprintf(c.App.Writer, "tandemq %s (%s %s/%s)\n", server.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
-			return err
-		},
-	}
-}
