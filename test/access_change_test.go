@@ -2,6 +2,8 @@ package test
 
 import (
 	"net/url"
+	"regexp"
+	"slices"
 	"testing"
 
 	amqp10 "github.com/Azure/go-amqp"
@@ -237,4 +239,26 @@ func TestAccessLimits(t *testing.T) {
 	accessMust(n.raw10())(t).attach(receiverAttach10("/queues/q"))
 	accessWant(t, accessErr(n.channel()), "(530)", "limit of (2)")
 	accessWant(t, accessThen(n.raw10, accessAttaching(senderAttach10("/queues/q"))), "limit of (2)", string(codec10.NotAllowed))
+}
+
+func TestVHostWarnsOfOrRefuses091Logins(t *testing.T) {
+	t.Parallel()
+	b := harness.Shared(t)
+	n := newAccessTenant(t, b)
+	n.do("PUT /vhosts/@", accessJSON{"amqp091_logins": "warn"})
+	before := accessMust(n.channel())(t)
+	harness.Eventually(t, "a warning that names the user", func() bool {
+		return slices.ContainsFunc(b.Nodes, func(node *harness.Node) bool {
+			return regexp.MustCompile(`"warn".*"user":"` + regexp.QuoteMeta(n.name) + `".*moving to AMQP 1.0`).MatchString(node.Log())
+		})
+	})
+
+	n.do("PUT /vhosts/@", accessJSON{"amqp091_logins": "refuse"})
+	accessWant(t, accessErr(n.dial091()), "(530)", "refuses AMQP 0-9-1 logins")
+	accessMust(n.session())(t)
+	harness.Queue(t, before, nil)
+	n.do("PUT /queues/@/by-http", accessJSON{})
+
+	n.do("PUT /vhosts/@", accessJSON{"amqp091_logins": "allow"})
+	accessMust(n.channel())(t)
 }

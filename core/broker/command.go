@@ -33,6 +33,7 @@ type On struct {
 // OpenConnection is a connection's first command. It is answered on channel 0
 // by Replied, or by Failed if the virtual host does not exist, the user may not
 // enter it, or a limit is reached. The caller has checked the user's password.
+// The reply's Name is LoginsWarn if the virtual host warns of the client's protocol.
 type OpenConnection struct {
 	VHost string
 	User  string

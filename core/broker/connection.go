@@ -51,6 +51,14 @@ func (m *Machine) answer(id ConnID, channel ChannelID, r Reply) {
 	m.effects = append(m.effects, Effect{Conn: id, Channel: channel, Kind: kind, After: m.barrier(), Reply: &r})
 }
 
+// loginMode is what the virtual host makes of a client's protocol.
+func (v *vhost) loginMode(c *OpenConnection) string {
+	if _, inside := c.Transport.Get(InProcess); inside || c.Protocol != message.AMQP091 {
+		return ""
+	}
+	return v.AMQP091Logins
+}
+
 func (c *OpenConnection) applyFor(m *Machine, id ConnID) {
 	if m.findUp(id.Incarnation()) < 0 || m.conns[id] != nil {
 		return
@@ -62,6 +70,8 @@ func (c *OpenConnection) applyFor(m *Machine, id ConnID) {
 		err = refuse(NotAllowed, "vhost %s not found", c.VHost)
 	case conn.rights == nil:
 		err = vhostRefused(c)
+	case v.loginMode(c) == LoginsRefuse:
+		err = refuse(NotAllowed, "vhost '%s' has moved to AMQP 1.0, and refuses AMQP 0-9-1 logins", c.VHost)
 	default:
 		err = m.roomForConnection(c, v)
 	}
@@ -72,7 +82,7 @@ func (c *OpenConnection) applyFor(m *Machine, id ConnID) {
 	conn.object.id = m.env.NewID()
 	m.insertConnection(conn)
 	m.changed(conn, false)
-	m.effects = append(m.effects, Effect{Conn: id, Kind: Replied, Reply: &Reply{}})
+	m.effects = append(m.effects, Effect{Conn: id, Kind: Replied, Reply: &Reply{Name: conn.vhost.loginMode(c)}})
 	if reason := m.Alarm(); reason != "" {
 		m.effects = append(m.effects, Effect{Conn: id, Kind: Blocked, Reply: &Reply{Name: reason}})
 	}

@@ -209,6 +209,10 @@ func (c *connection) performOwn(e *broker.Effect) {
 		c.finish()
 	default:
 		c.opened = true
+		if e.Reply.Name == broker.LoginsWarn {
+			c.Log(zerolog.WarnLevel).Str("vhost", c.login.VHost).Str("user", c.login.Identity.Name).
+				Msg("an AMQP 0-9-1 client has logged in to a virtual host that is moving to AMQP 1.0")
+		}
 		c.send(0, &codec091.ConnectionOpenOK{})
 	}
 }
