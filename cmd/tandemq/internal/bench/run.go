@@ -294,7 +294,7 @@ func (r *run) load(ctx context.Context, progress func(time.Duration, Counts)) (*
 	faults.Lost += r.lost(counts, end)
 	report := r.report(counts, faults, end, elapsed)
 	report.Interrupted = ctx.Err() != nil
-	return report, errors.Join(report.Faults.err(), err, r.surplus(counts, end))
+	return report, errors.Join(report.err(), err, r.surplus(counts, end))
 }
 
 // lost counts the messages that should have arrived by the end.
