@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -26,10 +27,12 @@ import (
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
+	"github.com/tandemq/tandemq/storage/journal"
 )
 
 const (
 	recordKey      = "TandemQ"
+	raftTermKey    = "CurrentTerm"
 	maxSegmentSize = 16 << 20
 	wipeAdvice     = "stop the node and empty its data directory, and it rejoins by itself"
 )
@@ -139,8 +142,8 @@ func (d *directory) open(c Config, state replica.Config) (err error) {
 		return err
 	}
 
-	d.log, err = raftlog.Open(raftlog.Options{FS: disk, Dir: logDir, SegmentSize: int64(min(c.LogSize/16, maxSegmentSize)), Fail: d.fail})
-	if errors.Is(err, raftlog.ErrDamaged) || errors.Is(err, fs.ErrNotExist) {
+	d.log, err = raftlog.Open(journal.Options{FS: disk, Dir: logDir, SegmentSize: int64(min(c.LogSize/16, maxSegmentSize)), Fail: d.fail})
+	if errors.Is(err, journal.ErrDamaged) || errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("%w: %s", err, wipeAdvice)
 	} else if err != nil {
 		return err
@@ -230,8 +233,15 @@ func (d *directory) found(previous string, index, term uint64, members []raft.Se
 // Set implements raft.StableStore. Raft would only log some of its failures.
 func (d *directory) Set(key, value []byte) error { return d.checked(d.bolt.Set(key, value)) }
 
-// SetUint64 implements raft.StableStore.
-func (d *directory) SetUint64(key []byte, n uint64) error { return d.checked(d.bolt.SetUint64(key, n)) }
+// SetUint64 implements raft.StableStore. Raft panics if it cannot save its term, and
+// must not act in that term either. The node is stopping, so the goroutine just ends.
+func (d *directory) SetUint64(key []byte, n uint64) error {
+	err := d.checked(d.bolt.SetUint64(key, n))
+	if err != nil && string(key) == raftTermKey {
+		runtime.Goexit()
+	}
+	return err
+}
 
 // Get implements raft.StableStore.
 func (d *directory) Get(key []byte) ([]byte, error) { return d.bolt.Get(key) }

@@ -19,6 +19,7 @@ import (
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/bridge"
+	"github.com/tandemq/tandemq/storage/journal"
 )
 
 func check(t *testing.T, err error) {
@@ -198,7 +199,7 @@ func TestLongConflictingLogTakesOneSnapshot(t *testing.T) {
 	deposed := nodes[2]
 	term := deposed.Status().Term
 	check(t, deposed.Close())
-	log, err := raftlog.Open(raftlog.Options{FS: vfs.Default, Dir: filepath.Join(deposed.settings.Dir, "raft", "log"), SegmentSize: maxSegmentSize})
+	log, err := raftlog.Open(journal.Options{FS: vfs.Default, Dir: filepath.Join(deposed.settings.Dir, "raft", "log"), SegmentSize: maxSegmentSize})
 	check(t, err)
 	check(t, nodes[0].TransferLeader(t.Context(), "b"))
 	// It gets the real entries of that term, and then many that were never committed.
@@ -322,4 +323,14 @@ func TestReclaimTrimsTheLog(t *testing.T) {
 		return nodes[1].Status().LogBytes < 200<<10
 	})
 	checkDigests(t, nodes...)
+}
+
+func TestNodeThatCannotSaveItsTermStops(t *testing.T) {
+	nodes := startCluster(t)
+	check(t, nodes[2].dir.bolt.Close())
+	check(t, nodes[0].TransferLeader(t.Context(), "b"))
+	eventually(t, "the node to stop", func() bool { return nodes[2].Err() != nil })
+	if err := nodes[2].Close(); !strings.Contains(fmt.Sprint(err), "raft.db") {
+		t.Errorf("it stopped with %v", err)
+	}
 }

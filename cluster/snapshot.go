@@ -147,5 +147,5 @@ func (n *Node) Reclaim(ctx context.Context) error {
 	if r := n.raft.Load(); r != nil {
 		_ = n.wait(r.Snapshot()) // the previous one serves if there is nothing new
 	}
-	return errors.Join(n.trim(0), n.dir.replica.Reclaim(ctx))
+	return errors.Join(n.trim(0), n.dir.log.DropSpares(), n.dir.replica.Reclaim(ctx))
 }

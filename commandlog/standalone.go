@@ -141,19 +141,22 @@ func (l *Standalone) run(stopping <-chan struct{}) (err error) {
 }
 
 type reading struct {
+	// prepare comes first. Its error stops the log.
+	prepare func() error
 	read    func(*broker.Machine)
-	settled bool
 	done    chan struct{}
 }
 
 // Read implements Log.
-func (l *Standalone) Read(read func(*broker.Machine)) error { return l.borrow(read, true) }
+func (l *Standalone) Read(read func(*broker.Machine)) error { return l.borrow(l.catchUp, read) }
 
 // ReadLocal implements Log.
-func (l *Standalone) ReadLocal(read func(*broker.Machine)) error { return l.borrow(read, false) }
+func (l *Standalone) ReadLocal(read func(*broker.Machine)) error {
+	return l.borrow(func() error { return nil }, read)
+}
 
-func (l *Standalone) borrow(read func(*broker.Machine), settled bool) error {
-	r := reading{read, settled, make(chan struct{})}
+func (l *Standalone) borrow(prepare func() error, read func(*broker.Machine)) error {
+	r := reading{prepare, read, make(chan struct{})}
 	for reads := l.reads; ; reads = nil {
 		select {
 		case reads <- r:
@@ -166,16 +169,26 @@ func (l *Standalone) borrow(read func(*broker.Machine), settled bool) error {
 }
 
 func (l *Standalone) lend(r reading) error {
-	if r.settled {
-		if l.applySubmitted(); l.machine.Unsaved() || l.store.Latest() > l.durable {
-			if err := l.sync(); err != nil {
-				return err
-			}
-		}
+	if err := r.prepare(); err != nil {
+		return err
 	}
 	r.read(l.machine)
 	close(r.done)
 	return nil
+}
+
+// catchUp makes all that has been submitted durable.
+func (l *Standalone) catchUp() error {
+	if l.applySubmitted(); l.machine.Unsaved() || l.store.Latest() > l.durable {
+		return l.sync()
+	}
+	return nil
+}
+
+// syncSubmitted is catchUp that also leaves no commit under way.
+func (l *Standalone) syncSubmitted() error {
+	l.applySubmitted()
+	return l.sync()
 }
 
 func (l *Standalone) applySubmitted() {

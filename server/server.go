@@ -44,6 +44,8 @@ type nodeLog interface {
 	// Done is closed if the log fails, and Err then says why.
 	Done() <-chan struct{}
 	Err() error
+	// Reclaim frees the disk space of consumed messages.
+	Reclaim(context.Context) error
 	Close() error
 }
 
@@ -110,7 +112,7 @@ func (s *Server) open(fs vfs.FS) error {
 	}
 	s.monitor = resource.Watch(resource.Config{
 		Log: s.log, Node: s.nodeID(), Disk: fs, Dir: dataDir,
-		MemoryLimit: c.Limits.Memory, DiskFloor: c.Limits.DiskFree, Reclaim: s.reclaim, Logger: c.Logger,
+		MemoryLimit: c.Limits.Memory, DiskFloor: c.Limits.DiskFree, Reclaim: s.log.Reclaim, Logger: c.Logger,
 	})
 	s.onClose(s.monitor.Close)
 	if err := s.loadDefinitions(); err != nil {
@@ -142,13 +144,6 @@ func (s *Server) announce(dataDir string) {
 	if c.Limits.Connections+c.Limits.HTTPConnections > socketRoom() {
 		c.Logger.Warn().Msgf("max-connections and max-http-connections let clients take all %d files that the process may open: raise that limit", resource.FileLimit())
 	}
-}
-
-func (s *Server) reclaim(ctx context.Context) error {
-	if s.node != nil {
-		return s.node.Reclaim(ctx)
-	}
-	return s.store.Reclaim(ctx)
 }
 
 // nodeID is "" if the broker stands alone.

@@ -12,6 +12,8 @@ const (
 	pageCost        = 640
 	messageOverhead = 160
 	deleteCost      = 32
+	// A range delete counts for much, so that it soon frees its room.
+	clearingCost = 1 << 20
 )
 
 func cost(m *message.Message) int { return messageOverhead + len(m.Data) }
@@ -33,11 +35,14 @@ type page struct {
 	known     uint64 // the page overrides the disk
 	live      uint64 // holds a message
 	durable   uint64
-	unwritten uint64 // the message is in no sealed batch
-	deleted   uint64 // the deletion is in no sealed batch
+	unwritten uint64 // the message has not been moved to Pebble
+	deleted   uint64 // the deletion has not
+	// The durable messages that the open epoch has added and removed, for the journal.
+	added, removed uint64
 
 	changed  store.Epoch // the page stays until this is written
 	appended store.Epoch // of the last durable append
+	logged   store.Epoch // of the last change for the journal
 }
 
 // leaving pages have been evicted, and only wait for their changes to be written.
@@ -122,14 +127,16 @@ func (s *Store) dropIfSpent(p *page) {
 	}
 }
 
-// Trim evicts pages until the cache is within its bound. Those with unwritten
-// messages go when the open epoch is written. Call it between commands.
+// Trim evicts pages until the cache is within its bound. Those with changes
+// go once those are in Pebble. Call it between commands.
 func (s *Store) Trim() {
+	s.endMoves()
 	for c := &s.cache; c.bytes > c.limit; {
 		p := c.ring.next
 		c.unlink(p)
-		if p.unwritten&^p.durable != 0 && !s.replicated {
-			s.touch(p, p.bytes, false)
+		if p.unwritten != 0 || p.changed > s.moved {
+			s.touch(p, p.bytes)
+			s.wrote(p.bytes, false)
 		}
 		s.dropIfSpent(p)
 	}

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -24,8 +23,6 @@ type fuse struct {
 	dir    string
 	memory *vfs.MemFS
 	logger zerolog.Logger
-	// lean keeps new log files from taking more room than they fill.
-	lean atomic.Bool
 
 	once  sync.Once
 	cause error // set before blown is closed
@@ -96,20 +93,8 @@ func (f *fuse) Create(name string, category vfs.DiskWriteCategory) (vfs.File, er
 	if !f.guards(name) {
 		return f.FS.Create(name, category)
 	}
-	return f.create(name, func() (vfs.File, error) { return f.FS.Create(name, category) })
-}
-
-func (f *fuse) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (vfs.File, error) {
-	if f.lean.Load() {
-		_ = f.Remove(old) // the next start would
-		return f.Create(name, category)
-	}
-	return f.create(name, func() (vfs.File, error) { return f.FS.ReuseForWrite(old, name, category) })
-}
-
-func (f *fuse) create(name string, open func() (vfs.File, error)) (vfs.File, error) {
-	file := &fusedFile{fuse: f, isTable: strings.HasSuffix(name, ".sst"), lean: f.lean.Load()}
-	if f.try(func() (err error) { file.File, err = open(); return err }) {
+	file := &fusedFile{fuse: f, isTable: strings.HasSuffix(name, ".sst")}
+	if f.try(func() (err error) { file.File, err = f.FS.Create(name, category); return err }) {
 		return file, nil
 	}
 	return f.memory.Create(name, vfs.WriteCategoryUnspecified)
@@ -150,8 +135,8 @@ func (f *fuse) Remove(name string) error {
 // is made again in memory.
 type fusedFile struct {
 	vfs.File
-	fuse          *fuse
-	isTable, lean bool
+	fuse    *fuse
+	isTable bool
 }
 
 func (f *fusedFile) change(change func() error) error {
@@ -182,7 +167,7 @@ func (f *fusedFile) Close() error {
 }
 
 func (f *fusedFile) Preallocate(offset, length int64) error {
-	if f.lean || f.fuse.hasBlown() {
+	if f.fuse.hasBlown() {
 		return nil
 	}
 	return f.File.Preallocate(offset, length)

@@ -80,24 +80,38 @@ func (l *lane) Append(seq uint64, m *message.Message, durable bool) {
 		p.appended = s.open
 	}
 	if s.writesPromptly(p, durable) {
-		s.touch(p, cost(m), durable)
+		s.touch(p, cost(m))
+		s.wrote(cost(m), durable)
+	}
+	if s.ahead != nil && durable {
+		s.log(p).added |= bit
 	}
 }
 
 func (l *lane) Delete(seq uint64, durable bool) {
 	s, p, bit := l.store, l.page(seq/pageSlots), slotBit(seq)
 	freed := s.cache.empty(p, seq)
+	if durable {
+		p.durable |= bit
+	}
+	switch {
+	case p.added&bit != 0:
+		p.added &^= bit
+		s.unsealed -= freed - deleteCost
+	case s.ahead != nil && durable:
+		s.log(p).removed |= bit
+		s.wrote(deleteCost, true)
+	case p.unwritten&bit == 0:
+		s.wrote(deleteCost, durable)
+	}
 	if p.unwritten&bit == 0 {
 		p.deleted |= bit
-		if durable {
-			p.durable |= bit
-		}
-		s.touch(p, deleteCost, durable)
+		s.touch(p, deleteCost)
 		return
 	}
 	p.unwritten &^= bit
 	if s.writesPromptly(p, durable) {
-		s.next.bytes -= freed
+		s.unmoved.bytes -= freed
 	}
 	s.dropIfSpent(p)
 }
@@ -115,13 +129,25 @@ func (l *lane) DeleteRange(from, to uint64) {
 		for seq := max(from, first); seq < min(to, first+pageSlots); seq++ {
 			s.cache.empty(p, seq)
 			p.unwritten &^= slotBit(seq)
+			p.added &^= slotBit(seq)
 		}
 		s.dropIfSpent(p)
 	}
 	c := &clearing{l, from, to, l.spilled}
 	l.cleared = append(l.cleared, c)
-	s.next.clearings = append(s.next.clearings, c)
+	s.unmoved.clearings = append(s.unmoved.clearings, c)
+	s.unmoved.bytes += clearingCost
 	s.wrote(deleteCost, true)
+	if s.ahead != nil {
+		s.ahead.open.clearings = append(s.ahead.open.clearings, c)
+	}
+}
+
+func (l *lane) Release() {
+	l.tail = nil
+	for _, p := range l.pages {
+		l.store.dropIfSpent(p)
+	}
 }
 
 func (l *lane) Next(from, to uint64) (store.Entry, bool) {

@@ -40,7 +40,7 @@ func pebbleOptions(o Options, lock *pebble.Lock, disk *fuse) *pebble.Options {
 		Logger:        pebbleLogger{o.Logger},
 		// Named, so that a newer Pebble does not upgrade the files by itself.
 		FormatMajorVersion: pebble.FormatValueSeparation,
-		DisableWAL:         o.Replicated,
+		DisableWAL:         true, // the journal, or Raft's log, replays what is not flushed
 		// Without cgo these live on the Go heap. Lanes read ahead by themselves.
 		CacheSize:                   4 << 20,
 		MemTableSize:                8 << 20,
@@ -77,13 +77,6 @@ func MakeDir(disk vfs.FS, dir string) error {
 		return err
 	}
 	return syncDir(disk, parent)
-}
-
-func (s *Store) writeOptions(durable bool) *pebble.WriteOptions {
-	if durable && !s.replicated {
-		return pebble.Sync
-	}
-	return pebble.NoSync
 }
 
 func (s *Store) get(key []byte) ([]byte, bool) {

@@ -11,8 +11,6 @@ import (
 const (
 	// worthReclaiming is the least that a compaction is asked to free.
 	worthReclaiming = 128 << 10
-	// keptLogs is more log files than Pebble keeps for reuse.
-	keptLogs = 5
 )
 
 // Reclaim gives the room of deleted messages back to the disk, which Pebble does
@@ -20,12 +18,8 @@ const (
 // that is nearly full. It may run beside the goroutine that owns the store.
 func (s *Store) Reclaim(ctx context.Context) (err error) {
 	defer Recover(&err)
-	s.fuse.lean.Store(true)
-	defer s.fuse.lean.Store(false)
-	for range keptLogs {
-		if err := s.Flush(); err != nil {
-			return err
-		}
+	if err := s.Flush(); err != nil {
+		return err
 	}
 	for _, space := range []byte{durableSpace, transientSpace} {
 		end := []byte{space, messageKind + 1}

@@ -21,10 +21,13 @@ type change struct {
 	key, value []byte
 	in         *records
 	epoch      store.Epoch
+	slot       int // among the unmoved changes
 	deleted    bool
 }
 
 const changeOverhead = 128
+
+func (c *change) cost() int { return changeOverhead + len(c.key) + len(c.value) }
 
 func newRecords(s *Store, space byte) *records {
 	less := func(a, b *change) bool { return bytes.Compare(a.key, b.key) < 0 }
@@ -49,9 +52,19 @@ func (r *records) Delete(key []byte) { r.set(&change{key: key, deleted: true}) }
 func (r *records) set(c *change) {
 	s := r.store
 	c.in, c.epoch = r, s.open
-	r.pending.ReplaceOrInsert(c)
-	s.next.changes = append(s.next.changes, c)
-	s.wrote(changeOverhead+len(c.key)+len(c.value), r.space == durableSpace)
+	if old, ok := r.pending.ReplaceOrInsert(c); ok && old.epoch > s.moved {
+		c.slot = old.slot
+		s.unmoved.changes[c.slot] = c
+		s.unmoved.bytes -= old.cost()
+	} else {
+		c.slot = len(s.unmoved.changes)
+		s.unmoved.changes = append(s.unmoved.changes, c)
+	}
+	s.unmoved.bytes += c.cost()
+	s.wrote(c.cost(), r.space == durableSpace)
+	if s.ahead != nil && r.space == durableSpace {
+		s.ahead.open.changes = append(s.ahead.open.changes, c)
+	}
 }
 
 func (r *records) isNewest(c *change) bool {

@@ -1,10 +1,12 @@
 // Package storage keeps the state machine's records and messages in Pebble.
 //
 // Writes collect in memory, where reads see them at once. Seal closes an epoch
-// of writes, which another goroutine commits as one atomic batch. A message that
-// is deleted before its epoch is sealed never reaches the disk.
+// of writes, which another goroutine commits atomically. A replica commits them
+// to Pebble. A standalone node commits them to a journal, and moves many epochs
+// to Pebble together. A message that is deleted before then never reaches Pebble.
 //
 //	0x00 "format"                          the format version, in decimal
+//	0x00 "journal"                         the last entry of the journal that Pebble has
 //	'd' 'r' key                            a durable record
 //	'd' 'm' queue(8) priority(1) seq(8)    a durable message; big-endian numbers
 //	't' ...                                the same two, transient
@@ -64,10 +66,14 @@ type Store struct {
 	durable, transient *records
 	cache              cache
 
-	// Epochs up to written are in Pebble. At most one more is sealed.
-	open, written, latest store.Epoch
-	next                  *Batch // the open epoch's changes
-	spare                 []write
+	ahead *writeAhead // nil in a replica
+
+	// Epochs up to moved are on their way to Pebble, and those up to written are in it.
+	open, latest, moved, written store.Epoch
+	// unsealed estimates the bytes of the open epoch, and unmoved has all after moved.
+	unsealed int
+	unmoved  *changeSet
+	moves    []*move // under way, oldest first
 }
 
 // Open opens the store in a directory, or creates it.
@@ -78,7 +84,7 @@ func Open(o Options) (_ *Store, err error) {
 	if o.CacheBytes == 0 {
 		o.CacheBytes = defaultCacheBytes
 	}
-	s := &Store{fuse: newFuse(o), disk: o.FS, dir: o.Dir, replicated: o.Replicated, open: 1, next: new(Batch)}
+	s := &Store{fuse: newFuse(o), disk: o.FS, dir: o.Dir, replicated: o.Replicated, open: 1, unmoved: new(changeSet)}
 	s.durable, s.transient = newRecords(s, durableSpace), newRecords(s, transientSpace)
 	s.cache.init(o.CacheBytes)
 	if s.lock, err = lockDir(o.FS, o.Dir); err != nil {
@@ -102,13 +108,16 @@ func (s *Store) start(o Options) (err error) {
 	if err = s.checkFormat(); err != nil || o.Replicated {
 		return err
 	}
+	if err = s.openJournal(); err != nil {
+		return err
+	}
 	from, to := []byte{transientSpace}, []byte{transientSpace + 1}
 	found := false
 	s.iterate(from, to, func(it *pebble.Iterator) { found = it.First() })
 	if !found {
 		return nil
 	}
-	return s.db.DeleteRange(from, to, pebble.Sync)
+	return s.db.DeleteRange(from, to, pebble.NoSync)
 }
 
 func (s *Store) checkFormat() error {
@@ -124,13 +133,10 @@ func (s *Store) checkFormat() error {
 	if s.iterate(nil, nil, func(it *pebble.Iterator) { foreign = it.First() }); foreign {
 		return errors.New("it holds a database that is not TandemQ's")
 	}
-	if err := s.db.Set([]byte(formatKey), strconv.AppendInt(nil, codec.FormatVersion, 10), s.writeOptions(true)); err != nil {
+	if err := s.db.Set([]byte(formatKey), strconv.AppendInt(nil, codec.FormatVersion, 10), pebble.NoSync); err != nil {
 		return err
 	}
-	if s.replicated {
-		return s.db.Flush()
-	}
-	return nil
+	return s.db.Flush()
 }
 
 // Close releases the directory. It keeps only what has been committed.
@@ -140,8 +146,8 @@ func (s *Store) Close() (err error) {
 	if s.db == nil {
 		return nil
 	}
-	if !s.replicated && s.fuse.err() == nil {
-		err = s.db.Flush() // damage to a log file can pass for a write that a crash cut short
+	if s.ahead != nil {
+		err = s.closeJournal()
 	}
 	return errors.Join(err, s.db.Close())
 }

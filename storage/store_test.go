@@ -57,6 +57,11 @@ func (r *trial) finishCommit() {
 
 func (r *trial) restart() {
 	r.finishCommit()
+	if disk := r.options.FS.(*vfs.MemFS); !r.options.Replicated && r.random.IntN(2) == 0 {
+		r.sealed = r.store.seal(r.random.IntN(2) == 0)
+		r.finishCommit()
+		r.options.FS = disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 50 * r.random.IntN(3), RNG: r.random})
+	}
 	check(r, r.store.Sync())
 	check(r, r.store.Flush())
 	check(r, r.store.Close())
@@ -127,10 +132,12 @@ func (r *trial) step() {
 		delete(r.records, key)
 		r.store.Durable().Delete([]byte(key))
 	case n < 700 && r.sealed == nil:
-		r.sealed = r.store.Seal()
+		r.sealed = r.store.seal(r.options.Replicated || n%4 == 0)
 	case n < 700:
 		r.finishCommit()
 	case n < 703:
+		check(r, r.store.Flush())
+	case n < 708:
 		r.restart()
 	default:
 		r.compareLane()
@@ -144,7 +151,7 @@ func TestCacheSizeAndWriteLagChangeNoRead(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			r := &trial{
 				T: t, random: rand.New(rand.NewPCG(seed, 0)), messages: map[uint64]*message.Message{}, records: map[string]string{},
-				options: Options{Dir: "/s", FS: vfs.NewMem(), Replicated: seed%2 == 1, CacheBytes: []int{1, 20_000, 0}[seed%3]},
+				options: Options{Dir: "/s", FS: vfs.NewCrashableMem(), Replicated: seed%2 == 1, CacheBytes: []int{1, 20_000, 0}[seed%3]},
 			}
 			r.store = mustOpen(t, r.options)
 			r.lane = r.store.Lane(7, 1)
@@ -172,6 +179,52 @@ func TestTransientMessagesReachTheDiskOnlyByOverflow(t *testing.T) {
 	}
 }
 
+func TestJournalStaysShortAndKeepsWhatPebbleLacks(t *testing.T) {
+	disk := vfs.NewCrashableMem()
+	s := mustOpen(t, Options{Dir: "/s", FS: disk})
+	defer s.Close()
+	const count, held = 3 * maxReplay >> 20, 2
+	l := s.Lane(1, 0)
+	for seq := range uint64(count) {
+		if l.Append(seq, &message.Message{Data: bytes.Repeat([]byte{byte(seq)}, 1<<20)}, true); seq >= held {
+			l.Delete(seq-held, true)
+		}
+		b := s.Seal()
+		check(t, b.Commit())
+		s.Written(b)
+	}
+	check(t, s.ahead.awaitMove())
+	if size := s.ahead.log.Size(); size > maxReplay+2*segmentSize {
+		t.Errorf("the journal has %d bytes", size)
+	}
+	after := mustOpen(t, Options{Dir: "/s", FS: disk.CrashClone(vfs.CrashCloneCfg{})})
+	defer after.Close()
+	for from, seq := uint64(0), uint64(count-held); seq < count; from, seq = seq+1, seq+1 {
+		if e, ok := after.Lane(1, 0).Next(from, count); !ok || e.Seq != seq || e.Message.Data[0] != byte(seq) {
+			t.Fatalf("found message %d (%v), want %d", e.Seq, ok, seq)
+		}
+	}
+}
+
+func TestDamagedJournalIsReportedByName(t *testing.T) {
+	disk := vfs.NewCrashableMem()
+	s := mustOpen(t, Options{Dir: "/s", FS: disk})
+	defer s.Close()
+	s.Lane(1, 0).Append(0, &message.Message{Data: make([]byte, 1000)}, true)
+	check(t, s.Seal().Commit())
+	killed := disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: 100, RNG: rand.New(rand.NewPCG(0, 0))})
+	names, err := killed.List("/s/journal")
+	check(t, err)
+	path := "/s/journal/" + names[0]
+	f, err := killed.OpenReadWrite(path, vfs.WriteCategoryUnspecified)
+	check(t, err)
+	_, err = f.WriteAt([]byte("rot"), 500)
+	check(t, err)
+	if _, err := Open(Options{Dir: "/s", FS: killed}); err == nil || !strings.Contains(err.Error(), path+" is damaged") {
+		t.Errorf("got %v, want an error that names %s", err, path)
+	}
+}
+
 func TestOpenRefuses(t *testing.T) {
 	for want, prepare := range map[string]func(*Store) error{
 		"in use by another broker": func(s *Store) error {
@@ -179,12 +232,12 @@ func TestOpenRefuses(t *testing.T) {
 			return nil
 		},
 		`format version "999"`: func(s *Store) error {
-			check(t, s.db.Set([]byte(formatKey), []byte("999"), pebble.Sync))
+			check(t, s.db.Set([]byte(formatKey), []byte("999"), pebble.NoSync))
 			return s.Close()
 		},
 		"not TandemQ's": func(s *Store) error {
-			check(t, s.db.Delete([]byte(formatKey), pebble.Sync))
-			check(t, s.db.Set([]byte("other"), nil, pebble.Sync))
+			check(t, s.db.Delete([]byte(formatKey), pebble.NoSync))
+			check(t, s.db.Set([]byte("other"), nil, pebble.NoSync))
 			return s.Close()
 		},
 	} {
@@ -199,7 +252,7 @@ func TestOpenRefuses(t *testing.T) {
 func TestDamagedMessageIsReportedByName(t *testing.T) {
 	s := mustOpen(t, Options{Dir: "/s", FS: vfs.NewMem()})
 	defer s.Close()
-	check(t, s.db.Set(laneID{3, 0}.key(nil, true, 5), []byte{200}, pebble.Sync))
+	check(t, s.db.Set(laneID{3, 0}.key(nil, true, 5), []byte{200}, pebble.NoSync))
 	err := func() (err error) {
 		defer Recover(&err)
 		s.Lane(3, 0).Next(0, 10)
@@ -221,7 +274,25 @@ func BenchmarkDurableRound(b *testing.B) {
 			l.Delete(seq-batch, true)
 		}
 		if seq%batch == batch-1 {
-			check(b, s.Sync())
+			sealed := s.Seal()
+			check(b, sealed.Commit())
+			s.Written(sealed)
+		}
+	}
+}
+
+func TestAReleasedLaneLeavesTheCache(t *testing.T) {
+	s := mustOpen(t, Options{Dir: "data", FS: vfs.NewMem()})
+	defer s.Close()
+	for queue, durable := range []bool{false, true} {
+		l := s.Lane(uint64(queue), 0)
+		l.Append(0, &message.Message{Durable: durable}, durable)
+		check(t, s.Sync())
+		l.Delete(0, durable)
+		l.Release()
+		check(t, s.Sync())
+		if s.cache.bytes != 0 {
+			t.Errorf("durable %v: the cache still holds %d bytes", durable, s.cache.bytes)
 		}
 	}
 }

@@ -66,6 +66,7 @@ func (q *Queue) Delete() {
 		if q.Len() > 0 {
 			q.clear(l, l.floor, l.tail)
 		}
+		l.Release()
 	}
 	if q.indexFrom != message.Never {
 		q.env.Discard(q.id, q.durable, store.Expiry)

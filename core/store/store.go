@@ -50,6 +50,8 @@ type Lane interface {
 	// DeleteRange removes the messages in [from, to) in one short step.
 	// The ranges given to one lane do not overlap.
 	DeleteRange(from, to uint64)
+	// Release frees the memory of an emptied lane that will not be used again.
+	Release()
 }
 
 // An Entry is a message in its lane.

@@ -297,6 +297,14 @@ func (n *Network) takeIdle(to Member) *Conn {
 func (n *Network) putIdle(to Member, c *Conn) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	for former, conns := range n.idle {
+		if former.Node == to.Node && former != to { // it was wiped or has moved
+			for _, stale := range conns {
+				stale.Close()
+			}
+			delete(n.idle, former)
+		}
+	}
 	if len(n.idle[to]) == maxIdle {
 		c.Close()
 		return

@@ -39,6 +39,9 @@ func (t *Transport) Handle(c *peer.Conn, kind peer.Kind, payload []byte) error {
 		if err = codec.Decode(payload, b.walk); err == nil {
 			a, err = t.deliver(&raft.RequestPreVoteRequest{RPCHeader: from, Term: b.term, LastLogIndex: b.lastIndex, LastLogTerm: b.lastTerm})
 		}
+		if err == nil && !a.success {
+			t.rivals.Add(1)
+		}
 	case peer.TimeoutNow:
 		a, err = t.deliver(&raft.TimeoutNowRequest{RPCHeader: from})
 	default:

@@ -32,6 +32,7 @@ const (
 	// Raft alone would send heartbeats more often, and to each follower at another moment.
 	heartbeatPeriod = 100 * time.Millisecond
 	retryDelay      = 50 * time.Millisecond
+	longestRound    = 800 * time.Millisecond // of an election
 	// A node whose disk has stalled for this long stands for no election, or sends no heartbeats.
 	candidateStall = 300 * time.Millisecond
 	leaderStall    = 3 * time.Second
@@ -62,6 +63,8 @@ type Transport struct {
 	requests   chan raft.RPC
 	heartbeat  atomic.Pointer[func(raft.RPC)]
 	installing sync.Mutex
+	// rivals counts the pre-votes that this node has refused.
+	rivals atomic.Uint64
 
 	announced, heard atomic.Pointer[notice]
 	learn            Signal
@@ -177,9 +180,18 @@ func (t *Transport) RequestVote(_ raft.ServerID, address raft.ServerAddress, r *
 	return err
 }
 
-// RequestPreVote implements raft.WithPreVote.
+// RequestPreVote implements raft.WithPreVote. A member refuses until it has missed
+// the leader itself. If it then stands with a shorter log, it is refused in turn, and
+// Raft would leave both waiting for the next round. So it is asked again at once.
 func (t *Transport) RequestPreVote(_ raft.ServerID, address raft.ServerAddress, r *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse) error {
-	a, err := t.canvass(address, peer.PreVote, ballot{term: r.Term, lastIndex: r.LastLogIndex, lastTerm: r.LastLogTerm})
+	b, rivals := ballot{term: r.Term, lastIndex: r.LastLogIndex, lastTerm: r.LastLogTerm}, t.rivals.Load()
+	a, err := t.canvass(address, peer.PreVote, b)
+	for end := time.Now().Add(longestRound); err == nil && !a.success && a.term < r.Term && time.Now().Before(end) && peer.Sleep(t.ctx, retryDelay); {
+		if now := t.rivals.Load(); now != rivals {
+			rivals = now
+			a, err = t.canvass(address, peer.PreVote, b)
+		}
+	}
 	response.Term, response.Granted = a.term, a.success
 	return err
 }

@@ -1,4 +1,4 @@
-package raftlog
+package journal
 
 import (
 	"bytes"
@@ -12,9 +12,6 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
-	"github.com/hashicorp/raft"
-
-	"github.com/tandemq/tandemq/storage"
 )
 
 const segmentSize = 16 << 10
@@ -27,8 +24,11 @@ func check(t testing.TB, err error) {
 }
 
 func open(disk vfs.FS, fail func(error)) (*Log, error) {
-	if err := storage.MakeDir(disk, "/log"); err != nil {
+	if err := disk.MkdirAll("/log", 0o750); err != nil {
 		return nil, err
+	}
+	if root, err := disk.OpenDir("/"); err != nil || root.Sync() != nil {
+		return nil, errors.Join(err, errors.New("cannot sync the root"))
 	}
 	return Open(Options{FS: disk, Dir: "/log", SegmentSize: segmentSize, Fail: fail})
 }
@@ -39,9 +39,9 @@ func mustOpen(t *testing.T, disk vfs.FS) *Log {
 	return l
 }
 
-func entry(index, term uint64, size int) *raft.Log {
+func entry(index, term uint64, size int) *Entry {
 	data := bytes.Repeat(fmt.Appendf(nil, "%d.%d ", index, term), size)[:size]
-	return &raft.Log{Index: index, Term: term, Data: data, AppendedAt: time.UnixMilli(int64(index))}
+	return &Entry{Index: index, Term: term, Data: data, At: time.UnixMilli(int64(index))}
 }
 
 // A trial compares a log with a slice. The log must hold all after covered, and may hold more.
@@ -50,7 +50,7 @@ type trial struct {
 	random               *rand.Rand
 	disk                 *vfs.MemFS
 	log                  *Log
-	model                []*raft.Log // by index
+	model                []*Entry // by index
 	term, covered, floor uint64
 }
 
@@ -62,7 +62,7 @@ func (r *trial) step() {
 	case n < 60:
 		for range 1 + r.random.IntN(5) {
 			r.model = append(r.model, entry(r.last()+1, r.term, r.random.IntN(3000)))
-			check(r, r.log.StoreLog(r.model[r.last()]))
+			check(r, r.log.Append(r.model[r.last()]))
 		}
 	case n < 75:
 		check(r, r.log.Await(r.Context(), within))
@@ -77,7 +77,7 @@ func (r *trial) step() {
 		r.covered = within + r.random.Uint64N(10)
 		r.floor = r.covered
 		check(r, r.log.DropThrough(r.floor))
-		r.model = append(r.model, make([]*raft.Log, max(r.floor, r.last())-r.last())...)
+		r.model = append(r.model, make([]*Entry, max(r.floor, r.last())-r.last())...)
 	default:
 		r.crash()
 	}
@@ -96,14 +96,14 @@ func (r *trial) crash() {
 }
 
 func (r *trial) compare() {
-	first, last := r.log.bounds()
+	first, last := r.log.Bounds()
 	if r.covered < r.last() && (first > r.covered+1 || last != r.last()) || first != 0 && first <= r.floor {
 		r.Fatalf("the log has %d to %d, want all from %d to %d", first, last, r.covered+1, r.last())
 	}
 	for index := max(first, 1); index <= last; index++ {
-		var got raft.Log
-		check(r, r.log.GetLog(index, &got))
-		if want := r.model[index]; got.Term != want.Term || !bytes.Equal(got.Data, want.Data) || !got.AppendedAt.Equal(want.AppendedAt) {
+		var got Entry
+		check(r, r.log.Get(index, &got))
+		if want := r.model[index]; got.Term != want.Term || !bytes.Equal(got.Data, want.Data) || !got.At.Equal(want.At) {
 			r.Fatalf("entry %d has term %d and %.20q, want %d and %.20q", index, got.Term, got.Data, want.Term, want.Data)
 		}
 	}
@@ -112,7 +112,7 @@ func (r *trial) compare() {
 func TestPowerLossKeepsWhatWasSynced(t *testing.T) {
 	for seed := range uint64(20) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			r := &trial{T: t, random: rand.New(rand.NewPCG(seed, 0)), disk: vfs.NewCrashableMem(), model: []*raft.Log{nil}, term: 1}
+			r := &trial{T: t, random: rand.New(rand.NewPCG(seed, 0)), disk: vfs.NewCrashableMem(), model: []*Entry{nil}, term: 1}
 			r.log = mustOpen(t, r.disk)
 			for range 300 {
 				r.step()
@@ -124,12 +124,12 @@ func TestPowerLossKeepsWhatWasSynced(t *testing.T) {
 }
 
 func TestDamageIsNotTakenForTheEnd(t *testing.T) {
-	for name, index := range map[string]uint64{"in an old segment": 3, "in the last segment": 18} {
+	for name, index := range map[string]uint64{"in an old segment": 3, "in the last segment": 18, "in the last entry": 20} {
 		t.Run(name, func(t *testing.T) {
 			disk := vfs.NewMem()
 			l := mustOpen(t, disk)
 			for i := range uint64(20) {
-				check(t, errors.Join(l.StoreLog(entry(i+1, 1, 1000)), l.Await(t.Context(), i+1)))
+				check(t, errors.Join(l.Append(entry(i+1, 1, 1000)), l.Await(t.Context(), i+1)))
 			}
 			s := l.segments[slices.IndexFunc(l.segments, func(s *segment) bool { return index < s.next() })]
 			_, err := s.file.WriteAt([]byte("rot"), s.offset(index)+100)
@@ -153,8 +153,8 @@ func TestFailedSyncIsReportedAndFinal(t *testing.T) {
 	check(t, err)
 	defer l.Close()
 	broken.Store(true)
-	check(t, l.StoreLog(entry(1, 1, 10)))
-	for _, err := range []error{l.Await(t.Context(), 1), <-failures, l.StoreLog(entry(2, 1, 10))} {
+	check(t, l.Append(entry(1, 1, 10)))
+	for _, err := range []error{l.Await(t.Context(), 1), <-failures, l.Append(entry(2, 1, 10))} {
 		if !errors.Is(err, errorfs.ErrInjected) || l.Synced() != 0 {
 			t.Errorf("got %v with %d synced, want the disk's error", err, l.Synced())
 		}
@@ -168,7 +168,7 @@ func FuzzSegment(f *testing.F) {
 		s := segment{first: 1, salt: seed.salt}
 		_ = s.scan(content)
 		for index := s.first; index < s.next(); index++ {
-			var e raft.Log
+			var e Entry
 			if record := content[s.offset(index):s.offset(index+1)]; s.parse(record, &e) != len(record) || e.Index != index {
 				t.Errorf("entry %d was found, and cannot be read", index)
 			}

@@ -1,12 +1,12 @@
-// Package raftlog keeps Raft's entries in a directory of segment files.
+// Package journal keeps numbered entries in a directory of segment files. It is
+// Raft's log in a cluster, and the store's write-ahead log on a standalone node.
 //
-// An append returns before it is on disk, so that a leader syncs while its
-// followers do. Whoever acknowledges, applies or announces an entry must Await it
-// first. Entries that are not commands steer Raft itself, and are synced at once.
+// Append returns before the entries are on disk, so that a leader syncs while its
+// followers do. Whoever acknowledges, applies or announces one must Await it first.
 //
 // Nothing is rewritten in place: a segment overrides all that earlier ones hold
 // from its first index on. A Log is safe for concurrent use, and is not an API.
-package raftlog
+package journal
 
 import (
 	"context"
@@ -17,7 +17,6 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
-	"github.com/hashicorp/raft"
 )
 
 const (
@@ -27,7 +26,10 @@ const (
 	entryOverhead = 512
 )
 
-var errClosed = errors.New("the Raft log is closed")
+var errClosed = errors.New("the log is closed")
+
+// ErrNotFound says that an index is out of the log's bounds.
+var ErrNotFound = errors.New("the log has no such entry")
 
 // Options say where and how a log is kept.
 type Options struct {
@@ -38,7 +40,15 @@ type Options struct {
 	Fail func(error)
 }
 
-// A Log implements raft.LogStore.
+// An Entry is one record. The log gives no meaning to Term, At and Type.
+type Entry struct {
+	Index, Term uint64
+	At          time.Time
+	Type        uint8
+	Data        []byte
+}
+
+// A Log is the entries from some first index to its last.
 type Log struct {
 	options Options
 	dir     vfs.File
@@ -60,7 +70,7 @@ type Log struct {
 	number       uint64 // of the newest segment
 	first, last  uint64 // the log is empty if first > last
 	synced       uint64
-	recent       []*raft.Log // ends at last, and has all after synced
+	recent       []*Entry // ends at last, and has all after synced
 	recentBytes  int
 	writingSince time.Time
 	progress     chan struct{} // closed and replaced when synced or err changes
@@ -115,7 +125,8 @@ func (l *Log) announce() {
 	l.progress = make(chan struct{})
 }
 
-func (l *Log) bounds() (first, last uint64) {
+// Bounds returns the first and the last index, or zeros if the log is empty.
+func (l *Log) Bounds() (first, last uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.first > l.last {
@@ -124,23 +135,8 @@ func (l *Log) bounds() (first, last uint64) {
 	return l.first, l.last
 }
 
-// FirstIndex implements raft.LogStore.
-func (l *Log) FirstIndex() (uint64, error) {
-	first, _ := l.bounds()
-	return first, nil
-}
-
-// LastIndex implements raft.LogStore.
-func (l *Log) LastIndex() (uint64, error) {
-	_, last := l.bounds()
-	return last, nil
-}
-
-// StoreLog implements raft.LogStore.
-func (l *Log) StoreLog(e *raft.Log) error { return l.StoreLogs([]*raft.Log{e}) }
-
-// StoreLogs implements raft.LogStore.
-func (l *Log) StoreLogs(entries []*raft.Log) error {
+// Append adds entries at the end, and keeps them. It waits only if the disk is far behind.
+func (l *Log) Append(entries ...*Entry) error {
 	l.mu.Lock()
 	if err := l.err; err != nil {
 		l.mu.Unlock()
@@ -150,12 +146,11 @@ func (l *Log) StoreLogs(entries []*raft.Log) error {
 	for _, e := range entries {
 		if last := l.last; e.Index != last+1 {
 			l.mu.Unlock()
-			return l.fail(fmt.Errorf("entry %d cannot follow entry %d in the Raft log", e.Index, last))
+			return l.fail(outOfTurn(e, last))
 		}
-		kept := *e
-		l.recent, l.last = append(l.recent, &kept), e.Index
+		l.recent, l.last = append(l.recent, e), e.Index
 		l.recentBytes += entryOverhead + len(e.Data)
-		wait = wait || e.Type != raft.LogCommand || l.recentBytes > maxUnsynced
+		wait = l.recentBytes > maxUnsynced
 	}
 	select {
 	case l.wake <- struct{}{}:
@@ -166,6 +161,24 @@ func (l *Log) StoreLogs(entries []*raft.Log) error {
 		return l.Await(context.Background(), last)
 	}
 	return nil
+}
+
+// Write adds an entry on the caller's goroutine, and returns once it is on disk. It
+// does not keep the entry. A log takes either Writes, one at a time, or Appends.
+func (l *Log) Write(e *Entry) error {
+	l.mu.Lock()
+	err, last := l.err, l.last
+	if l.mu.Unlock(); err != nil {
+		return err
+	}
+	if e.Index != last+1 {
+		return l.fail(outOfTurn(e, last))
+	}
+	return l.fail(l.write([]*Entry{e}))
+}
+
+func outOfTurn(e *Entry, last uint64) error {
+	return fmt.Errorf("entry %d cannot follow entry %d in the log", e.Index, last)
 }
 
 // Await returns once the entries up to index are on disk.
@@ -211,21 +224,14 @@ func (l *Log) Size() (size int64) {
 	return size
 }
 
-// Holds reports whether the log has that entry, and so all that precedes it in
-// any other log that has it.
-func (l *Log) Holds(index, term uint64) bool {
-	var e raft.Log
-	return l.GetLog(index, &e) == nil && e.Term == term
-}
-
-// GetLog implements raft.LogStore. The entry's data must not be changed.
-func (l *Log) GetLog(index uint64, e *raft.Log) error {
+// Get reads an entry. Its data must not be changed.
+func (l *Log) Get(index uint64, e *Entry) error {
 	l.reading.RLock()
 	defer l.reading.RUnlock()
 	l.mu.Lock()
 	if index < l.first || index > l.last {
 		l.mu.Unlock()
-		return raft.ErrLogNotFound
+		return ErrNotFound
 	}
 	if back := l.last - index; back < uint64(len(l.recent)) {
 		*e = *l.recent[uint64(len(l.recent)-1)-back]
@@ -238,19 +244,18 @@ func (l *Log) GetLog(index uint64, e *raft.Log) error {
 
 	record := make([]byte, to-from)
 	if _, err := s.file.ReadAt(record, from); err != nil {
-		return l.fail(fmt.Errorf("cannot read the Raft log: %w", err))
+		return l.fail(fmt.Errorf("cannot read the log: %w", err))
 	}
 	if s.parse(record, e) == 0 || e.Index != index {
-		return l.fail(s.damaged(index))
+		return l.fail(l.damaged(s, index))
 	}
 	return nil
 }
 
-// DeleteRange implements raft.LogStore, for the end of the log only. Its start
-// is cut by Trim and DropThrough.
+// DeleteRange cuts the end of the log. Its start is cut by Trim and DropThrough.
 func (l *Log) DeleteRange(from, to uint64) error {
-	if _, last := l.bounds(); to != last {
-		return l.fail(fmt.Errorf("entries %d to %d are not the end of the Raft log", from, to))
+	if _, last := l.Bounds(); to != last {
+		return l.fail(fmt.Errorf("entries %d to %d are not the end of the log", from, to))
 	}
 	if err := l.Await(context.Background(), to); err != nil {
 		return err
@@ -262,10 +267,10 @@ func (l *Log) DeleteRange(from, to uint64) error {
 	}))
 }
 
-// DropThrough forgets the entries up to index, which a snapshot from another
-// node has replaced. They may come back with Open, and must then be dropped again.
+// DropThrough forgets the entries up to index, which the owner's state covers.
+// They may come back with Open, and must then be dropped again.
 func (l *Log) DropThrough(index uint64) error {
-	_, last := l.bounds()
+	_, last := l.Bounds()
 	if err := l.Await(context.Background(), last); err != nil {
 		return err
 	}
@@ -294,4 +299,16 @@ func (l *Log) Trim(index uint64, size int64) error {
 		}
 		return true
 	})
+}
+
+// DropSpares gives the room of the segments that are kept for reuse back to the disk.
+func (l *Log) DropSpares() (err error) {
+	l.mu.Lock()
+	spares := l.spares
+	l.spares = nil
+	l.mu.Unlock()
+	for _, name := range spares {
+		err = errors.Join(err, l.options.FS.Remove(l.path(name)))
+	}
+	return err
 }

@@ -1,15 +1,13 @@
-package raftlog
+package journal
 
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
-	"github.com/hashicorp/raft"
 )
 
 // Where the fields of a record begin. Numbers are big-endian.
@@ -59,20 +57,20 @@ func checksum(record []byte) uint32 {
 	return crc32.Checksum(record[lengthAt:], crc32.MakeTable(crc32.Castagnoli))
 }
 
-func (s *segment) appendRecord(dst []byte, e *raft.Log, group uint64) []byte {
+func (s *segment) appendRecord(dst []byte, e *Entry, group uint64) []byte {
 	start := len(dst)
 	dst = binary.BigEndian.AppendUint64(dst, s.salt)
 	dst = binary.BigEndian.AppendUint64(dst, uint64(len(e.Data))) // its upper half makes room for the sum
-	for _, n := range [...]uint64{e.Index, e.Term, uint64(e.AppendedAt.UnixMilli()), group} {
+	for _, n := range [...]uint64{e.Index, e.Term, uint64(e.At.UnixMilli()), group} {
 		dst = binary.BigEndian.AppendUint64(dst, n)
 	}
-	dst = append(append(dst, byte(e.Type)), e.Data...)
+	dst = append(append(dst, e.Type), e.Data...)
 	binary.BigEndian.PutUint32(dst[start+sumAt:], checksum(dst[start:]))
 	return dst
 }
 
 // parse reads the record at the start of b, and returns its size, or 0 if there is none.
-func (s *segment) parse(b []byte, e *raft.Log) (size int) {
+func (s *segment) parse(b []byte, e *Entry) (size int) {
 	if len(b) < headerSize || binary.BigEndian.Uint64(b) != s.salt {
 		return 0
 	}
@@ -83,21 +81,27 @@ func (s *segment) parse(b []byte, e *raft.Log) (size int) {
 	if b = b[:headerSize+int(length)]; checksum(b) != binary.BigEndian.Uint32(b[sumAt:]) {
 		return 0
 	}
-	*e = raft.Log{
-		Index:      binary.BigEndian.Uint64(b[indexAt:]),
-		Term:       binary.BigEndian.Uint64(b[termAt:]),
-		AppendedAt: time.UnixMilli(int64(binary.BigEndian.Uint64(b[timeAt:]))),
-		Type:       raft.LogType(b[typeAt]),
-		Data:       b[headerSize:],
+	*e = Entry{
+		Index: binary.BigEndian.Uint64(b[indexAt:]),
+		Term:  binary.BigEndian.Uint64(b[termAt:]),
+		At:    time.UnixMilli(int64(binary.BigEndian.Uint64(b[timeAt:]))),
+		Type:  b[typeAt],
+		Data:  b[headerSize:],
 	}
 	return len(b)
 }
 
+// appendWitness makes a record that is written after a group's sync, and that the
+// next group overwrites. It shows that the last group was not torn. No entry has its index, 0.
+func (s *segment) appendWitness(dst []byte, next uint64) []byte {
+	return s.appendRecord(dst, &Entry{}, next)
+}
+
 // scan finds the records in the file's content. A crash can tear only the last
 // group, so a sound record of a later group shows that a synced one is damaged.
-func (s *segment) scan(content []byte) error {
+func (s *segment) scan(content []byte) (whole bool) {
 	var (
-		e   raft.Log
+		e   Entry
 		end int
 	)
 	for n := s.parse(content, &e); n > 0 && e.Index == s.next(); n = s.parse(content[end:], &e) {
@@ -108,17 +112,10 @@ func (s *segment) scan(content []byte) error {
 	for rest := content[end:]; ; rest = rest[1:] {
 		i := bytes.Index(rest, salt)
 		if i < 0 {
-			return nil
+			return true
 		}
 		if rest = rest[i:]; s.parse(rest, &e) > 0 && binary.BigEndian.Uint64(rest[groupAt:]) > s.next() {
-			return s.damaged(s.next())
+			return false
 		}
 	}
-}
-
-// ErrDamaged reports that an entry which had been synced cannot be read back.
-var ErrDamaged = errors.New("the Raft log is damaged")
-
-func (s *segment) damaged(index uint64) error {
-	return fmt.Errorf("%w at entry %d in %s", ErrDamaged, index, s.name())
 }

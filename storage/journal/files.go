@@ -1,4 +1,4 @@
-package raftlog
+package journal
 
 import (
 	"crypto/rand"
@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
-	"github.com/hashicorp/raft"
 )
 
 // A sync is quicker where the file already has blocks. So retired segments are
@@ -22,10 +21,18 @@ const (
 	smallWrite  = 16 << 10
 	padding     = 256 << 10
 
-	maxGroup = 1 << 20
+	maxGroup  = 1 << 20
+	maxBuffer = 4 << 20
 )
 
 func (l *Log) path(name string) string { return l.options.FS.PathJoin(l.options.Dir, name) }
+
+// ErrDamaged reports that an entry which had been synced cannot be read back.
+var ErrDamaged = errors.New("is damaged")
+
+func (l *Log) damaged(s *segment, index uint64) error {
+	return fmt.Errorf("the file %s %w at entry %d", l.path(s.name()), ErrDamaged, index)
+}
 
 func (l *Log) load() error {
 	names, err := l.options.FS.List(l.options.Dir)
@@ -49,7 +56,7 @@ func (l *Log) load() error {
 
 func (l *Log) loadSegment(s *segment, buffer []byte) ([]byte, error) {
 	if n := len(l.segments); n > 0 && s.first > l.last+1 {
-		return nil, l.segments[n-1].damaged(l.last + 1)
+		return nil, l.damaged(l.segments[n-1], l.last+1)
 	}
 	if err := l.openFile(s); err != nil {
 		return nil, err
@@ -62,8 +69,8 @@ func (l *Log) loadSegment(s *segment, buffer []byte) ([]byte, error) {
 	if _, err := io.ReadFull(io.NewSectionReader(s.file, 0, s.size), buffer); err != nil {
 		return nil, err
 	}
-	if err := s.scan(buffer); err != nil {
-		return nil, err
+	if !s.scan(buffer) {
+		return nil, l.damaged(s, s.next())
 	}
 	l.last = s.next() - 1
 	// A process that was killed may have left records that only the kernel has.
@@ -134,7 +141,7 @@ func (l *Log) retire(spent func(*segment) bool) error {
 		l.segments = slices.Delete(l.segments, 0, 1)
 		l.mu.Unlock()
 		if err := l.remove(s, keep); err != nil {
-			return l.fail(fmt.Errorf("cannot trim the Raft log: %w", err))
+			return l.fail(fmt.Errorf("cannot trim the log: %w", err))
 		}
 	}
 }
@@ -161,14 +168,12 @@ func (l *Log) remove(s *segment, keep bool) error {
 func (l *Log) writeLoop() {
 	for range l.wake {
 		for group := l.nextGroup(); len(group) > 0; group = l.nextGroup() {
-			if err := l.write(group); err != nil {
-				_ = l.fail(fmt.Errorf("cannot write the Raft log: %w", err))
-			}
+			_ = l.fail(l.write(group))
 		}
 	}
 }
 
-func (l *Log) nextGroup() []*raft.Log {
+func (l *Log) nextGroup() []*Entry {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.err != nil || l.synced == l.last {
@@ -183,9 +188,16 @@ func (l *Log) nextGroup() []*raft.Log {
 	return unsynced[:n]
 }
 
-func (l *Log) write(group []*raft.Log) error {
+func (l *Log) write(group []*Entry) error {
 	l.writing.Lock()
 	defer l.writing.Unlock()
+	if err := l.writeRecords(group); err != nil {
+		return fmt.Errorf("cannot write the log: %w", err)
+	}
+	return nil
+}
+
+func (l *Log) writeRecords(group []*Entry) error {
 	first := group[0].Index
 	if l.tail == nil || l.tail.offset(first) >= l.options.SegmentSize {
 		if err := l.roll(first, func() {}); err != nil {
@@ -197,25 +209,33 @@ func (l *Log) write(group []*raft.Log) error {
 	for _, e := range group {
 		out = s.appendRecord(out, e, first)
 	}
-	if end := start + int64(len(out)); end > s.size && len(out) < smallWrite {
+	end := start + int64(len(out))
+	if end+headerSize > s.size && len(out) < smallWrite {
 		out = append(out, make([]byte, min(padding, max(l.options.SegmentSize-end, 0)))...)
 	}
-	l.buffer = out
+	if l.buffer = out; cap(out) > maxBuffer {
+		l.buffer = nil
+	}
 	if _, err := s.file.WriteAt(out, start); err != nil {
 		return err
 	}
 	if err := s.file.SyncData(); err != nil {
 		return err
 	}
+	size := max(start+int64(len(out)), end+headerSize)
+	if _, err := s.file.WriteAt(s.appendWitness(out[:0], first+uint64(len(group))), end); err != nil {
+		return err
+	}
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s.size = max(s.size, start+int64(len(out)))
+	s.size = max(s.size, size)
 	for _, e := range group {
 		start += int64(headerSize + len(e.Data))
 		s.ends = append(s.ends, start)
 	}
 	l.synced, l.writingSince = s.next()-1, time.Time{}
+	l.last = max(l.last, l.synced)
 	for l.recentBytes > cacheBytes && l.recent[0].Index <= l.synced {
 		l.recentBytes -= entryOverhead + len(l.recent[0].Data)
 		l.recent[0], l.recent = nil, l.recent[1:]

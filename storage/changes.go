@@ -1,0 +1,163 @@
+package storage
+
+import (
+	"cmp"
+	"math/bits"
+	"slices"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// maxRetainedBatch lets Pebble reuse the buffer of a busy log's batch.
+const maxRetainedBatch = 8 << 20
+
+// A changeSet is what one entry of the journal, or one batch for Pebble, holds.
+type changeSet struct {
+	bytes     int
+	changes   []*change
+	pages     []*page
+	clearings []*clearing
+	writes    []write // taken from the pages when the set is closed
+}
+
+// A write stores a message, or deletes one if message is nil.
+type write struct {
+	lane    laneID
+	seq     uint64
+	message *message.Message
+	durable bool
+}
+
+func (set *changeSet) isEmpty() bool { return len(set.changes)+len(set.pages)+len(set.clearings) == 0 }
+
+// take notes what a page's slots hold now.
+func (set *changeSet) take(p *page, slots uint64) {
+	for ; slots != 0; slots &= slots - 1 {
+		slot := uint64(bits.TrailingZeros64(slots))
+		set.writes = append(set.writes, write{p.lane.id, p.number*pageSlots + slot, p.messages[slot], p.durable>>slot&1 == 1})
+	}
+}
+
+func (set *changeSet) fill(out *pebble.Batch) (err error) {
+	var key, value []byte
+	for _, c := range set.changes {
+		if key = c.in.diskKey(key[:0], c.key); c.deleted {
+			err = cmp.Or(err, out.Delete(key, nil))
+		} else {
+			err = cmp.Or(err, out.Set(key, c.value, nil))
+		}
+	}
+	for _, w := range set.writes {
+		if key = w.lane.key(key[:0], w.durable, w.seq); w.message == nil {
+			// A message's key is set only once, so its deletion need leave no tombstone.
+			err = cmp.Or(err, out.SingleDelete(key, nil))
+			continue
+		}
+		encoder := codec.Writer(value[:0])
+		encoder.Envelope(w.message)
+		encoder.Len(len(w.message.Data))
+		value = encoder.Buffer()
+		op := out.SetDeferred(len(key), len(value)+len(w.message.Data))
+		copy(op.Key, key)
+		copy(op.Value[copy(op.Value, value):], w.message.Data)
+		err = cmp.Or(err, op.Finish())
+	}
+	for _, c := range set.clearings {
+		for _, durable := range [...]bool{true, false} {
+			if durable || c.transient {
+				err = cmp.Or(err, out.DeleteRange(c.lane.id.key(nil, durable, c.from), c.lane.id.key(nil, durable, c.to), nil))
+			}
+		}
+	}
+	return err
+}
+
+// writesPromptly reports whether a message of the page goes to Pebble with the next move.
+func (s *Store) writesPromptly(p *page, durable bool) bool {
+	return durable || s.replicated || p.leaving()
+}
+
+// touch keeps a page in memory until its changes are in Pebble.
+func (s *Store) touch(p *page, bytes int) {
+	if p.changed <= s.moved {
+		s.unmoved.pages = append(s.unmoved.pages, p)
+		bytes += pageCost
+	}
+	p.changed = s.open
+	s.unmoved.bytes += bytes
+}
+
+// A move takes the changes up to an epoch from memory to Pebble, in one batch.
+type move struct {
+	*changeSet
+	epoch store.Epoch
+	done  chan struct{}
+	err   error // set before done closes
+}
+
+// beginMove closes the unmoved changes, which end with the open epoch.
+func (s *Store) beginMove() *move {
+	m := &move{changeSet: s.unmoved, epoch: s.open, done: make(chan struct{})}
+	s.unmoved, s.moved, s.moves = new(changeSet), s.open, append(s.moves, m)
+	count := 0
+	for _, p := range m.pages {
+		count += bits.OnesCount64(p.unwritten | p.deleted)
+	}
+	m.writes = make([]write, 0, count)
+	for _, p := range m.pages {
+		slots := p.unwritten
+		if !s.writesPromptly(p, false) {
+			slots &= p.durable
+		}
+		p.lane.spilled = p.lane.spilled || slots&^p.durable != 0
+		m.take(p, slots|p.deleted)
+		p.unwritten, p.deleted = p.unwritten&^slots, 0
+	}
+	return m
+}
+
+// apply commits a move, together with whatever also adds to the batch.
+func (s *Store) apply(m *move, also func(*pebble.Batch) error) (err error) {
+	defer Recover(&err)
+	out := s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(maxRetainedBatch))
+	if err := cmp.Or(m.fill(out), also(out)); err != nil {
+		return err
+	}
+	if err := out.Commit(pebble.NoSync); err != nil {
+		return err
+	}
+	return cmp.Or(out.Close(), s.fuse.err())
+}
+
+func (m *move) succeeded() bool {
+	select {
+	case <-m.done:
+		return m.err == nil
+	default:
+		return false
+	}
+}
+
+// endMoves lets go of what the moves that have ended kept in memory.
+func (s *Store) endMoves() {
+	for len(s.moves) > 0 && s.moves[0].succeeded() {
+		m := s.moves[0]
+		s.moves, s.written = slices.Delete(s.moves, 0, 1), m.epoch
+		for _, c := range m.changes {
+			if c.in.isNewest(c) {
+				c.in.pending.Delete(c)
+			}
+		}
+		for _, p := range m.pages {
+			s.dropIfSpent(p)
+		}
+		for _, c := range m.clearings {
+			c.lane.cleared = slices.DeleteFunc(c.lane.cleared, func(other *clearing) bool { return other == c })
+		}
+		m.changeSet = nil
+	}
+}

@@ -1,0 +1,222 @@
+package storage
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math/bits"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/tandemq/tandemq/storage/journal"
+)
+
+const (
+	journalKey  = "\x00journal"
+	journalDir  = "journal"
+	segmentSize = 16 << 20
+
+	// Changes move to Pebble once they take maxUnmoved in memory.
+	maxUnmoved = 4 << 20
+	// maxReplay bounds the journal, in bytes, and so the work of a start after a
+	// crash. Each change counts as changeWeight more.
+	maxReplay    = 48 << 20
+	changeWeight = 64
+)
+
+// writeAhead is a standalone node's journal. Each entry is one epoch's durable
+// changes, encoded as a batch for Pebble.
+type writeAhead struct {
+	log *journal.Log
+
+	// These belong to the goroutine that owns the store.
+	open, spare *changeSet
+	last        uint64 // the newest entry that is sealed
+	weight      int    // of the entries since the last trim
+	uncommitted bool   // a batch is sealed, and not yet written
+
+	// These belong to the one that commits.
+	encoded *pebble.Batch
+	moving  *move // the newest, or nil
+}
+
+// logged is a batch's part in the journal.
+type logged struct {
+	entry *changeSet
+	index uint64 // of the entry, or of the one before if this one is empty
+	trims bool   // the journal is to be cut at index
+}
+
+// log notes that the open epoch changes a page's durable messages.
+func (s *Store) log(p *page) *page {
+	if p.logged != s.open {
+		p.logged = s.open
+		s.ahead.open.pages = append(s.ahead.open.pages, p)
+	}
+	return p
+}
+
+func (a *writeAhead) seal() logged {
+	set := a.open
+	a.open, a.spare, a.uncommitted = cmp.Or(a.spare, new(changeSet)), nil, true
+	for _, p := range set.pages {
+		set.take(p, p.added|p.removed)
+		a.weight += changeWeight * bits.OnesCount64(p.added|p.removed)
+		p.added, p.removed = 0, 0
+	}
+	for _, w := range set.writes {
+		if w.message != nil {
+			a.weight += cost(w.message)
+		}
+	}
+	for _, c := range set.changes {
+		a.weight += c.cost()
+	}
+	if !set.isEmpty() {
+		a.last++
+		a.weight += changeWeight
+	}
+	l := logged{set, a.last, a.weight > maxReplay}
+	if l.trims {
+		a.weight = 0
+	}
+	return l
+}
+
+func (a *writeAhead) written(l logged) {
+	set := l.entry
+	clear(set.changes)
+	clear(set.pages)
+	clear(set.writes)
+	if a.uncommitted = false; cap(set.changes) < maxUnmoved/changeOverhead {
+		a.spare = &changeSet{changes: set.changes[:0], pages: set.pages[:0], writes: set.writes[:0]}
+	}
+}
+
+// commitAhead returns once the journal has the batch. A move goes on from there
+// by itself, and holds up only the next one.
+func (b *Batch) commitAhead() error {
+	s, a := b.store, b.store.ahead
+	if !b.entry.isEmpty() {
+		a.encoded.Reset()
+		if err := b.entry.fill(a.encoded); err != nil {
+			return err
+		}
+		if err := a.log.Write(&journal.Entry{Index: b.index, Data: a.encoded.Repr()}); err != nil {
+			return err
+		}
+	}
+	if m := b.move; m != nil {
+		if err := a.awaitMove(); err != nil {
+			return err
+		}
+		a.moving = m
+		index, trims := b.index, b.trims
+		go func() {
+			defer close(m.done)
+			if m.err = s.apply(m, markJournal(index)); m.err == nil && trims {
+				m.err = s.trimJournal(index)
+			}
+			s.fuse.blow(m.err)
+		}()
+	}
+	return s.fuse.err()
+}
+
+func (a *writeAhead) awaitMove() error {
+	if a.moving == nil {
+		return nil
+	}
+	<-a.moving.done
+	return a.moving.err
+}
+
+func markJournal(index uint64) func(*pebble.Batch) error {
+	return func(out *pebble.Batch) error {
+		return out.Set([]byte(journalKey), binary.BigEndian.AppendUint64(nil, index), nil)
+	}
+}
+
+// trimJournal lets go of the entries up to index, which Pebble has.
+func (s *Store) trimJournal(index uint64) error {
+	if err := s.Flush(); err != nil {
+		return err
+	}
+	return s.ahead.log.Trim(index, 0)
+}
+
+// openJournal gives Pebble the entries that it lacks.
+func (s *Store) openJournal() error {
+	dir := s.disk.PathJoin(s.dir, journalDir)
+	if err := MakeDir(s.disk, dir); err != nil {
+		return err
+	}
+	log, err := journal.Open(journal.Options{FS: s.disk, Dir: dir, SegmentSize: segmentSize, Fail: s.fuse.blow})
+	if err != nil {
+		return err
+	}
+	a := &writeAhead{log: log, open: new(changeSet), encoded: s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(maxUnmoved / 2)), uncommitted: true}
+	s.ahead = a
+	if mark, ok := s.get([]byte(journalKey)); ok {
+		a.last = binary.BigEndian.Uint64(mark)
+	}
+	first, last := log.Bounds()
+	if first > a.last+1 {
+		return fmt.Errorf("entries %d to %d are missing from %s", a.last+1, first-1, dir)
+	}
+	for ; a.last < last; a.last++ {
+		if err := s.replay(a.last + 1); err != nil {
+			return err
+		}
+	}
+	if last > 0 {
+		err = s.dropJournal()
+	} else {
+		err = log.DropThrough(a.last) // only numbers the next entry
+	}
+	a.uncommitted = err != nil
+	return err
+}
+
+func (s *Store) replay(index uint64) error {
+	var e journal.Entry
+	if err := s.ahead.log.Get(index, &e); err != nil {
+		return err
+	}
+	batch := s.db.NewBatch()
+	if err := batch.SetRepr(e.Data); err != nil {
+		return err
+	}
+	if err := markJournal(index)(batch); err != nil {
+		return err
+	}
+	return cmp.Or(batch.Commit(pebble.NoSync), batch.Close())
+}
+
+// dropJournal empties the journal, all of which Pebble must have.
+func (s *Store) dropJournal() error {
+	a := s.ahead
+	if err := s.Flush(); err != nil {
+		return err
+	}
+	a.weight = 0
+	return cmp.Or(a.log.DropThrough(a.last), a.log.DropSpares())
+}
+
+// Settle is Sync for a standalone node that is to have all in Pebble's files, and no journal.
+func (s *Store) Settle() error {
+	if err := s.Sync(); err != nil {
+		return err
+	}
+	return s.dropJournal()
+}
+
+// closeJournal leaves the next start nothing to replay, if it can.
+func (s *Store) closeJournal() (err error) {
+	a := s.ahead
+	if a.awaitMove() == nil && s.fuse.err() == nil && !a.uncommitted && a.open.isEmpty() {
+		err = s.Settle()
+	}
+	return errors.Join(err, a.log.Close())
+}
