@@ -25,7 +25,7 @@ const (
 	sourceProperty = "migration_source"
 	vhostsProperty = "migration_vhosts"
 
-	// RabbitMQ's queues report every five seconds.
+	// RabbitMQ's queues report every five seconds. A quorum queue's report shows one period later still.
 	rabbitMQStatisticsLag = 6 * time.Second
 	// rivalWait lets the destination notice that an earlier run has been killed.
 	rivalWait = 3 * time.Second

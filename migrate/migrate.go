@@ -127,7 +127,7 @@ func (m *migration) rehearse(ctx context.Context) error {
 	}
 	// Where it may not ask the queues themselves, a dry run lets the statistics catch up.
 	if slices.ContainsFunc(m.sorted(), func(q *queue) bool { return !m.source.mayEnter(q.VHost) }) && m.DryRun {
-		sleep(ctx, m.source.statisticsLag)
+		sleep(ctx, 2*m.source.statisticsLag)
 		m.restart(true)
 		if err := m.prepare(ctx); err != nil {
 			return err

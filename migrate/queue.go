@@ -180,7 +180,8 @@ func (m *migration) countLeft(ctx context.Context, thorough bool) error {
 				q.Problem = cmp.Or(q.Problem, "it has not been copied to its end")
 			}
 		default:
-			if recount(q); thorough || q.consumers > 0 {
+			// RabbitMQ counts whoever holds a quorum queue's message as a consumer.
+			if recount(q); q.consumers > 0 || thorough && (q.Type != quorum || m.source.isTandemQ()) {
 				suspects[q.queueName] = q
 			}
 		}
@@ -191,13 +192,13 @@ func (m *migration) countLeft(ctx context.Context, thorough bool) error {
 		if err := m.source.get(ctx, "queues"+queueColumns, &list); err != nil {
 			return err
 		}
-		held := map[queueName]*queue{}
+		held, early := map[queueName]*queue{}, time.Since(m.started) < 2*m.source.statisticsLag
 		for _, listed := range list {
 			if q := suspects[queueName{listed.VHost, listed.Name}]; q != nil {
 				if q.Unacked > 0 {
 					recount(q) // they may have been requeued
 				}
-				if q.Unacked = listed.Unacked; q.Unacked > 0 {
+				if q.Unacked = listed.Unacked; q.Unacked > 0 || early && q.Type == quorum {
 					held[q.queueName] = q
 				}
 			}
@@ -207,7 +208,9 @@ func (m *migration) countLeft(ctx context.Context, thorough bool) error {
 		}
 	}
 	for _, q := range suspects {
-		q.Problem = cmp.Or(q.Problem, fmt.Sprintf("applications hold %d of its messages unacknowledged", q.Unacked))
+		if q.Unacked > 0 && q.Problem == "" {
+			q.Problem = fmt.Sprintf("applications hold %d of its messages unacknowledged", q.Unacked)
+		}
 	}
 	return nil
 }
