@@ -69,6 +69,8 @@ const (
 // until the next call.
 type Converter interface {
 	Convert(m *message.Message, to message.Format) *message.Message
+	// Changes returns what took another form in the last message.
+	Changes() []message.Change
 }
 
 // Config is what every connection of a node shares.

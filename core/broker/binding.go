@@ -19,6 +19,7 @@ type destination struct {
 	durable  bool
 	inbound  map[*binding]struct{}
 	visit    uint64 // the last routing that reached it
+	seen     *watch // nil until a client uses it
 }
 
 type binding struct {
@@ -51,6 +52,13 @@ func (b *binding) walk(w *codec.Walker, source, to *uint64) {
 }
 
 func (c *Bind) apply(m *Machine, ch *channel) *Error {
+	if c.Only && !c.ToExchange { // it ends a subscription's attach
+		return m.undeclare(ch, c.On, c.Destination, c.change(m, ch))
+	}
+	return c.change(m, ch)
+}
+
+func (c *Bind) change(m *Machine, ch *channel) *Error {
 	if c.Source == "" || c.ToExchange && c.Destination == "" {
 		return notOnDefaultExchange()
 	}
@@ -71,6 +79,9 @@ func (c *Bind) apply(m *Machine, ch *channel) *Error {
 		b.ID = m.env.NewID()
 		b.insert()
 		store.Keep(m.env.Store, b.durable(), store.Binding.Key(b.ID), func(w *codec.Walker) { b.walk(w, &b.source.id, &b.To.id) })
+	}
+	if !c.Remove {
+		m.seeSubscriber(ch, b)
 	}
 	if c.Only && !c.Remove {
 		keep := b.source.outbound[b.key()]

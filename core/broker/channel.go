@@ -6,6 +6,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -47,6 +48,7 @@ type channel struct {
 	noNew  bool
 
 	traffic Traffic
+	client  *sighting.Client // see identity
 }
 
 // durable reports whether the channel outlives the restart of a standalone node.
@@ -120,6 +122,7 @@ func (c *OpenChannel) applyFor(m *Machine, id ConnID) {
 	ch := &channel{object: object{id: m.env.NewID()}, conn: conn, number: c.Channel, window: InitialWindow, overdue: message.Never}
 	m.insertChannel(ch)
 	m.touch(ch)
+	m.seeChannel(ch)
 }
 
 func (m *Machine) insertChannel(ch *channel) {
@@ -161,6 +164,7 @@ func (m *Machine) detach(ch *channel) (left []*queueState) {
 	m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.channel == ch.number })
 	delete(ch.conn.channels, ch.number)
 	m.count(ch.conn, 0, -1)
+	m.seeChannel(ch)
 	for _, c := range inOrder(ch.consumers) {
 		m.endConsumer(c)
 		left = append(left, c.queue)

@@ -108,6 +108,10 @@ func (c *consumer) insert() {
 }
 
 func (c *Consume) apply(m *Machine, ch *channel) *Error {
+	return m.undeclare(ch, c.On, c.Queue, c.start(m, ch))
+}
+
+func (c *Consume) start(m *Machine, ch *channel) *Error {
 	if ch.consumers[c.Consumer] != nil {
 		return refuse(NotAllowed, "attempt to reuse consumer tag '%s'", c.Consumer)
 	}
@@ -138,6 +142,7 @@ func (c *Consume) apply(m *Machine, ch *channel) *Error {
 		added.limit = math.MaxUint64
 	}
 	added.insert()
+	m.seeConsumerStart(added)
 	m.reply(ch, c.On, Reply{Name: c.Consumer})
 	m.elect(q)
 	m.use(q)
@@ -179,6 +184,7 @@ func (m *Machine) endConsumer(c *consumer) {
 	}
 	m.touch(ch)
 	if !q.gone {
+		m.seeConsumerEnd(c)
 		m.elect(q)
 		m.use(q)
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/sighting"
 )
 
 // wake has a queue served before the current command ends.
@@ -161,7 +162,7 @@ func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consum
 		t.countDelivery(c == nil, noAck, sent.Redelivered)
 	}
 	e := m.send(ch, ch.lastTag, sent)
-	e.Settled, e.Counted = noAck, q.CountsDeliveries()
+	e.Queue, e.Settled, e.Counted = q.declared.Name, noAck, q.CountsDeliveries()
 	return e
 }
 
@@ -202,6 +203,7 @@ func (c *Get) apply(m *Machine, ch *channel) *Error {
 		return refuse(PreconditionFailed, "the channel holds %d unsettled deliveries, which is the limit (max-unsettled)", ch.maxUnsettled())
 	}
 	m.use(q)
+	m.see(q.watch(), ch, sighting.Getter)
 	m.dropExpired(q)
 	m.wake(q)
 	it, search := m.next(q, queue.Taker(ch.id), nil)

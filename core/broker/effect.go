@@ -68,8 +68,10 @@ type Effect struct {
 	// After is the write that must be durable before the effect is performed.
 	After    store.Epoch
 	Consumer string
-	Message  *message.Message
-	Reply    *Reply
+	// Queue is the one that a delivery comes from.
+	Queue   string
+	Message *message.Message
+	Reply   *Reply
 }
 
 // effectOverhead stands for the memory that an effect and its envelope take.

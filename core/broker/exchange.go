@@ -212,6 +212,7 @@ func (m *Machine) deleteExchange(x *exchangeState) (sources []*exchangeState) {
 	x.gone = true
 	delete(x.vhost.exchanges, x.declared.Name)
 	store.Forget(m.env.Store, x.durable, store.Exchange.Key(x.id))
+	m.unwatch(&x.destination)
 	m.schedule(&x.timer, x)
 	if x.window != nil {
 		m.env.Discard(x.id, x.durable, dedup.Kinds()...)

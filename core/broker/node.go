@@ -118,6 +118,7 @@ func (m *Machine) eachQueue(visit func(*queueState)) {
 }
 
 func (*Restart) applyFor(m *Machine, _ ConnID) {
+	m.closeWatches(m.env.Now)
 	kept := map[*queueState][]queue.Held{} // by durable links
 	for _, v := range inOrder(m.vhosts) {
 		for _, ch := range inOrder(v.links) {
@@ -142,4 +143,5 @@ func (*Restart) applyFor(m *Machine, _ ConnID) {
 func (*Shutdown) applyFor(m *Machine, _ ConnID) {
 	m.endIncarnation(m.Incarnation(""))
 	m.eachQueue(func(q *queueState) { q.Rest() })
+	m.closeWatches(0)
 }

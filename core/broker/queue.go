@@ -11,6 +11,7 @@ import (
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -290,6 +291,10 @@ func (m *Machine) deleteQueue(q *queueState) {
 	q.Delete()
 	m.discardDelayed(q)
 	m.schedule(&q.timer, q)
+	m.unwatch(&q.destination)
+	for _, c := range q.consumers {
+		m.seeSubscriptions(c)
+	}
 	m.deleteUnused(m.unbindAll(&q.destination, nil))
 
 	deleted := refuse(ResourceDeleted, "%s was deleted", q)
@@ -307,8 +312,10 @@ func (c *Target) apply(m *Machine, ch *channel) *Error {
 	if c.IsExchange {
 		exchange = c.Name
 	}
-	if _, err := ch.exchangeToPublish(exchange); err != nil {
+	if _, err := ch.exchangeToPublish(exchange); err != nil && c.IsExchange {
 		return err
+	} else if err != nil {
+		return m.undeclare(ch, c.On, c.Name, err)
 	}
 	if !c.IsExchange {
 		q, err := ch.conn.vhost.queue(c.Name)
@@ -316,6 +323,7 @@ func (c *Target) apply(m *Machine, ch *channel) *Error {
 			return err
 		}
 		ch.setTarget(q)
+		m.see(q.watch(), ch, sighting.Publisher)
 		m.touch(ch)
 	}
 	m.reply(ch, c.On, Reply{Name: c.Name})

@@ -50,7 +50,9 @@ func (t *Traffic) countDelivery(got, noAck, redelivered bool) {
 }
 
 // countPublish follows the planning of a client's publish.
-func (ch *channel) countPublish(x *exchangeState, c *Publish, unrouted bool) {
+func (m *Machine) countPublish(ch *channel, x *exchangeState, c *Publish) {
+	m.seePublish(ch, c)
+	unrouted := m.route.leadsNowhere()
 	for _, t := range [...]*Traffic{&ch.traffic, &x.traffic, &x.vhost.traffic} {
 		t.Published++
 		switch {

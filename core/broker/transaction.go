@@ -65,7 +65,7 @@ func (c *Commit) apply(m *Machine, ch *channel) *Error {
 	for _, p := range c.Publishes {
 		x, _ := ch.exchangeOf(&p.Message)
 		m.plan(x, &p.Message, ch.conn.id, fromClient)
-		ch.countPublish(x, p, m.route.leadsNowhere())
+		m.countPublish(ch, x, p)
 		m.carryOut(p)
 		m.returnIfUnrouted(ch, p)
 	}

@@ -25,7 +25,7 @@ func (ch *channel) deliver(e *broker.Effect) {
 
 func (ch *channel) sendContent(e *broker.Effect) {
 	c := ch.conn
-	m := c.In(message.AMQP091, e.Message)
+	m := c.Deliverable(message.AMQP091, e)
 	c.Out = codec091.AppendContent(c.Out, ch.number, Delivered(m, e), m.Data[m.Split:], c.frameMax)
 }
 

@@ -102,7 +102,7 @@ func (out *outbound) begin(e *broker.Effect) (rest []byte) {
 	var head, bare []byte
 	m := e.Message
 	if m != nil { // a resumed delivery may only be settled
-		m = out.c.conn.In(message.AMQP10, m)
+		m = out.c.conn.Deliverable(message.AMQP10, e)
 		head, bare = out.renderer.head(m, e), m.Data[m.Split:]
 	}
 	if err := out.checkSize(len(head)+len(bare), out.maxMessageSize); err != nil {

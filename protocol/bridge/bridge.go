@@ -18,11 +18,13 @@ const maxKept = 256 << 10
 // A Converter converts one message at a time, reusing its buffers. Its zero value is ready.
 type Converter struct {
 	buffers *buffers
+	changes []message.Change
 }
 
 type buffers struct {
 	out     message.Message
 	scratch []byte
+	changes []message.Change
 	headers headerWriter
 	// The 1.0 maps being built. On the way to 0-9-1 they take what cannot be a header.
 	annotations, application, spare mapWriter
@@ -36,6 +38,8 @@ func (c *Converter) Convert(m *message.Message, to message.Format) *message.Mess
 		c.buffers = new(buffers)
 	}
 	b := c.buffers
+	clear(b.changes) // they point into the last message
+	b.changes, c.changes = b.changes[:0], nil
 	if m.Format == to {
 		return withReadableAnnotations(m)
 	}
@@ -48,7 +52,7 @@ func (c *Converter) Convert(m *message.Message, to message.Format) *message.Mess
 	} else {
 		data, split = b.appendAs091(data, m)
 	}
-	b.out = *m
+	b.out, c.changes = *m, b.changes
 	b.out.Data, b.out.Split, b.out.Format = data, uint32(split), to
 	if b.size() > maxKept {
 		c.buffers = nil

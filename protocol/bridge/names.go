@@ -29,34 +29,37 @@ const (
 const fieldCount = message.ReplyToGroupID + 1
 
 // carrier names the header that holds a 1.0 field when no 0-9-1 property can.
-func carrier(p message.Property) string {
+func carrier(p message.Property) string { return asCarrier(p)[len("header "):] }
+
+// asCarrier says in words what such a field becomes.
+func asCarrier(p message.Property) string {
 	switch p {
 	case message.MessageID:
-		return "x-message-id"
+		return "header x-message-id"
 	case message.UserID:
-		return "x-amqp10-user-id"
+		return "header x-amqp10-user-id"
 	case message.To:
-		return "x-amqp10-to"
+		return "header x-amqp10-to"
 	case message.Subject:
-		return "x-amqp10-subject"
+		return "header x-amqp10-subject"
 	case message.ReplyTo:
-		return "x-amqp10-reply-to"
+		return "header x-amqp10-reply-to"
 	case message.CorrelationID:
-		return "x-correlation-id"
+		return "header x-correlation-id"
 	case message.ContentType:
-		return "x-amqp10-content-type"
+		return "header x-amqp10-content-type"
 	case message.ContentEncoding:
-		return "x-amqp10-content-encoding"
+		return "header x-amqp10-content-encoding"
 	case message.AbsoluteExpiryTime:
-		return "x-amqp10-absolute-expiry-time"
+		return "header x-amqp10-absolute-expiry-time"
 	case message.CreationTime:
-		return "x-amqp10-creation-time"
+		return "header x-amqp10-creation-time"
 	case message.GroupID:
-		return "x-amqp10-group-id"
+		return "header x-amqp10-group-id"
 	case message.GroupSequence:
-		return "x-amqp10-group-sequence"
+		return "header x-amqp10-group-sequence"
 	}
-	return "x-amqp10-reply-to-group-id"
+	return "header x-amqp10-reply-to-group-id"
 }
 
 // carriedBy is the inverse of carrier.

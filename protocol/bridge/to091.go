@@ -93,6 +93,7 @@ func (b *buffers) appendAs091(dst []byte, from *message.Message) (data []byte, b
 	if _, plain := m.plainValue(); m.BodyKind > codec10.DescData && !plain {
 		p.Flags, p.Type = p.Flags|codec091.HasType, b.keep(append(b.scratch, typeEncoded...))
 	}
+	b.noteBody(&m)
 	for field, encoded := range m.fields {
 		if !b.setTwin(&p, field, encoded) {
 			b.carry(field, encoded)
@@ -101,16 +102,25 @@ func (b *buffers) appendAs091(dst []byte, from *message.Message) (data []byte, b
 	for key, value := range m.ApplicationProperties.All() {
 		if name, ok := codec10.RawText(key); !ok || !b.headers.add(name, value) {
 			b.application.addEncoded(key, value)
+			b.changed(fieldApplication, name, "part of header "+headerApplication)
+		} else {
+			b.changed(fieldApplication, name, form091(value))
 		}
 	}
 	for key, value := range m.MessageAnnotations.All() {
 		if name, _ := codec10.RawText(key); !isExtension(name) || !b.placeAnnotation(&p, name, value) {
 			b.annotations.addEncoded(key, value)
+			b.changed(fieldAnnotation, name, "part of header "+headerAnnotations)
 		}
 	}
 	b.headers.addSection(headerApplication, b.keep(b.application.appendSection(b.scratch, codec10.DescApplicationProperties)))
 	b.headers.addSection(headerAnnotations, b.keep(b.annotations.appendSection(b.scratch, codec10.DescMessageAnnotations)))
-	b.headers.addSection(headerFooter, m.Footer)
+	if b.headers.addSection(headerFooter, m.Footer); len(m.Footer) > 0 {
+		b.changed("footer", nil, "header "+headerFooter)
+	}
+	if len(m.DeliveryAnnotations) > 0 {
+		b.changed("delivery annotations", nil, dropped)
+	}
 	if p.Headers = b.headers.table; len(p.Headers) > 0 {
 		p.Flags |= codec091.HasHeaders
 	}
@@ -157,25 +167,34 @@ func (b *buffers) setTwin(p *codec091.Properties, field message.Property, encode
 		return false
 	}
 	content, ok := codec10.RawText(encoded)
+	var became string
 	switch kind := r.Peek().Type(); {
 	case field == message.UserID:
 		content, ok = rawBytes(encoded)
 	case field == message.ReplyTo:
-		content = replyQueue(content)
+		if name := replyQueue(content); len(name) != len(content) {
+			content, became = name, "a queue's name"
+		}
+	case field == message.GroupID:
+		became = "app_id"
 	case kind == codec10.CodeUUID:
-		content, ok = b.keep(appendURN(b.scratch, encoded[1:])), true
+		content, ok, became = b.keep(appendURN(b.scratch, encoded[1:])), true, "a string"
 	case kind == codec10.CodeUlong:
-		content, ok = b.keep(strconv.AppendUint(b.scratch, r.Ulong(), 10)), true
+		content, ok, became = b.keep(strconv.AppendUint(b.scratch, r.Ulong(), 10)), true, "a string"
 	}
 	if !ok || len(content) > codec091.MaxShortString {
 		return false
 	}
 	p.Flags, *twin = p.Flags|flag, content
+	name, _ := fieldNames(field)
+	b.changed(name, nil, became)
 	return true
 }
 
 // carry puts a field in its carrier. A time goes as a long, which keeps its milliseconds.
 func (b *buffers) carry(field message.Property, encoded []byte) {
+	own, _ := fieldNames(field)
+	b.changed(own, nil, asCarrier(field))
 	w, name := &b.headers, []byte(carrier(field))
 	if r := codec10.NewReader(encoded); r.Peek() != codec10.CodeTimestamp {
 		w.add(name, encoded)
@@ -188,8 +207,10 @@ func (b *buffers) carry(field message.Property, encoded []byte) {
 func (b *buffers) placeAnnotation(p *codec091.Properties, name, value []byte) bool {
 	switch {
 	case isRouteAnnotation(name): // left over from an earlier delivery
+		b.changed(fieldAnnotation, name, dropped)
 		return true
 	case restoreProperty(p, name, value):
+		b.changed(fieldAnnotation, name, "a property")
 		return true
 	case string(name) == codec10.AnnotationCC && isList(value):
 		return b.headers.add([]byte(headerCC), value)
@@ -208,7 +229,12 @@ func (b *buffers) placeAnnotation(p *codec091.Properties, name, value []byte) bo
 			return true
 		}
 	}
-	return b.headers.add(name, value)
+	added := b.headers.add(name, value)
+	if added {
+		b.changed(fieldAnnotation, name, "a header")
+		b.changed(fieldAnnotation, name, form091(value))
+	}
+	return added
 }
 
 func isList(encoded []byte) bool {

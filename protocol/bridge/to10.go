@@ -63,8 +63,10 @@ func (b *buffers) appendAs10(dst []byte, from *message.Message) (data []byte, ba
 
 	body, footer := m.encodedBody()
 	b.annotateProperties(&m, body != nil)
+	b.noteProperties(&m)
 	for name, value := range m.Headers.Fields() {
 		if field, ok := carriedBy(name); ok && restored[field] {
+			b.changed(fieldHeader, name, "a field of the properties")
 			continue
 		}
 		if section := carriedSection(name, value); section == nil {
@@ -80,6 +82,9 @@ func (b *buffers) appendAs10(dst []byte, from *message.Message) (data []byte, ba
 	}
 
 	header := m.header()
+	if header.TTL.Value == math.MaxUint32 {
+		b.changed("expiration", nil, "the largest ttl")
+	}
 	dst = b.annotations.appendSection(codec10.Append(dst, &header), codec10.DescMessageAnnotations)
 	bare = len(dst)
 	dst = b.application.appendSection(append(dst, b.scratch...), codec10.DescApplicationProperties)
@@ -216,16 +221,18 @@ func carriedNumber(v codec091.RawValue) (int64, bool) {
 
 // annotateProperties adds the properties that no 1.0 field holds.
 func (b *buffers) annotateProperties(m *message091, encodedBody bool) {
-	annotate := func(needed bool, name string, value []byte) {
-		if needed && b.annotations.symbol([]byte(name)) {
+	const as = "annotation "
+	annotate := func(needed bool, field, became string, value []byte) {
+		if needed && b.annotations.symbol([]byte(became[len(as):])) {
+			b.changed(field, nil, became)
 			b.annotations.entries = appendText(b.annotations.entries, value)
 		}
 	}
-	annotate(m.Has(codec091.HasType) && !encodedBody, annotationType, m.Type)
-	annotate(m.Has(codec091.HasClusterID), annotationClusterID, m.ClusterID)
-	annotate(!utf8.Valid(m.ContentType), annotationContentType, m.ContentType)
-	annotate(!utf8.Valid(m.ContentEncoding), annotationContentEncoding, m.ContentEncoding)
-	annotate(!utf8.Valid(m.AppID), annotationAppID, m.AppID)
+	annotate(m.Has(codec091.HasType) && !encodedBody, "type", as+annotationType, m.Type)
+	annotate(m.Has(codec091.HasClusterID), "cluster_id", as+annotationClusterID, m.ClusterID)
+	annotate(!utf8.Valid(m.ContentType), "content_type", as+annotationContentType, m.ContentType)
+	annotate(!utf8.Valid(m.ContentEncoding), "content_encoding", as+annotationContentEncoding, m.ContentEncoding)
+	annotate(!utf8.Valid(m.AppID), "app_id", as+annotationAppID, m.AppID)
 }
 
 // carriedSection returns the section in one of the headers that hold one, if it is well formed.
@@ -263,24 +270,29 @@ func (b *buffers) mergeSection(application bool, section codec10.MapSection) {
 // leaves it for annotationHeaders.
 func (b *buffers) placeHeader(name []byte, value codec091.RawValue) {
 	array := value[0] == 'A'
-	into := &b.annotations
+	into, became := &b.annotations, ""
 	switch {
 	case array && string(name) == headerBCC:
-		return
+		into, became = nil, dropped
 	case string(name) == codec091.DeathHeader && b.annotateDeaths(value):
-		return
+		into, became = nil, "annotation "+codec10.AnnotationDeaths
 	case array && string(name) == headerCC && into.symbol([]byte(codec10.AnnotationCC)):
+		became = "annotation " + codec10.AnnotationCC
 	case isExtension(name) && utf8.Valid(name) && !isRouteAnnotation(name) && string(name) != annotationHeaders && into.symbol(name):
+		became = "an annotation"
 	case !isExtension(name) && utf8.Valid(name) && !array && value[0] != 'F':
 		if into = &b.application; !into.text(name) {
-			return // of two headers with one name, the first counts
+			into, became = nil, dropped // of two headers with one name, the first counts
 		}
 	default:
-		if into = &b.spare; !into.text(name) {
-			return
+		if into, became = &b.spare, "an entry in annotation "+annotationHeaders; !into.text(name) {
+			into, became = nil, dropped
 		}
 	}
-	into.entries = appendValue10(into.entries, value)
+	if b.changed(fieldHeader, name, became); into != nil {
+		b.changed(fieldHeader, name, form10(value))
+		into.entries = appendValue10(into.entries, value)
+	}
 }
 
 // isRouteAnnotation reports whether each 1.0 delivery gets its own annotation of that name.

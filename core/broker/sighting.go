@@ -1,0 +1,278 @@
+package broker
+
+import (
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/sighting"
+	"github.com/tandemq/tandemq/core/store"
+)
+
+// A watch is the sightings at a queue or an exchange, and has its id. The default
+// exchange's has the virtual host's id, and also holds the logins and all conversions.
+//
+// A replica stores each change. A standalone node stores only the urgent ones
+// at once, since an answer waits for them, and the rest when it stops.
+type watch struct {
+	object
+	sighting.Log
+	durable bool
+	behind  bool // the store lacks a change
+}
+
+func (w *watch) save(s store.Store) {
+	store.Keep(s, w.durable, store.Sightings.Key(w.id), w.Walk)
+	w.behind = false
+}
+
+func (d *destination) watch() *watch {
+	if d.seen == nil {
+		d.seen = &watch{object: object{id: d.id}, durable: d.durable}
+	}
+	return d.seen
+}
+
+func (v *vhost) watch() *watch {
+	if v.unnamed.seen == nil {
+		v.unnamed.seen = &watch{object: object{id: v.id}, durable: true}
+	}
+	return v.unnamed.seen
+}
+
+func (x *exchangeState) watch() *watch {
+	if x.seen == nil && x == x.vhost.unnamed {
+		return x.vhost.watch()
+	}
+	return x.destination.watch()
+}
+
+func (m *Machine) unwatch(d *destination) {
+	if w := d.seen; w != nil {
+		w.gone = true
+		store.Forget(m.env.Store, w.durable, store.Sightings.Key(w.id))
+	}
+}
+
+func (l *loader) loadSightings(id uint64, w *codec.Walker) {
+	if l.destinations[id] == nil {
+		for _, v := range l.vhosts {
+			if v.id == id {
+				v.watch().Walk(w)
+				return
+			}
+		}
+	}
+	l.destination(id).watch().Walk(w)
+}
+
+func (m *Machine) noted(w *watch, urgent bool) {
+	w.behind = true
+	m.changed(w, urgent && w.durable)
+}
+
+func identify(protocol message.Format, user, peer string, client, transport message.Table) *sighting.Client {
+	inProcess, _ := transport.Get(InProcess)
+	return sighting.Identify(protocol, user, peer, client, inProcess == true)
+}
+
+// Identity is the client that the connection counts as.
+func (c *ConnectionInfo) Identity() *sighting.Client {
+	return identify(c.Protocol, c.User, c.Peer, c.Client, c.Transport)
+}
+
+func (ch *channel) identity() *sighting.Client {
+	if ch.client == nil {
+		o := &ch.conn.opened
+		ch.client = identify(o.Protocol, o.User, o.Peer, o.Client, o.Transport)
+	}
+	return ch.client
+}
+
+func (m *Machine) see(w *watch, ch *channel, role sighting.Role) *sighting.Sighting {
+	s, urgent := w.See(ch.identity(), role, uint64(ch.conn.id), m.env.Now)
+	m.noted(w, urgent)
+	return s
+}
+
+// seeVia keeps the route of a 0-9-1 client, to tell it its address.
+func (m *Machine) seeVia(w *watch, ch *channel, role sighting.Role, exchange, key string) {
+	s := w.Find(ch.identity(), role)
+	if s == nil || s.Last != m.env.Now || s.Conn != uint64(ch.conn.id) {
+		s = m.see(w, ch, role)
+	}
+	if s.Protocol == message.AMQP091 && s.Route.Add(exchange, key) {
+		m.noted(w, false)
+	}
+}
+
+// seePublish follows the planning of a client's publish.
+func (m *Machine) seePublish(ch *channel, c *Publish) {
+	if c.Insert { // it came by no exchange, and its Target was seen
+		return
+	}
+	exchange, key := c.Message.Exchange, c.Message.RoutingKey
+	for _, x := range m.route.exchanges {
+		m.seeVia(x.watch(), ch, sighting.Publisher, exchange, key)
+	}
+	for _, q := range m.route.queues {
+		m.seeVia(q.watch(), ch, sighting.Publisher, exchange, key)
+	}
+}
+
+// seeChannel follows a channel's opening or closing.
+func (m *Machine) seeChannel(ch *channel) {
+	if ch.conn.opened.Protocol != 0 {
+		m.see(ch.conn.vhost.watch(), ch, sighting.Login)
+	}
+}
+
+func (m *Machine) seeConsumerStart(c *consumer) {
+	ch, q := c.channel, c.queue
+	if isReplyAddress(q.declared.Name) {
+		m.see(q.vhost.watch(), ch, sighting.Requester)
+		return
+	}
+	m.noted(q.watch(), m.see(q.watch(), ch, sighting.Consumer).Hold())
+}
+
+func (m *Machine) seeConsumerEnd(c *consumer) {
+	ch, q := c.channel, c.queue
+	if isReplyAddress(q.declared.Name) {
+		m.see(q.vhost.watch(), ch, sighting.Requester)
+		return
+	}
+	m.noted(q.watch(), m.see(q.watch(), ch, sighting.Consumer).Release())
+	m.seeSubscriptions(c)
+}
+
+func (m *Machine) seeSubscriptions(c *consumer) {
+	if c.queue.private() {
+		for _, b := range c.queue.bindings() {
+			m.seeSubscriber(c.channel, b)
+		}
+	}
+}
+
+// private reports whether the queue is one client's own, and leaves with it.
+func (q *queueState) private() bool {
+	d := &q.declared
+	return d.Exclusive || d.Temporary || d.Generated && d.AutoDelete
+}
+
+// seeSubscriber has an exchange remember a client whose queue will not.
+func (m *Machine) seeSubscriber(ch *channel, b *binding) {
+	if q := b.To.queue; q != nil && q.private() {
+		m.seeVia(b.source.watch(), ch, sighting.Subscriber, b.source.declared.Name, b.Key)
+		if len(b.Args) > 0 { // no address says as much
+			b.source.seen.Find(ch.identity(), sighting.Subscriber).Route.KeyVaries = true
+		}
+	}
+}
+
+// closeWatches takes the time of a restart, or 0 for a clean stop.
+func (m *Machine) closeWatches(restart message.Millis) {
+	end := func(w *watch) {
+		if w != nil && (w.Close(restart) || w.behind) {
+			m.noted(w, true)
+		}
+	}
+	for _, v := range m.vhosts {
+		end(v.unnamed.seen)
+		for _, x := range v.exchanges {
+			end(x.seen)
+		}
+		for _, q := range v.queues {
+			end(q.seen)
+		}
+	}
+}
+
+// Converted reports deliveries that a connection has converted. It has no answer.
+type Converted struct{ Tallies []Tally }
+
+// A Tally counts the conversions of one queue's messages that came by one exchange.
+type Tally struct {
+	Queue, Exchange string
+	sighting.Conversions
+}
+
+func (c *Converted) walk(w *codec.Walker) {
+	codec.List(w, &c.Tallies, func(t *Tally) {
+		w.String(&t.Queue)
+		w.String(&t.Exchange)
+		t.Walk(w)
+	})
+}
+
+func (c *Converted) applyFor(m *Machine, id ConnID) {
+	conn := m.conns[id]
+	if conn == nil {
+		return
+	}
+	for i := range c.Tallies {
+		t, v := &c.Tallies[i], conn.vhost
+		add := func(w *watch) {
+			w.Converted.Add(&t.Conversions)
+			m.noted(w, false)
+		}
+		add(v.watch())
+		if q := v.queues[t.Queue]; q != nil {
+			add(q.watch())
+		}
+		if x := v.exchanges[t.Exchange]; x != nil {
+			add(x.watch())
+		}
+	}
+}
+
+// A UseInfo is what has been seen at a queue or an exchange.
+type UseInfo struct {
+	sighting.Log
+	// The rest is for a queue. A Private one is a client's own, and leaves with it.
+	Private bool
+	// Sources are its bindings' exchanges and keys.
+	Sources []Source
+}
+
+// A Source is where one binding comes from.
+type Source struct {
+	Exchange, Key string
+	HasArgs       bool
+}
+
+// QueueUse is empty for a queue that nobody has used. Each consumer is in it, as an open sighting.
+func (m *Machine) QueueUse(vhost, name string) (use UseInfo, exists bool) {
+	q, err := m.findQueue(vhost, name)
+	if err != nil || q.seen == nil {
+		return use, err == nil
+	}
+	use = UseInfo{Log: q.seen.Clone(), Private: q.private()}
+	clients := make([]*sighting.Client, len(q.consumers))
+	for i, c := range q.consumers {
+		clients[i] = c.channel.identity()
+	}
+	use.ShowOpen(clients, sighting.Consumer, m.env.Now)
+	for b := range q.inbound {
+		use.Sources = append(use.Sources, Source{b.source.declared.Name, b.Key, len(b.Args) > 0})
+	}
+	return use, true
+}
+
+// ExchangeUses returns each of a virtual host's exchanges by name. The default
+// one also has the logins, and all conversions.
+func (m *Machine) ExchangeUses(vhost string) map[string]*UseInfo {
+	v := m.vhosts[vhost]
+	if v == nil {
+		return nil
+	}
+	uses := make(map[string]*UseInfo, len(v.exchanges)+1)
+	add := func(x *exchangeState) {
+		if uses[x.declared.Name] = new(UseInfo); x.seen != nil {
+			uses[x.declared.Name].Log = x.seen.Clone()
+		}
+	}
+	add(v.unnamed)
+	for _, x := range v.exchanges {
+		add(x)
+	}
+	return uses
+}

@@ -1,0 +1,234 @@
+// Package sighting remembers who has used a queue, an exchange or a virtual
+// host, over which protocol, and what was converted on the way.
+//
+// A Log is bounded. When it is full it forgets a client, but never when each
+// protocol was last used. It reads no clock, so replicas agree. This package is
+// not an API.
+package sighting
+
+import (
+	"slices"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/message"
+)
+
+const (
+	// MaxUsers bounds a Log's clients of one role, protocol and kind, and MaxLogins those with the role Login.
+	MaxUsers  = 16
+	MaxLogins = 64
+	// Grain is for how long a stored sighting covers further use.
+	Grain message.Millis = 60_000
+)
+
+// A Role is what a client was seen to do. The values are stored.
+type Role uint8
+
+const (
+	// Publisher sent to an exchange, or was routed through it or into a queue.
+	Publisher Role = iota + 1
+	// Consumer consumed from a queue.
+	Consumer
+	// Getter polled a queue.
+	Getter
+	// Subscriber bound a queue of its own to an exchange.
+	Subscriber
+	// Requester took direct replies, which come by the default exchange.
+	Requester
+	// Login opened a channel or a link in a virtual host.
+	Login
+)
+
+// A Route is the exchange and the key that a client first used, and whether it has used others.
+type Route struct {
+	Exchange, Key                    string
+	Known, ExchangeVaries, KeyVaries bool
+}
+
+// Add reports whether the route has changed.
+func (r *Route) Add(exchange, key string) bool {
+	switch {
+	case !r.Known:
+		*r = Route{Exchange: exchange, Key: key, Known: true}
+	case !r.ExchangeVaries && r.Exchange != exchange:
+		r.ExchangeVaries, r.KeyVaries = true, true
+	case !r.KeyVaries && r.Key != key:
+		r.KeyVaries = true
+	default:
+		return false
+	}
+	return true
+}
+
+// A Sighting is one client in one role.
+type Sighting struct {
+	*Client
+	Route Route
+	Last  message.Millis
+	// Conn is the connection that was seen last.
+	Conn uint64
+	// Open counts a Consumer's consumers.
+	Open uint32
+	Role Role
+	// Any use before covered may be missing from the store.
+	covered  message.Millis
+	released message.Millis // when a Release was last urgent
+}
+
+// A Log is the sightings at one place. Its zero value is empty.
+type Log struct {
+	// Since is the time of the first sighting.
+	Since     message.Millis
+	Sightings []Sighting
+	// Forgotten counts the sightings that made room for others.
+	Forgotten uint64
+	Converted Conversions
+
+	latest int // most likely the next one too
+}
+
+// Find returns nil if the client has not been seen in that role. The result is valid until the next See.
+func (l *Log) Find(c *Client, role Role) *Sighting {
+	for i, n := l.latest, len(l.Sightings); n > 0; i, n = i+1, n-1 {
+		if i >= len(l.Sightings) {
+			i = 0
+		}
+		if s := &l.Sightings[i]; s.Role == role && s.id == c.id {
+			l.latest = i
+			return s
+		}
+	}
+	return nil
+}
+
+// See notes a use, and reports whether the stored log no longer covers it.
+// The sighting is valid until the next call.
+func (l *Log) See(c *Client, role Role, conn uint64, now message.Millis) (s *Sighting, urgent bool) {
+	if s = l.Find(c, role); s == nil {
+		s = l.add(c, role, now)
+	}
+	if s.Last, s.Conn = now, conn; now < s.covered {
+		return s, false
+	}
+	s.covered = now.Add(Grain)
+	return s, true
+}
+
+func (l *Log) add(c *Client, role Role, now message.Millis) *Sighting {
+	if len(l.Sightings) == 0 {
+		l.Since = now
+	}
+	added := Sighting{Client: c, Role: role}
+	s := l.leastMissed(&added)
+	if s == nil {
+		l.Sightings = append(l.Sightings, added)
+		return &l.Sightings[len(l.Sightings)-1]
+	}
+	// What is stored of the one covers the other, so changing names cost no writes.
+	added.covered, added.released = s.covered, s.released
+	*s = added
+	l.Forgotten++
+	return s
+}
+
+// leastMissed returns the sighting that must make room for another, if one must.
+// It spares those that are open, then those that are alone in their family, then the recent.
+func (l *Log) leastMissed(added *Sighting) (least *Sighting) {
+	var room [MaxLogins]*Sighting
+	rivals := room[:0]
+	for i := range l.Sightings {
+		if s := &l.Sightings[i]; s.Role == added.Role && s.Protocol == added.Protocol && s.Kind == added.Kind {
+			rivals = append(rivals, s)
+		}
+	}
+	if len(rivals) < MaxUsers || added.Role == Login && len(rivals) < MaxLogins {
+		return nil
+	}
+	var leastWorth int
+	for _, s := range rivals {
+		worth := 2 * int(min(s.Open, 1))
+		if s.family != added.family && !slices.ContainsFunc(rivals, func(o *Sighting) bool { return o != s && o.family == s.family }) {
+			worth++
+		}
+		if least == nil || worth < leastWorth || worth == leastWorth && s.Last < least.Last {
+			least, leastWorth = s, worth
+		}
+	}
+	return least
+}
+
+// Hold counts one more use that lasts until Release. It reports whether that must be stored.
+func (s *Sighting) Hold() (urgent bool) {
+	s.Open++
+	urgent, s.covered = s.covered != message.Never, message.Never
+	return urgent
+}
+
+// Release ends a Hold, and reports whether that must be stored. For a client that
+// comes and goes all the time it need not: a crash then counts it as there to the end.
+func (s *Sighting) Release() (urgent bool) {
+	s.Open = max(s.Open, 1) - 1
+	if urgent = s.Open == 0 && s.Last >= s.released.Add(Grain); urgent {
+		s.covered, s.released = s.Last.Add(Grain), s.Last
+	}
+	return urgent
+}
+
+// Close ends every use. With a restart's time, it assumes the most that a crash can
+// have lost; with 0, that nothing is lost. It reports whether the log has changed.
+func (l *Log) Close(restart message.Millis) (changed bool) {
+	for i := range l.Sightings {
+		s := &l.Sightings[i]
+		changed = changed || s.covered != 0
+		s.Last, s.covered, s.released, s.Open = max(s.Last, min(s.covered, restart)), 0, 0, 0
+	}
+	return changed
+}
+
+// Clone returns a copy that the log's changes leave alone.
+func (l *Log) Clone() Log {
+	c := *l
+	c.Sightings, c.Converted.Changes = slices.Clone(l.Sightings), slices.Clone(l.Converted.Changes)
+	return c
+}
+
+// ShowOpen adds to a copy the clients that are there now, which the log may have forgotten.
+func (l *Log) ShowOpen(clients []*Client, role Role, now message.Millis) {
+	index := map[uint64]int{}
+	for i := range l.Sightings {
+		if s := &l.Sightings[i]; s.Role == role {
+			index[s.id] = i
+		}
+	}
+	for _, c := range clients {
+		if i, known := index[c.id]; known {
+			l.Sightings[i].Open = max(l.Sightings[i].Open, 1)
+		} else {
+			index[c.id], l.Sightings = len(l.Sightings), append(l.Sightings, Sighting{Client: c, Role: role, Last: now, Open: 1})
+		}
+	}
+}
+
+// Walk encodes or decodes the log.
+func (l *Log) Walk(w *codec.Walker) {
+	codec.Int(w, &l.Since)
+	codec.Uint(w, &l.Forgotten)
+	l.Converted.Walk(w)
+	codec.List(w, &l.Sightings, func(s *Sighting) { w.Record(func() { s.walk(w) }) })
+}
+
+func (s *Sighting) walk(w *codec.Walker) {
+	if w.Reading() {
+		s.Client = new(Client)
+	}
+	s.Client.walk(w)
+	codec.Uint(w, &s.Role)
+	codec.Int(w, &s.Last)
+	codec.Int(w, &s.covered)
+	codec.Int(w, &s.released)
+	codec.Uint(w, &s.Conn)
+	codec.Uint(w, &s.Open)
+	w.String(&s.Route.Exchange)
+	w.String(&s.Route.Key)
+	w.Flags(&s.Route.Known, &s.Route.ExchangeVaries, &s.Route.KeyVaries)
+}
