@@ -76,16 +76,25 @@ func (c *Caller) Export(vhost string) (api.Definitions, error) {
 	if vhost != "" {
 		detach(&d, vhosts[0])
 	} else {
-		d.Users, d.VHosts = each(users, showUser), each(vhosts, showVHostSettings)
+		d.Users, d.VHosts = each(users, showUser), each(vhosts, exportVHost)
 		d.Permissions, d.TopicPermissions = showPermissions(users, ""), showTopicPermissions(users, "")
 	}
 	return d, nil
 }
 
+// exportVHost leaves out the key that RabbitMQ lacks, unless it says something.
+func exportVHost(v broker.VHostInfo) api.VHostSettings {
+	settings := showVHostSettings(v)
+	if settings.AMQP091Logins == broker.LoginsAllow {
+		settings.AMQP091Logins, settings.Metadata.AMQP091Logins = "", ""
+	}
+	return settings
+}
+
 // detach makes d a virtual host's definitions, which can be imported into any other.
 func detach(d *api.Definitions, v broker.VHostInfo) {
 	d.Format, d.OriginalVHost, d.GlobalParameters = "single_virtual_host", v.Name, nil
-	d.Metadata, d.Limits = new(showVHostSettings(v).Metadata), showLimits(v.Limits)
+	d.Metadata, d.Limits = new(exportVHost(v).Metadata), showLimits(v.Limits)
 	for i := range d.Parameters {
 		d.Parameters[i].VHost = ""
 	}

@@ -14,7 +14,7 @@ import (
 	"github.com/tandemq/tandemq/shovel/internal/spec"
 )
 
-func (r *Relay) open10(l link) (*amqp10.Conn, *amqp10.Session, error) {
+func (r *Relay) open10(l link) (*amqp10.Conn, error) {
 	u := l.uri
 	host, _, _ := net.SplitHostPort(u.Address)
 	if u.VHost != "/" {
@@ -29,31 +29,46 @@ func (r *Relay) open10(l link) (*amqp10.Conn, *amqp10.Session, error) {
 	}
 	conn, err := amqp10.NewConn(l.ctx, l.socket, options)
 	if err != nil {
-		return nil, nil, err
+		return nil, readable(err)
 	}
 	go func() {
 		<-conn.Done()
-		l.fail(cmp.Or(conn.Err(), net.ErrClosed))
+		l.fail(cmp.Or(readable(conn.Err()), net.ErrClosed))
 	}()
-	session, err := conn.NewSession(l.ctx, nil)
-	return conn, session, err
+	return conn, nil
 }
 
 // attach10 calls attach, and again if the address is that of a missing queue
 // which can be declared. The form /queue/NAME declares one.
-func attach10[T interface{ LinkName() string }](end *spec.End, attach func(address string) (T, error)) (T, error) {
-	link, err := attach(end.Address)
+func attach10(l link, conn *amqp10.Conn, end *spec.End, attach func(*amqp10.Session, string) error) (closer func(), _ error) {
+	try := func(address string) error {
+		session, err := conn.NewSession(l.ctx, nil) // RabbitMQ ends the one on which it refuses a link
+		if err != nil {
+			return err
+		}
+		closer = func() { _ = session.Close(l.ctx); _ = conn.Close() }
+		return attach(session, address)
+	}
+	err := try(end.Address)
 	address, _ := codec10.ParseAddress(end.Address)
 	if e, ok := errors.AsType[*amqp10.Error](err); ok && e.Condition == amqp10.ErrCondNotFound && address.Kind == codec10.AddressQueue && !end.Predeclared {
-		if declared, failed := attach("/queue/" + address.Name); failed == nil {
-			return declared, nil
+		if try("/queue/"+address.Name) == nil {
+			err = nil
 		}
 	}
-	return link, err
+	return closer, readable(err)
+}
+
+// readable words a peer's error for operators.
+func readable(err error) error {
+	if e, ok := errors.AsType[*amqp10.Error](err); ok {
+		return fmt.Errorf("%s: %s", e.Condition, e.Description)
+	}
+	return err
 }
 
 func (r *Relay) openSource10(l link) (*source, error) {
-	conn, session, err := r.open10(l)
+	conn, err := r.open10(l)
 	if err != nil {
 		return nil, err
 	}
@@ -64,11 +79,15 @@ func (r *Relay) openSource10(l link) (*source, error) {
 	if priority, ok := r.Source.ConsumerArgs["x-priority"].(int64); ok {
 		options.Properties = map[string]any{"rabbitmq:priority": int32(priority)}
 	}
-	receiver, err := attach10(&r.Source.End, func(address string) (*amqp10.Receiver, error) { return session.NewReceiver(l.ctx, address, options) })
+	var receiver *amqp10.Receiver
+	closer, err := attach10(l, conn, &r.Source.End, func(session *amqp10.Session, address string) (err error) {
+		receiver, err = session.NewReceiver(l.ctx, address, options)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	s := &source{link: l, deliveries: make(chan *parcel, r.prefetch()), close: func() { _ = session.Close(l.ctx); _ = conn.Close() }}
+	s := &source{link: l, deliveries: make(chan *parcel, r.prefetch()), close: closer}
 	s.ack = func(parcels []*parcel) error {
 		for _, p := range parcels {
 			if err := receiver.AcceptMessage(l.ctx, p.from10); err != nil {
@@ -95,11 +114,11 @@ func sourceError(err error) error {
 	if e, ok := errors.AsType[*amqp10.LinkError](err); ok && e.RemoteErr == nil && e.Error() != new(amqp10.LinkError).Error() {
 		return fmt.Errorf("%w: %w", errUnreadable, err)
 	}
-	return err
+	return readable(err)
 }
 
 func (r *Relay) openSink10(l link) (*sink, error) {
-	conn, session, err := r.open10(l)
+	conn, err := r.open10(l)
 	if err != nil {
 		return nil, err
 	}
@@ -107,11 +126,12 @@ func (r *Relay) openSink10(l link) (*sink, error) {
 	if r.AckMode == spec.OnConfirm {
 		options.SettlementMode = amqp10.SenderSettleModeUnsettled.Ptr()
 	}
-	sender, err := attach10(&r.Dest.End, func(address string) (*amqp10.Sender, error) { return session.NewSender(l.ctx, address, options) })
-	return &sink{
-		link: l, send: func(batch []*parcel) error { return r.send10(l, sender, batch) },
-		close: func() { _ = session.Close(l.ctx); _ = conn.Close() },
-	}, err
+	var sender *amqp10.Sender
+	closer, err := attach10(l, conn, &r.Dest.End, func(session *amqp10.Session, address string) (err error) {
+		sender, err = session.NewSender(l.ctx, address, options)
+		return err
+	})
+	return &sink{link: l, send: func(batch []*parcel) error { return r.send10(l, sender, batch) }, close: closer}, err
 }
 
 func (r *Relay) send10(l link, sender *amqp10.Sender, batch []*parcel) (err error) {
@@ -138,7 +158,7 @@ func (r *Relay) send10(l link, sender *amqp10.Sender, batch []*parcel) (err erro
 			err = refusalOf(state)
 		}
 	}
-	return l.explain(err)
+	return l.explain(readable(err))
 }
 
 func refusalOf(state amqp10.DeliveryState) refusal {
@@ -147,7 +167,7 @@ func refusalOf(state amqp10.DeliveryState) refusal {
 		return "it is released, as when it is routed to no queue"
 	case *amqp10.StateRejected:
 		if s.Error != nil {
-			return refusal(fmt.Sprintf("it is rejected with %s: %s", s.Error.Condition, s.Error.Description))
+			return refusal("it is rejected with " + readable(s.Error).Error())
 		}
 	}
 	return "it is not accepted"

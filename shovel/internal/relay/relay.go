@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 	"github.com/tandemq/tandemq/shovel/internal/spec"
 )
 
@@ -202,7 +203,7 @@ func (r *Relay) openSink() (err error) {
 		open = r.openSink10
 	}
 	if r.sink, err = connect(r, &r.Dest.End, open); err != nil {
-		if r.Source.Queue != "" && r.AckMode != spec.NoAck { // any other source may drop what is given back
+		if r.readsQueue() && r.AckMode != spec.NoAck { // any other source may drop what is given back
 			r.closeSource()
 		}
 		return fmt.Errorf("destination %w", err)
@@ -212,6 +213,11 @@ func (r *Relay) openSink() (err error) {
 		r.report(api.ShovelRunning, "")
 	}
 	return nil
+}
+
+func (r *Relay) readsQueue() bool {
+	address, _ := codec10.ParseAddress(r.Source.Address)
+	return r.Source.Queue != "" || address.Kind == codec10.AddressQueue || address.Kind == codec10.AddressDeclaredQueue
 }
 
 func (r *Relay) openSource() (err error) {
@@ -333,7 +339,7 @@ func (r *Relay) batchFailed(batch []*parcel, err error) error {
 	if !usable {
 		return r.sinkFailed(err)
 	}
-	if r.refusals > 3 { // a busy queue that is often full is no news
+	if r.refusals > 7 { // a busy queue that is often full is no news
 		r.report(api.ShovelBlocked, err.Error())
 	}
 	r.sleep(backOff(5*time.Millisecond, time.Second, r.refusals-1))
