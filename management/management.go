@@ -65,6 +65,8 @@ func Serve(config Config, socket net.Listener) *Server {
 	s.routeDefinitions()
 	s.routeBackup()
 	s.routeCluster()
+	s.routeShovels()
+	s.routeProtocols()
 	s.routeMetrics()
 	s.routeProfiles()
 

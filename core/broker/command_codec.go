@@ -58,6 +58,7 @@ var commandTypes = [...]reflect.Type{
 	reflect.TypeFor[FindLink](),
 	reflect.TypeFor[Move](),
 	reflect.TypeFor[CancelDelayed](),
+	reflect.TypeFor[Converted](),
 }
 
 // Walk encodes or decodes the batch.

@@ -42,7 +42,7 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 	} else {
 		m.plan(x, msg, ch.conn.id, fromClient)
 	}
-	ch.countPublish(x, c, r.leadsNowhere())
+	m.countPublish(ch, x, c)
 	full := r.takeOutFull(msg)
 	if m.carryOut(c) || r.duplicate {
 		confirm.After = m.barrier()

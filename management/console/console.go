@@ -69,6 +69,8 @@ func pages() []page {
 		{"/routing", "routing", "Routing", explainRoute, nil},
 		{"/connections", "connections", "Connections", listConnections, nil},
 		{"/connection", "connection", "Connections", showConnection, connectionActions()},
+		{"/protocols", "protocols", "Protocols", showProtocols, nil},
+		{"/shovels", "shovels", "Shovels", listShovels, shovelActions()},
 		{"/policies", "policies", "Policies", listPolicies, policyActions()},
 		{"/users", "users", "Users", listUsers, actions{"add": {do: addUser}}},
 		{"/user", "user", "Users", showUser, userActions()},

@@ -50,11 +50,12 @@ func Commands(defaultAddr string) []*cli.Command {
 		noun("permission", "Manage what users may do", permissionVerbs()),
 		noun("policy", "Manage policies and operator policies", policyVerbs()),
 		noun("parameter", "Manage runtime parameters", parameterVerbs()),
+		noun("shovel", "Manage shovels, which move messages between brokers", shovelVerbs()),
 		noun("connection", "Inspect and close clients' connections", connectionVerbs()),
 		noun("definitions", "Export and import everything but the messages", definitionsVerbs()),
 		noun("cluster", "Inspect or change a cluster", clusterVerbs()),
 	}
-	for _, v := range slices.Concat(statusVerbs(), backupVerbs()) {
+	for _, v := range slices.Concat(statusVerbs(), protocolVerbs(), backupVerbs()) {
 		commands = append(commands, v.command("tandemq", defaultAddr))
 	}
 	return commands
