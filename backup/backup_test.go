@@ -29,6 +29,7 @@ func sample(t *testing.T) []byte {
 	s.Durable().Put(store.Machine.Key(), []byte("kept"))
 	s.Durable().Put(store.Replica.Key(), []byte("dropped"))
 	check(t, s.Sync())
+	check(t, s.Flush())
 	export, err := s.Pin()
 	check(t, err)
 	check(t, s.Close())

@@ -319,7 +319,7 @@ func TestReclaimTrimsTheLog(t *testing.T) {
 		p.publish(t, 1, 100<<10)
 	}
 	eventually(t, "a short log", func() bool {
-		check(t, nodes[1].Reclaim(t.Context()))
+		check(t, nodes[1].Reclaim(t.Context(), true))
 		return nodes[1].Status().LogBytes < 200<<10
 	})
 	checkDigests(t, nodes...)

@@ -142,8 +142,14 @@ func (n *Node) trim(size int64) error {
 	return errors.Join(n.dir.log.Trim(needed, size), n.dir.log.Trim(covered, int64(n.config.LogSize)+catchUpAllowance))
 }
 
-// Reclaim gives back what disk space it can, at the price of the log's history.
-func (n *Node) Reclaim(ctx context.Context) error {
+// Discarded estimates the bytes of the messages that have been deleted from the store.
+func (n *Node) Discarded() int64 { return n.dir.replica.Discarded() }
+
+// Reclaim gives their room back to the disk and, if that is urgent, the room of the log's history.
+func (n *Node) Reclaim(ctx context.Context, urgent bool) error {
+	if !urgent {
+		return n.dir.replica.Reclaim(ctx)
+	}
 	if r := n.raft.Load(); r != nil {
 		_ = n.wait(r.Snapshot()) // the previous one serves if there is nothing new
 	}

@@ -8,24 +8,45 @@ import (
 	"github.com/tandemq/tandemq/core/broker"
 )
 
+// tidy returns once Pebble's files have all that has been submitted. Commands are applied meanwhile.
+func (l *Standalone) tidy() error {
+	var done <-chan struct{}
+	if err := l.Read(func(*broker.Machine) { done = l.store.Tidy() }); err != nil {
+		return err
+	}
+	select {
+	case <-done:
+		return nil
+	case <-l.store.Failed():
+		return errStorageFailed
+	case <-l.done:
+		return l.Ready()
+	}
+}
+
 // Export writes an image of the store, with all that has been confirmed.
 func (l *Standalone) Export(w io.Writer) error {
+	if err := l.tidy(); err != nil {
+		return err
+	}
 	var (
 		export func(io.Writer) error
 		pinErr error
 	)
 	// Pinning between commands keeps the store from closing meanwhile.
-	if err := l.borrow(l.syncSubmitted, func(*broker.Machine) { export, pinErr = l.store.Pin() }); err != nil || pinErr != nil {
+	if err := l.ReadLocal(func(*broker.Machine) { export, pinErr = l.store.Pin() }); err != nil || pinErr != nil {
 		return cmp.Or(err, pinErr)
 	}
 	return export(w)
 }
 
-// Reclaim frees the disk space of consumed messages. Commands are applied meanwhile.
-func (l *Standalone) Reclaim(ctx context.Context) error {
-	var settleErr error
-	if err := l.borrow(l.syncSubmitted, func(*broker.Machine) { settleErr = l.store.Settle() }); err != nil || settleErr != nil {
-		return cmp.Or(err, settleErr)
+// Discarded estimates the bytes of the messages that have been deleted from the store.
+func (l *Standalone) Discarded() int64 { return l.store.Discarded() }
+
+// Reclaim gives their room back to the disk. Urgency changes nothing: there is no history to give up.
+func (l *Standalone) Reclaim(ctx context.Context, _ bool) error {
+	if err := l.tidy(); err != nil {
+		return err
 	}
 	return l.store.Reclaim(ctx)
 }

@@ -23,6 +23,8 @@ const (
 	dispatchRun = 1024
 )
 
+var errStorageFailed = errors.New("the broker has stopped because its storage failed")
+
 // Standalone is the log of a node without a cluster: a queue in memory. One
 // goroutine applies it, and another commits each group of changes meanwhile.
 type Standalone struct {
@@ -141,22 +143,19 @@ func (l *Standalone) run(stopping <-chan struct{}) (err error) {
 }
 
 type reading struct {
-	// prepare comes first. Its error stops the log.
-	prepare func() error
 	read    func(*broker.Machine)
+	settled bool
 	done    chan struct{}
 }
 
 // Read implements Log.
-func (l *Standalone) Read(read func(*broker.Machine)) error { return l.borrow(l.catchUp, read) }
+func (l *Standalone) Read(read func(*broker.Machine)) error { return l.borrow(read, true) }
 
 // ReadLocal implements Log.
-func (l *Standalone) ReadLocal(read func(*broker.Machine)) error {
-	return l.borrow(func() error { return nil }, read)
-}
+func (l *Standalone) ReadLocal(read func(*broker.Machine)) error { return l.borrow(read, false) }
 
-func (l *Standalone) borrow(prepare func() error, read func(*broker.Machine)) error {
-	r := reading{prepare, read, make(chan struct{})}
+func (l *Standalone) borrow(read func(*broker.Machine), settled bool) error {
+	r := reading{read, settled, make(chan struct{})}
 	for reads := l.reads; ; reads = nil {
 		select {
 		case reads <- r:
@@ -169,26 +168,16 @@ func (l *Standalone) borrow(prepare func() error, read func(*broker.Machine)) er
 }
 
 func (l *Standalone) lend(r reading) error {
-	if err := r.prepare(); err != nil {
-		return err
+	if r.settled {
+		if l.applySubmitted(); l.machine.Unsaved() || l.store.Latest() > l.durable {
+			if err := l.sync(); err != nil {
+				return err
+			}
+		}
 	}
 	r.read(l.machine)
 	close(r.done)
 	return nil
-}
-
-// catchUp makes all that has been submitted durable.
-func (l *Standalone) catchUp() error {
-	if l.applySubmitted(); l.machine.Unsaved() || l.store.Latest() > l.durable {
-		return l.sync()
-	}
-	return nil
-}
-
-// syncSubmitted is catchUp that also leaves no commit under way.
-func (l *Standalone) syncSubmitted() error {
-	l.applySubmitted()
-	return l.sync()
 }
 
 func (l *Standalone) applySubmitted() {
@@ -280,5 +269,5 @@ func (l *Standalone) finish(err error) {
 		return
 	}
 	l.err = fmt.Errorf("storage failed: %w", err)
-	l.Refuse(errors.New("the broker has stopped because its storage failed"))
+	l.Refuse(errStorageFailed)
 }

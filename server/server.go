@@ -8,7 +8,6 @@ package server
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -39,13 +38,12 @@ var errStopping = errors.New("the broker is shutting down")
 type nodeLog interface {
 	commandlog.Log
 	backup.Source
+	resource.Store
 	// Ready returns nil while clients can be served.
 	Ready() error
 	// Done is closed if the log fails, and Err then says why.
 	Done() <-chan struct{}
 	Err() error
-	// Reclaim frees the disk space of consumed messages.
-	Reclaim(context.Context) error
 	Close() error
 }
 
@@ -112,7 +110,7 @@ func (s *Server) open(fs vfs.FS) error {
 	}
 	s.monitor = resource.Watch(resource.Config{
 		Log: s.log, Node: s.nodeID(), Disk: fs, Dir: dataDir,
-		MemoryLimit: c.Limits.Memory, DiskFloor: c.Limits.DiskFree, Reclaim: s.log.Reclaim, Logger: c.Logger,
+		MemoryLimit: c.Limits.Memory, DiskFloor: c.Limits.DiskFree, Store: s.log, Logger: c.Logger,
 	})
 	s.onClose(s.monitor.Close)
 	if err := s.loadDefinitions(); err != nil {

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
@@ -128,6 +129,24 @@ func TestDrainingABacklogLiftsTheDiskAlarm(t *testing.T) {
 			}
 			must(t, conn.Close())
 		})
+	}
+}
+
+func TestDrainingABacklogFreesItsRoom(t *testing.T) {
+	t.Parallel()
+	const count = 500
+	disk := newSmallDisk(1 << 40)
+	ch := declare(t, startOn(t, disk))
+	for n := range count {
+		publish(t, ch, string(noise(n)))
+	}
+	if got := drain(t, ch, count); got != count {
+		t.Fatalf("got %d of %d messages", got, count)
+	}
+	for ctx := timeout(t); disk.used("/") > 1<<20; time.Sleep(50 * time.Millisecond) {
+		if ctx.Err() != nil {
+			t.Fatalf("%d bytes stay in use", disk.used("/"))
+		}
 	}
 }
 

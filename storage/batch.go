@@ -38,9 +38,10 @@ func (s *Store) Seal() *Batch { return s.seal(s.replicated) }
 
 func (s *Store) seal(moves bool) *Batch {
 	b := &Batch{store: s, epoch: s.open}
+	s.discarded.Store(s.consumed)
 	if s.ahead != nil {
 		b.logged = s.ahead.seal()
-		moves = moves || b.trims || s.unmoved.bytes > maxUnmoved
+		moves = moves || b.trims || s.unmoved.bytes > minUnmoved+int(min(s.consumed-s.consumedAtMove, maxUnmoved-minUnmoved))
 	}
 	if moves {
 		b.move = s.beginMove()

@@ -12,8 +12,8 @@ const (
 	pageCost        = 640
 	messageOverhead = 160
 	deleteCost      = 32
-	// A range delete counts for much, so that it soon frees its room.
-	clearingCost = 1 << 20
+	// bulkCost stands for the unknown size of a range, or of a body that queues shared.
+	bulkCost = 16 << 20
 )
 
 func cost(m *message.Message) int { return messageOverhead + len(m.Data) }

@@ -12,9 +12,6 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
-// maxRetainedBatch lets Pebble reuse the buffer of a busy log's batch.
-const maxRetainedBatch = 8 << 20
-
 // A changeSet is what one entry of the journal, or one batch for Pebble, holds.
 type changeSet struct {
 	bytes     int
@@ -24,11 +21,12 @@ type changeSet struct {
 	writes    []write // taken from the pages when the set is closed
 }
 
-// A write stores a message, or deletes one if message is nil.
+// A write stores a message or, if that is nil, deletes a run of count.
 type write struct {
 	lane    laneID
 	seq     uint64
 	message *message.Message
+	count   uint32
 	durable bool
 }
 
@@ -38,8 +36,46 @@ func (set *changeSet) isEmpty() bool { return len(set.changes)+len(set.pages)+le
 func (set *changeSet) take(p *page, slots uint64) {
 	for ; slots != 0; slots &= slots - 1 {
 		slot := uint64(bits.TrailingZeros64(slots))
-		set.writes = append(set.writes, write{p.lane.id, p.number*pageSlots + slot, p.messages[slot], p.durable>>slot&1 == 1})
+		w := write{p.lane.id, p.number*pageSlots + slot, p.messages[slot], 1, p.durable>>slot&1 == 1}
+		if n := len(set.writes) - 1; n >= 0 && set.writes[n].precedes(&w) {
+			set.writes[n].count++
+		} else {
+			set.writes = append(set.writes, w)
+		}
 	}
+}
+
+// precedes reports whether both delete, and next goes on where w ends.
+func (w *write) precedes(next *write) bool {
+	return w.message == nil && next.message == nil && w.lane == next.lane && w.durable == next.durable && w.seq+uint64(w.count) == next.seq
+}
+
+// erase lets Pebble drop a long run's files unread.
+func (w *write) erase(out *pebble.Batch, key []byte) (err error) {
+	end := w.seq + uint64(w.count)
+	if w.count > shortRange {
+		return out.DeleteRange(w.lane.key(key, w.durable, w.seq), w.lane.key(nil, w.durable, end), nil)
+	}
+	for seq := w.seq; seq < end && err == nil; seq++ {
+		// A message's key is set only once, so its deletion need leave no tombstone.
+		err = out.SingleDelete(w.lane.key(key, w.durable, seq), nil)
+	}
+	return err
+}
+
+// encodedSize is seldom less than what fill writes.
+func (set *changeSet) encodedSize() int {
+	const perKey = 32
+	size := perKey * (2 + 4*len(set.clearings))
+	for _, c := range set.changes {
+		size += perKey + len(c.key) + len(c.value)
+	}
+	for _, w := range set.writes {
+		if size += perKey * min(int(w.count), shortRange); w.message != nil {
+			size += perKey + len(w.message.Exchange) + len(w.message.RoutingKey) + len(w.message.Data)
+		}
+	}
+	return size
 }
 
 func (set *changeSet) fill(out *pebble.Batch) (err error) {
@@ -53,8 +89,7 @@ func (set *changeSet) fill(out *pebble.Batch) (err error) {
 	}
 	for _, w := range set.writes {
 		if key = w.lane.key(key[:0], w.durable, w.seq); w.message == nil {
-			// A message's key is set only once, so its deletion need leave no tombstone.
-			err = cmp.Or(err, out.SingleDelete(key, nil))
+			err = cmp.Or(err, w.erase(out, key[:0]))
 			continue
 		}
 		encoder := codec.Writer(value[:0])
@@ -102,10 +137,16 @@ type move struct {
 // beginMove closes the unmoved changes, which end with the open epoch.
 func (s *Store) beginMove() *move {
 	m := &move{changeSet: s.unmoved, epoch: s.open, done: make(chan struct{})}
-	s.unmoved, s.moved, s.moves = new(changeSet), s.open, append(s.moves, m)
+	s.unmoved, s.moved, s.moves, s.consumedAtMove = new(changeSet), s.open, append(s.moves, m), s.consumed
+	slices.SortFunc(m.pages, func(a, b *page) int {
+		if a.lane == b.lane {
+			return cmp.Compare(a.number, b.number)
+		}
+		return cmp.Or(cmp.Compare(a.lane.id.queue, b.lane.id.queue), cmp.Compare(a.lane.id.priority, b.lane.id.priority))
+	})
 	count := 0
 	for _, p := range m.pages {
-		count += bits.OnesCount64(p.unwritten | p.deleted)
+		count += bits.OnesCount64(p.unwritten) + min(1, bits.OnesCount64(p.deleted))
 	}
 	m.writes = make([]write, 0, count)
 	for _, p := range m.pages {
@@ -123,7 +164,7 @@ func (s *Store) beginMove() *move {
 // apply commits a move, together with whatever also adds to the batch.
 func (s *Store) apply(m *move, also func(*pebble.Batch) error) (err error) {
 	defer Recover(&err)
-	out := s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(maxRetainedBatch))
+	out := s.db.NewBatchWithSize(m.encodedSize())
 	if err := cmp.Or(m.fill(out), also(out)); err != nil {
 		return err
 	}

@@ -16,15 +16,14 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// Checkpoint makes dir a store of its own, with at least what has been flushed.
-// It links files instead of copying them, and may run beside the store's owner.
-func (s *Store) Checkpoint(dir string) (err error) {
+// checkpoint makes dir a store of its own. It links files instead of copying them.
+func (s *Store) checkpoint(dir string) (err error) {
 	defer Recover(&err)
 	return cmp.Or(s.db.Checkpoint(dir), s.fuse.err())
 }
 
-// Export writes the files of a checkpoint as a tar archive.
-func Export(disk vfs.FS, dir string, w io.Writer) error {
+// exportDir writes the files of a checkpoint as a tar archive.
+func exportDir(disk vfs.FS, dir string, w io.Writer) error {
 	names, err := disk.List(dir)
 	if err != nil {
 		return err
@@ -55,7 +54,7 @@ func exportFile(disk vfs.FS, path string, archive *tar.Writer) error {
 	return err
 }
 
-// Import makes dir hold what Export wrote and nothing else, synced.
+// Import makes dir hold what was exported and nothing else, synced.
 func Import(disk vfs.FS, dir string, r io.Reader) error {
 	if err := errors.Join(disk.RemoveAll(dir), MakeDir(disk, dir)); err != nil {
 		return err

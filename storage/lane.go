@@ -94,6 +94,9 @@ func (l *lane) Delete(seq uint64, durable bool) {
 	if durable {
 		p.durable |= bit
 	}
+	if s.writesPromptly(p, durable) || p.unwritten&bit == 0 {
+		s.consumed += int64(max(freed, messageOverhead))
+	}
 	switch {
 	case p.added&bit != 0:
 		p.added &^= bit
@@ -136,8 +139,9 @@ func (l *lane) DeleteRange(from, to uint64) {
 	c := &clearing{l, from, to, l.spilled}
 	l.cleared = append(l.cleared, c)
 	s.unmoved.clearings = append(s.unmoved.clearings, c)
-	s.unmoved.bytes += clearingCost
+	s.consumed += bulkCost
 	s.wrote(deleteCost, true)
+	s.unmoved.bytes += changeOverhead
 	if s.ahead != nil {
 		s.ahead.open.clearings = append(s.ahead.open.clearings, c)
 	}

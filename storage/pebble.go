@@ -33,7 +33,7 @@ func Recover(err *error) {
 }
 
 func pebbleOptions(o Options, lock *pebble.Lock, disk *fuse) *pebble.Options {
-	return &pebble.Options{
+	options := &pebble.Options{
 		FS:            disk,
 		EventListener: disk.events(),
 		Lock:          lock,
@@ -48,6 +48,8 @@ func pebbleOptions(o Options, lock *pebble.Lock, disk *fuse) *pebble.Options {
 		L0CompactionThreshold:       4,
 		L0StopWritesThreshold:       1000,
 	}
+	options.Levels[0].BlockSize = 32 << 10 // the other levels follow it
+	return options
 }
 
 // lockDir creates the directory, so that it survives a power loss, and locks it.

@@ -9,16 +9,14 @@ import (
 // pinSuffix names the folder, beside the store's, of the copies being exported.
 const pinSuffix = ".pinned"
 
-// Pin settles a standalone store, takes a checkpoint, and returns a function that exports and removes it.
-// Call that once, on any goroutine; the store may be closed by then.
+// Pin takes a checkpoint, with at least what has been flushed, and may run beside the
+// store's owner. Call the function that it returns once, to export and remove it;
+// the store may be closed by then.
 func (s *Store) Pin() (export func(io.Writer) error, err error) {
 	disk := s.disk
 	dir := disk.PathJoin(s.dir+pinSuffix, rand.Text())
-	if err := s.Settle(); err != nil {
-		return nil, err
-	}
-	if err := s.Checkpoint(dir); err != nil {
+	if err := s.checkpoint(dir); err != nil {
 		return nil, errors.Join(err, disk.RemoveAll(dir))
 	}
-	return func(w io.Writer) error { return errors.Join(Export(disk, dir, w), disk.RemoveAll(dir)) }, nil
+	return func(w io.Writer) error { return errors.Join(exportDir(disk, dir, w), disk.RemoveAll(dir)) }, nil
 }

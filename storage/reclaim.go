@@ -6,12 +6,18 @@ import (
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/tandemq/tandemq/core/store"
 )
 
 const (
 	// worthReclaiming is the least that a compaction is asked to free.
 	worthReclaiming = 128 << 10
 )
+
+// Discarded estimates the bytes of the messages that have been deleted since the
+// store was opened. It may run beside the goroutine that owns the store.
+func (s *Store) Discarded() int64 { return s.discarded.Load() }
 
 // Reclaim gives the room of deleted messages back to the disk, which Pebble does
 // only as more is written. It rewrites little that is alive, so it suits a disk
@@ -22,25 +28,35 @@ func (s *Store) Reclaim(ctx context.Context) (err error) {
 		return err
 	}
 	for _, space := range []byte{durableSpace, transientSpace} {
-		end := []byte{space, messageKind + 1}
-		// Each turn takes the gap between one lane and the first message of the next.
-		for from := []byte{space, messageKind}; ctx.Err() == nil; {
-			head := end
-			s.iterate(from, end, func(it *pebble.Iterator) {
-				if it.First() {
-					head = bytes.Clone(it.Key())
-				}
-			})
-			if size, _ := s.db.EstimateDiskUsage(from, head); size >= worthReclaiming {
-				if err := s.db.Compact(ctx, from, head, true); err != nil {
-					return err
-				}
+		for _, prefix := range [][]byte{{space, messageKind}, {space, recordKind, byte(store.Body)}} {
+			if err := s.compactGaps(ctx, prefix); err != nil {
+				return err
 			}
-			if bytes.Equal(head, end) {
-				break
-			}
-			from = slices.Concat(head[:len(head)-8], bytes.Repeat([]byte{0xff}, 9))
 		}
+	}
+	return nil
+}
+
+// compactGaps compacts what lies before each lane's first message, or before the
+// first shared body. The keys of both end in a rising number.
+func (s *Store) compactGaps(ctx context.Context, prefix []byte) error {
+	end := store.PrefixEnd(prefix)
+	for from := prefix; ctx.Err() == nil; {
+		head := end
+		s.iterate(from, end, func(it *pebble.Iterator) {
+			if it.First() {
+				head = bytes.Clone(it.Key())
+			}
+		})
+		if size, _ := s.db.EstimateDiskUsage(from, head); size >= worthReclaiming {
+			if err := s.db.Compact(ctx, from, head, true); err != nil {
+				return err
+			}
+		}
+		if bytes.Equal(head, end) {
+			break
+		}
+		from = slices.Concat(head[:len(head)-8], bytes.Repeat([]byte{0xff}, 9))
 	}
 	return ctx.Err()
 }

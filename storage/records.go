@@ -47,7 +47,11 @@ func (r *records) Get(key []byte) ([]byte, bool) {
 
 func (r *records) Put(key, value []byte) { r.set(&change{key: key, value: value}) }
 
-func (r *records) Delete(key []byte) { r.set(&change{key: key, deleted: true}) }
+func (r *records) Delete(key []byte) {
+	if r.set(&change{key: key, deleted: true}); store.Kind(key[0]) == store.Body {
+		r.store.consumed += bulkCost
+	}
+}
 
 func (r *records) set(c *change) {
 	s := r.store

@@ -6,10 +6,10 @@
 // to Pebble together. A message that is deleted before then never reaches Pebble.
 //
 //	0x00 "format"                          the format version, in decimal
-//	0x00 "journal"                         the last entry of the journal that Pebble has
 //	'd' 'r' key                            a durable record
 //	'd' 'm' queue(8) priority(1) seq(8)    a durable message; big-endian numbers
-//	't' ...                                the same two, transient
+//	'j'                                    the last entry of the journal that Pebble has
+//	't' ...                                records and messages, transient
 //
 // A standalone node drops the 't' range when it starts, and writes messages there
 // only when they overflow the cache. A replica writes and keeps everything.
@@ -22,6 +22,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -74,6 +75,9 @@ type Store struct {
 	unsealed int
 	unmoved  *changeSet
 	moves    []*move // under way, oldest first
+	// consumed estimates the bytes that have been deleted. discarded is its copy for other goroutines.
+	consumed, consumedAtMove int64
+	discarded                atomic.Int64
 }
 
 // Open opens the store in a directory, or creates it.

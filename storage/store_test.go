@@ -108,13 +108,13 @@ func (r *trial) step() {
 	switch n := r.random.IntN(1000); {
 	case n < 250:
 		for range r.random.IntN(20) {
-			m := &message.Message{Data: bytes.Repeat([]byte{byte(r.tail)}, 1+r.random.IntN(300)), Durable: r.random.IntN(2) == 0}
+			m := &message.Message{Data: bytes.Repeat([]byte{byte(r.tail)}, 1+r.random.IntN(300)), Durable: r.tail/1000%2 == 0 || r.random.IntN(2) == 0}
 			r.lane.Append(r.tail, m, m.Durable)
 			r.messages[r.tail] = m
 			r.tail++
 		}
 	case n < 450:
-		for seq, n := r.random.Uint64N(r.tail+1), r.random.IntN(100); n > 0; seq, n = seq+1, n-1 {
+		for seq, n := r.random.Uint64N(r.tail+1), r.random.IntN(100+n%10/9*700); n > 0; seq, n = seq+1, n-1 {
 			if m := r.messages[seq]; m != nil {
 				r.lane.Delete(seq, m.Durable)
 				delete(r.messages, seq)

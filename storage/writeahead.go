@@ -13,15 +13,17 @@ import (
 )
 
 const (
-	journalKey  = "\x00journal"
+	journalKey  = "j"
 	journalDir  = "journal"
 	segmentSize = 16 << 20
 
-	// Changes move to Pebble once they take maxUnmoved in memory.
-	maxUnmoved = 4 << 20
+	// Changes move to Pebble once they take minUnmoved in memory. While consumers
+	// keep up, they may wait until maxUnmoved, and most are then never written.
+	minUnmoved = 4 << 20
+	maxUnmoved = 24 << 20
 	// maxReplay bounds the journal, in bytes, and so the work of a start after a
 	// crash. Each change counts as changeWeight more.
-	maxReplay    = 48 << 20
+	maxReplay    = 96 << 20
 	changeWeight = 64
 )
 
@@ -34,7 +36,9 @@ type writeAhead struct {
 	open, spare *changeSet
 	last        uint64 // the newest entry that is sealed
 	weight      int    // of the entries since the last trim
-	uncommitted bool   // a batch is sealed, and not yet written
+	// tidying is closed by the next batch, once Pebble's files have it all.
+	tidying     chan struct{}
+	uncommitted bool // a batch is sealed, and not yet written
 
 	// These belong to the one that commits.
 	encoded *pebble.Batch
@@ -46,6 +50,8 @@ type logged struct {
 	entry *changeSet
 	index uint64 // of the entry, or of the one before if this one is empty
 	trims bool   // the journal is to be cut at index
+	// tidied, unless it is nil, asks for all of the journal's room too.
+	tidied chan struct{}
 }
 
 // log notes that the open epoch changes a page's durable messages.
@@ -77,8 +83,8 @@ func (a *writeAhead) seal() logged {
 		a.last++
 		a.weight += changeWeight
 	}
-	l := logged{set, a.last, a.weight > maxReplay}
-	if l.trims {
+	l := logged{set, a.last, a.weight > maxReplay || a.tidying != nil, a.tidying}
+	if a.tidying = nil; l.trims {
 		a.weight = 0
 	}
 	return l
@@ -89,7 +95,7 @@ func (a *writeAhead) written(l logged) {
 	clear(set.changes)
 	clear(set.pages)
 	clear(set.writes)
-	if a.uncommitted = false; cap(set.changes) < maxUnmoved/changeOverhead {
+	if a.uncommitted = false; cap(set.changes) < minUnmoved/changeOverhead {
 		a.spare = &changeSet{changes: set.changes[:0], pages: set.pages[:0], writes: set.writes[:0]}
 	}
 }
@@ -112,13 +118,14 @@ func (b *Batch) commitAhead() error {
 			return err
 		}
 		a.moving = m
-		index, trims := b.index, b.trims
 		go func() {
 			defer close(m.done)
-			if m.err = s.apply(m, markJournal(index)); m.err == nil && trims {
-				m.err = s.trimJournal(index)
+			if m.err = s.apply(m, markJournal(b.index)); m.err == nil && b.trims {
+				m.err = s.trimJournal(b.index, b.tidied != nil)
 			}
-			s.fuse.blow(m.err)
+			if s.fuse.blow(m.err); m.err == nil && b.tidied != nil {
+				close(b.tidied)
+			}
 		}()
 	}
 	return s.fuse.err()
@@ -139,11 +146,15 @@ func markJournal(index uint64) func(*pebble.Batch) error {
 }
 
 // trimJournal lets go of the entries up to index, which Pebble has.
-func (s *Store) trimJournal(index uint64) error {
+func (s *Store) trimJournal(index uint64, wholly bool) error {
 	if err := s.Flush(); err != nil {
 		return err
 	}
-	return s.ahead.log.Trim(index, 0)
+	log := s.ahead.log
+	if err := log.Trim(index, 0); err != nil || !wholly {
+		return err
+	}
+	return cmp.Or(log.DropThrough(index), log.DropSpares())
 }
 
 // openJournal gives Pebble the entries that it lacks.
@@ -156,7 +167,7 @@ func (s *Store) openJournal() error {
 	if err != nil {
 		return err
 	}
-	a := &writeAhead{log: log, open: new(changeSet), encoded: s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(maxUnmoved / 2)), uncommitted: true}
+	a := &writeAhead{log: log, open: new(changeSet), encoded: s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(minUnmoved)), uncommitted: true}
 	s.ahead = a
 	if mark, ok := s.get([]byte(journalKey)); ok {
 		a.last = binary.BigEndian.Uint64(mark)
@@ -171,7 +182,7 @@ func (s *Store) openJournal() error {
 		}
 	}
 	if last > 0 {
-		err = s.dropJournal()
+		err = s.trimJournal(a.last, true)
 	} else {
 		err = log.DropThrough(a.last) // only numbers the next entry
 	}
@@ -194,29 +205,22 @@ func (s *Store) replay(index uint64) error {
 	return cmp.Or(batch.Commit(pebble.NoSync), batch.Close())
 }
 
-// dropJournal empties the journal, all of which Pebble must have.
-func (s *Store) dropJournal() error {
-	a := s.ahead
-	if err := s.Flush(); err != nil {
-		return err
+// Tidy has a standalone node's next batch leave everything in Pebble's files, and
+// free the journal's room. The channel is closed once that is done, unless the store fails.
+func (s *Store) Tidy() <-chan struct{} {
+	if s.ahead.tidying == nil {
+		s.ahead.tidying = make(chan struct{})
 	}
-	a.weight = 0
-	return cmp.Or(a.log.DropThrough(a.last), a.log.DropSpares())
-}
-
-// Settle is Sync for a standalone node that is to have all in Pebble's files, and no journal.
-func (s *Store) Settle() error {
-	if err := s.Sync(); err != nil {
-		return err
-	}
-	return s.dropJournal()
+	s.wrote(changeOverhead, false)
+	return s.ahead.tidying
 }
 
 // closeJournal leaves the next start nothing to replay, if it can.
 func (s *Store) closeJournal() (err error) {
 	a := s.ahead
 	if a.awaitMove() == nil && s.fuse.err() == nil && !a.uncommitted && a.open.isEmpty() {
-		err = s.Settle()
+		s.Tidy()
+		err = s.Sync()
 	}
 	return errors.Join(err, a.log.Close())
 }

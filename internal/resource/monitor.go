@@ -43,10 +43,8 @@ type Config struct {
 	// MemoryLimit is the budget in bytes. DiskFloor is the free space to keep, and
 	// by default 512 MiB, or a quarter of a small disk.
 	MemoryLimit, DiskFloor int64
-	// Reclaim frees the room of what was deleted. It is called again
-	// and again during an alarm.
-	Reclaim func(context.Context) error
-	Logger  zerolog.Logger
+	Store                  Store
+	Logger                 zerolog.Logger
 }
 
 // Usage is in bytes. The disk's figures are 0 if they are unknown.
@@ -72,6 +70,7 @@ func Watch(config Config) *Monitor {
 	ctx, stop := context.WithCancel(context.Background())
 	m := &Monitor{config: config, stop: stop, lifted: true}
 	m.usage.Store(&Usage{})
+	m.running.Go(func() { m.reclaimWhenCalm(ctx) })
 	timer := time.NewTimer(m.look())
 	m.running.Go(func() {
 		defer timer.Stop()
@@ -111,11 +110,7 @@ func (c *chore) do(work func()) {
 func (m *Monitor) relieve(ctx context.Context) {
 	_, inMemory := m.config.Disk.(*vfs.MemFS)
 	if m.lowDisk || m.lowMemory && inMemory {
-		m.reclaims.do(func() {
-			if err := m.config.Reclaim(ctx); err != nil && ctx.Err() == nil {
-				m.config.Logger.Error().Err(err).Msg("cannot free the room of deleted messages")
-			}
-		})
+		m.reclaims.do(func() { m.reclaim(ctx, true) })
 	}
 	// Unless collections run by themselves, what has come since the last one is unknown.
 	heap := measureMemory()

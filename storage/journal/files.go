@@ -16,7 +16,7 @@ import (
 // A sync is quicker where the file already has blocks. So retired segments are
 // kept as spares, and a small write at a file's end is followed by zeros.
 const (
-	maxSpares   = 3
+	maxSpares   = 6
 	spareSuffix = ".spare"
 	smallWrite  = 16 << 10
 	padding     = 256 << 10

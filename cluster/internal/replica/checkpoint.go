@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"io"
-	"strconv"
 	"sync"
 	"time"
 
@@ -126,31 +125,43 @@ func (r *Replica) Flush() error {
 	return r.locked(func() error { return err })
 }
 
-// Reclaim frees the disk space of consumed messages. Entries are applied meanwhile.
-func (r *Replica) Reclaim(ctx context.Context) error {
+// withStore keeps the store open during use, while entries are applied.
+func (r *Replica) withStore(use func() error) error {
 	r.pinned.RLock()
 	defer r.pinned.RUnlock()
 	if r.store == nil {
 		return errClosed
 	}
-	return r.store.Reclaim(ctx)
+	return use()
+}
+
+// Reclaim frees the disk space of consumed messages.
+func (r *Replica) Reclaim(ctx context.Context) error {
+	return r.withStore(func() error { return r.store.Reclaim(ctx) })
+}
+
+// Discarded is that of the store, or 0 if it is closed.
+func (r *Replica) Discarded() (bytes int64) {
+	_ = r.withStore(func() error {
+		bytes = r.store.Discarded()
+		return nil
+	})
+	return bytes
 }
 
 func (r *Replica) transferDir() string { return r.config.Storage.Dir + ".transfer" }
 
 // Export writes a state that has at least all that was flushed.
-func (r *Replica) Export(w io.Writer) (err error) {
-	disk := r.config.Storage.FS
-	dir := disk.PathJoin(r.transferDir(), "out-"+strconv.FormatUint(r.exports.Add(1), 10))
-	defer func() { err = errors.Join(err, disk.RemoveAll(dir)) }()
-	r.pinned.RLock()
-	if err = errClosed; r.store != nil {
-		err = r.store.Checkpoint(dir)
-	}
-	if r.pinned.RUnlock(); err != nil {
+func (r *Replica) Export(w io.Writer) error {
+	var export func(io.Writer) error
+	err := r.withStore(func() (err error) {
+		export, err = r.store.Pin()
+		return err
+	})
+	if err != nil {
 		return err
 	}
-	return storage.Export(disk, dir, w)
+	return export(w)
 }
 
 // Install takes on the state that another replica exported, unless its own is

@@ -65,7 +65,6 @@ type Replica struct {
 	view         atomic.Pointer[View]
 	digest       atomic.Pointer[Digest]
 	waitingSince atomic.Pointer[time.Time]
-	exports      atomic.Uint64
 	// pinned is shared by those who use the store outside mu, and is taken first.
 	pinned sync.RWMutex
 
