@@ -138,9 +138,12 @@ func unpack(q *queue, e wire.Event) (d delivery, _ error) {
 	if q.isStream() {
 		added = offsetHeader
 	}
-	var p codec091.Properties
-	if q.Type == classic || p.Parse(e.Properties) != nil {
+	if q.Type == classic {
 		return d, nil
+	}
+	var p codec091.Properties
+	if err := p.Parse(e.Properties); err != nil {
+		return d, err
 	}
 	var has bool
 	if d.position, has = p.Headers.Get(added); has {

@@ -92,7 +92,7 @@ func (run *migrationRun) interrupt() *migrationRun {
 
 func (run *migrationRun) kill() {
 	harness.Check(run.t, run.process.Process.Kill())
-	<-run.exit
+	_ = harness.Next(run.t, run.exit)
 }
 
 // end requires an exit status, and output that has each of the parts and no password.
