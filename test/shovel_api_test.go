@@ -10,6 +10,7 @@ import (
 	"github.com/tandemq/tandemq/test/internal/harness"
 )
 
+//nolint:bodyclose // the check closes each response
 func TestShovelAnswersRabbitHole(t *testing.T) {
 	h := newHTTPRig(t)
 	client, answered := h.rabbitHole()
