@@ -183,5 +183,7 @@ func TestStatefulSetFormsACluster(t *testing.T) {
 	}
 	exerciseCluster(t, nodes,
 		func(c *container) bool { return spec.passes(c, spec.ReadinessProbe) },
-		func(c *container) bool { return spec.passes(c, spec.StartupProbe) && spec.passes(c, spec.LivenessProbe) })
+		func(c *container) bool {
+			return spec.passes(c, spec.StartupProbe) && spec.passes(c, spec.LivenessProbe)
+		})
 }
