@@ -130,13 +130,15 @@ func (s *Store) touch(p *page, bytes int) {
 type move struct {
 	*changeSet
 	epoch store.Epoch
-	done  chan struct{}
-	err   error // set before done closes
+	// backlog says that nothing was consumed meanwhile, so its messages will not be needed soon.
+	backlog bool
+	done    chan struct{}
+	err     error // set before done closes
 }
 
 // beginMove closes the unmoved changes, which end with the open epoch.
 func (s *Store) beginMove() *move {
-	m := &move{changeSet: s.unmoved, epoch: s.open, done: make(chan struct{})}
+	m := &move{changeSet: s.unmoved, epoch: s.open, backlog: s.consumed == s.consumedAtMove && s.unmoved.bytes > minUnmoved, done: make(chan struct{})}
 	s.unmoved, s.moved, s.moves, s.consumedAtMove = new(changeSet), s.open, append(s.moves, m), s.consumed
 	slices.SortFunc(m.pages, func(a, b *page) int {
 		if a.lane == b.lane {
@@ -194,6 +196,9 @@ func (s *Store) endMoves() {
 			}
 		}
 		for _, p := range m.pages {
+			if m.backlog && p.changed <= s.written && p.lane != nil && p.unwritten == 0 {
+				s.cache.unlink(p)
+			}
 			s.dropIfSpent(p)
 		}
 		for _, c := range m.clearings {

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// readAhead bounds the bytes that one miss loads.
-	readAhead = 256 << 10
+	// These bound the bytes that one miss loads.
+	minReadAhead, maxReadAhead = 16 << 10, 512 << 10
 	// Shorter ranges are deleted key by key: many range deletes slow Pebble down.
 	shortRange = 256
 )
@@ -39,7 +39,9 @@ type lane struct {
 	pages         map[uint64]*page
 	tail, reading *page // the last appended to and the last found, to spare the map
 	cleared       []*clearing
-	spilled       bool // the transient range may hold some of its messages
+	loadedTo      uint64 // where the last run that was read ends
+	readAhead     int    // and its bytes
+	spilled       bool   // the transient range may hold some of its messages
 }
 
 // A clearing is a range delete that Pebble does not have yet.
@@ -176,49 +178,66 @@ func (l *lane) Next(from, to uint64) (store.Entry, bool) {
 		if m := p.messages[from%pageSlots]; m != nil {
 			return store.Entry{Seq: from, Message: m, Written: p.appended}, true
 		}
-		noneStoredBefore = l.load(p, from, to)
+		noneStoredBefore = l.load(from, to)
 	}
 	return store.Entry{}, false
 }
 
-// load fills the page's unknown slots from seq on. It returns the first stored
-// number that it did not load, or else to.
-func (l *lane) load(p *page, from, to uint64) uint64 {
-	next := l.loadSpace(p, from, to, true)
-	if l.spilled {
-		next = l.loadSpace(p, from, next, false)
+// load fills unknown slots from there on. It returns the first stored number that
+// it did not load, or else to. It reads further while a reader uses all that it is given.
+func (l *lane) load(from, to uint64) uint64 {
+	budget := minReadAhead
+	if from == l.loadedTo {
+		budget = min(max(2*l.readAhead, budget), maxReadAhead)
 	}
-	p.known |= slotSpan(from, min(next, (p.number+1)*pageSlots))
+	next, filled := l.loadSpace(from, to, budget, true, nil)
+	if l.spilled {
+		next, filled = l.loadSpace(from, next, budget, false, filled)
+	}
+	for _, p := range append(filled, l.page(from/pageSlots)) {
+		if first := p.number * pageSlots; first < next {
+			p.known |= slotSpan(max(from, first), min(next, first+pageSlots))
+		}
+	}
+	if to-from > 1 {
+		l.loadedTo, l.readAhead = next, budget
+	}
 	return next
 }
 
-func (l *lane) loadSpace(p *page, from, to uint64, durable bool) (next uint64) {
+// loadSpace adds the pages that it fills to filled.
+func (l *lane) loadSpace(from, to uint64, budget int, durable bool, filled []*page) (next uint64, _ []*page) {
 	next = to
 	l.store.iterate(l.id.key(nil, durable, from), l.id.key(nil, durable, to), func(it *pebble.Iterator) {
-		var previous message.Message
-		for loaded, valid := 0, it.First(); valid; {
+		var p *page
+		previous := new(message.Message)
+		for valid := it.First(); valid; {
 			seq := seqOf(it.Key())
 			if c := l.clearingOf(seq); c != nil {
 				valid = it.SeekGE(l.id.key(nil, durable, c.to))
 				continue
 			}
-			if seq/pageSlots != p.number || loaded >= readAhead {
+			if budget <= 0 {
 				next = seq
 				return
 			}
-			if p.known&slotBit(seq) == 0 {
+			if p == nil || p.number != seq/pageSlots {
+				p = l.page(seq / pageSlots)
+				filled, budget = append(filled, p), budget-pageCost
+			}
+			if budget -= messageOverhead; p.known&slotBit(seq) == 0 {
 				m := &message.Message{Exchange: previous.Exchange, RoutingKey: previous.RoutingKey}
 				w := codec.Reader(valueAt(it))
 				if w.Message(m); w.Finish() != nil {
 					fail(fmt.Sprintf("message %d of queue %d", seq, l.id.queue), w.Err())
 				}
 				l.store.cache.fill(p, seq, m, durable)
-				loaded, previous = loaded+cost(m), *m
+				budget, previous = budget-len(m.Data), m
 			}
 			valid = it.Next()
 		}
 	})
-	return next
+	return next, filled
 }
 
 func (l *lane) clearingOf(seq uint64) *clearing {

@@ -41,15 +41,29 @@ func pebbleOptions(o Options, lock *pebble.Lock, disk *fuse) *pebble.Options {
 		// Named, so that a newer Pebble does not upgrade the files by itself.
 		FormatMajorVersion: pebble.FormatValueSeparation,
 		DisableWAL:         true, // the journal, or Raft's log, replays what is not flushed
-		// Without cgo these live on the Go heap. Lanes read ahead by themselves.
-		CacheSize:                   4 << 20,
-		MemTableSize:                8 << 20,
+		// Without cgo these live on the Go heap. Memtables count against the cache.
+		CacheSize:                   16 << 20,
+		MemTableSize:                4 << 20,
 		MemTableStopWritesThreshold: 3,
 		L0CompactionThreshold:       4,
 		L0StopWritesThreshold:       1000,
 	}
 	options.Levels[0].BlockSize = 32 << 10 // the other levels follow it
+	options.TargetFileSizes[0] = 8 << 20
+	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
+	options.Experimental.SpanPolicyFunc = spanOf
 	return options
+}
+
+// spanOf keeps messages and records in separate files. A growing backlog's files
+// then overlap nothing, and need no rewriting.
+func spanOf(key []byte) (_ pebble.SpanPolicy, end []byte, _ error) {
+	for _, end := range [][]byte{{durableSpace, messageKind + 1}, {transientSpace}, {transientSpace, messageKind + 1}} {
+		if bytes.Compare(key, end) < 0 {
+			return pebble.SpanPolicy{}, end, nil
+		}
+	}
+	return pebble.SpanPolicy{}, nil, nil
 }
 
 // lockDir creates the directory, so that it survives a power loss, and locks it.

@@ -9,8 +9,11 @@ import (
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
-// maxName is the longest name or routing key, so that AMQP 0-9-1 can carry it.
-const maxName = 255
+const (
+	// maxName is the longest name or routing key, so that AMQP 0-9-1 can carry it.
+	maxName       = 255
+	maxKeptHeader = 64
+)
 
 // A router makes the envelopes of one link's messages.
 type router struct {
@@ -19,6 +22,9 @@ type router struct {
 	anonymous bool
 	// Most messages go where the one before went, and then cost no new strings.
 	lastTo, lastSubject string
+	// header is lastHeader decoded, which most messages share too.
+	header     codec10.Header
+	lastHeader string
 	// forJMSTopic says that a JMS client sent the last message to a topic.
 	forJMSTopic bool
 }
@@ -36,10 +42,10 @@ func (r *router) envelope(p *broker.Publish, data []byte, user string, limits *p
 	if err := limits.CheckShape(len(data)-len(s.Body), s.Elements, s.Depth); err != nil {
 		return codec10.Errorf(codec10.ResourceLimitExceeded, "%v", err)
 	}
-	header, err := s.DecodeHeader()
-	if err != nil {
+	if err := r.readHeader(&s); err != nil {
 		return wireError(err)
 	}
+	header := &r.header
 	m.Data, m.Format, m.Split = data, message.AMQP10, uint32(s.Bare)
 	m.Durable, m.Priority = header.Durable, header.Priority.Or(codec10.DefaultPriority)
 	m.TTL, m.HasTTL = message.Millis(header.TTL.Value), header.TTL.Set
@@ -52,6 +58,19 @@ func (r *router) envelope(p *broker.Publish, data []byte, user string, limits *p
 		return err
 	}
 	return r.route(m, &s)
+}
+
+func (r *router) readHeader(s *codec10.Sections) error {
+	if string(s.Header) == r.lastHeader {
+		return nil
+	}
+	header, err := s.DecodeHeader()
+	if err != nil {
+		return err
+	}
+	// A longer one is kept only in part, and no whole header equals a part.
+	r.header, r.lastHeader = header, string(s.Header[:min(len(s.Header), maxKeptHeader)])
+	return nil
 }
 
 func readProperties(m *message.Message, s *codec10.Sections, user string) *codec10.Error {

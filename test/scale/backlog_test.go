@@ -26,7 +26,7 @@ func BenchmarkBacklog(b *testing.B) {
 		b.ReportMetric(memory(b, n, "VmHWM")/megabyte, "MB-peak")
 		b.ReportMetric(diskUse(n)/megabyte, "MB-disk-full")
 		reportRestart(b, n)
-		b.ReportMetric(load(b, n, "--size 256 --name backlog --publishers 0 --count %d", count).Received, "drained/s")
+		b.ReportMetric(load(b, n, "--name backlog --publishers 0 --count %d", count).Received, "drained/s")
 		b.ReportMetric(memory(b, n, "VmHWM")/megabyte, "MB-peak-draining")
 		b.ReportMetric(timed(func() { awaitRoom(b, n) }).Seconds(), "s-to-free-disk")
 	})
