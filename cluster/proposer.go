@@ -222,7 +222,7 @@ func (p *proposer) gather() {
 			cost += b.Cost()
 		}
 		payload := w.Buffer()
-		if len(payload) == 0 || len(payload) < entryTarget && i < len(batches)-1 {
+		if len(payload) == 0 || i < len(batches)-1 && len(payload) < entryTarget && len(payload)+batches[i+1].Cost() <= maxPayload {
 			continue
 		}
 		for ; len(payload) > maxPayload; payload = payload[maxPayload:] {

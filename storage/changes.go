@@ -79,7 +79,10 @@ func (set *changeSet) encodedSize() int {
 }
 
 func (set *changeSet) fill(out *pebble.Batch) (err error) {
-	var key, value []byte
+	var (
+		key, value []byte
+		encoder    codec.Walker
+	)
 	for _, c := range set.changes {
 		if key = c.in.diskKey(key[:0], c.key); c.deleted {
 			err = cmp.Or(err, out.Delete(key, nil))
@@ -92,7 +95,7 @@ func (set *changeSet) fill(out *pebble.Batch) (err error) {
 			err = cmp.Or(err, w.erase(out, key[:0]))
 			continue
 		}
-		encoder := codec.Writer(value[:0])
+		encoder = codec.Writer(value[:0])
 		encoder.Envelope(w.message)
 		encoder.Len(len(w.message.Data))
 		value = encoder.Buffer()

@@ -54,7 +54,7 @@ func serve(c *cli.Context, config server.Config) error {
 	if config.Limits.Memory == 0 {
 		config.Limits.Memory = resource.DefaultMemoryLimit()
 	}
-	go tuneRuntime(c.Context, config.Limits.Memory)
+	go tuneRuntime(c.Context, config.Limits.Memory, config.Cluster != nil)
 	if err := runBroker(c, config); err != nil {
 		config.Logger.Error().Msg(err.Error())
 		return cli.Exit("", 1)
