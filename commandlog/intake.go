@@ -74,6 +74,12 @@ func (in *Intake) Take() (batches []broker.Batch, cost int) {
 	return in.taken.batches, in.taken.cost
 }
 
+func (in *Intake) isEmpty() bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return len(in.filling.batches) == 0
+}
+
 // Release makes room once batches of that cost have been applied.
 func (in *Intake) Release(cost int) {
 	in.mu.Lock()

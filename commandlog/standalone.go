@@ -1,9 +1,11 @@
 package commandlog
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tandemq/tandemq/core/broker"
@@ -23,7 +25,10 @@ const (
 	dispatchRun = 1024
 )
 
-var errStorageFailed = errors.New("the broker has stopped because its storage failed")
+var (
+	errStopped       = errors.New("the broker has stopped")
+	errStorageFailed = errors.New("the broker has stopped because its storage failed")
+)
 
 // Standalone is the log of a node without a cluster: a queue in memory. One
 // goroutine applies it, and another commits each group of changes meanwhile.
@@ -34,8 +39,14 @@ type Standalone struct {
 	stop  func()
 	done  chan struct{}
 	err   error // set before done closes
+	// broken is closed by a shortcut that has failed.
+	broken     chan struct{}
+	backlogged atomic.Bool // the log waits for the disk
 
-	// The rest belongs to the goroutine that applies commands.
+	// applying guards the rest.
+	applying   sync.Mutex
+	ended      error
+	alarm      *Alarm
 	machine    *broker.Machine
 	store      *storage.Store
 	effects    []broker.Effect
@@ -59,12 +70,15 @@ func StartStandalone(st *storage.Store, inspect message.Inspector) (*Standalone,
 		store:       st,
 		commits:     make(chan *storage.Batch, 1),
 		committed:   make(chan error, 1),
+		broken:      make(chan struct{}),
+		alarm:       NewAlarm(),
 	}
 	if err := l.load(inspect); err != nil {
 		return nil, fmt.Errorf("cannot load the stored state: %w", err)
 	}
 	l.Serve(l.machine.Incarnation(""))
 	go func() {
+		defer close(l.committed)
 		for b := range l.commits {
 			l.committed <- b.Commit()
 		}
@@ -106,40 +120,58 @@ func (l *Standalone) Close() error {
 	return l.err
 }
 
-func (l *Standalone) run(stopping <-chan struct{}) (err error) {
-	defer storage.Recover(&err)
-	alarm := NewAlarm()
-	defer alarm.Stop()
-	for {
-		alarm.Set(l.nextWake())
-		submitted, rung := l.Submitted(), alarm.C()
-		if l.committing != nil && l.store.Unsealed() > maxUnsealed {
+// run returns errStopped, or why the log cannot go on.
+func (l *Standalone) run(stopping <-chan struct{}) error {
+	defer l.alarm.Stop()
+	err := l.turn(func() error { return nil })
+	for err == nil {
+		submitted, rung := l.Submitted(), l.alarm.C()
+		if l.backlogged.Load() {
 			submitted, rung = nil, nil
 		}
 		select {
 		case <-submitted:
-			l.applySubmitted()
+			err = l.turn(func() error { l.applySubmitted(); return nil })
 		case r := <-l.reads:
-			if err := l.lend(r); err != nil {
-				return err
-			}
+			err = l.turn(func() error { return l.lend(r) })
 		case <-rung:
-			alarm.Rang()
-		case err := <-l.committed:
-			if err := l.endCommit(err); err != nil {
-				return err
-			}
+			err = l.turn(func() error { l.alarm.Rang(); return nil })
+		case commitErr := <-l.committed:
+			err = l.turn(func() error { return l.endCommit(commitErr) })
 		case <-stopping:
-			return l.shutDown()
+			err = l.turn(func() error { return cmp.Or(l.shutDown(), errStopped) })
+		case <-l.broken:
+			err = l.turn(nil)
 		}
-		if deadline, ok := l.machine.Deadline(); ok && rung != nil {
-			if now := Now(); deadline <= now {
-				l.apply(now, broker.Batch{Commands: []broker.Command{&broker.Tick{}}})
-			}
-		}
-		l.dispatch()
-		l.beginCommit()
 	}
+	return err
+}
+
+func (l *Standalone) turn(work func() error) error {
+	l.applying.Lock()
+	defer l.applying.Unlock()
+	l.turnLocked(work)
+	return l.ended
+}
+
+// turnLocked does some work and all that follows from it, unless the log has ended.
+func (l *Standalone) turnLocked(work func() error) {
+	if l.ended != nil {
+		return
+	}
+	defer storage.Recover(&l.ended)
+	if l.ended = work(); l.ended != nil {
+		return
+	}
+	if deadline, ok := l.machine.Deadline(); ok && !l.backlogged.Load() {
+		if now := Now(); deadline <= now {
+			l.apply(now, broker.Batch{Commands: []broker.Command{&broker.Tick{}}})
+		}
+	}
+	l.dispatch()
+	l.beginCommit()
+	l.backlogged.Store(l.committing != nil && l.store.Unsealed() > maxUnsealed)
+	l.alarm.Set(l.nextWake())
 }
 
 type reading struct {
@@ -259,13 +291,13 @@ func (l *Standalone) shutDown() error {
 }
 
 func (l *Standalone) finish(err error) {
-	if l.committing != nil {
-		err = errors.Join(err, <-l.committed)
-	}
 	close(l.commits)
+	for commitErr := range l.committed {
+		err = errors.Join(err, commitErr)
+	}
 	l.Intake.Close()
-	if err == nil {
-		l.Refuse(errors.New("the broker has stopped"))
+	if errors.Is(err, errStopped) {
+		l.Refuse(errStopped)
 		return
 	}
 	l.err = fmt.Errorf("storage failed: %w", err)

@@ -20,6 +20,8 @@ type Switchboard struct {
 	waiting     []*line // those that hold effects
 	// spare lends slices to lines while they hold effects, so an idle line has none.
 	spare [][]broker.Effect
+	// unwoken has room only during a shortcut, and belongs to whoever calls Dispatch.
+	unwoken []Flusher
 }
 
 const maxSpare = 64
@@ -105,7 +107,7 @@ func (s *Switchboard) Dispatch(effects []broker.Effect, durable store.Epoch) (ho
 		l.add(e)
 	}
 	s.waiting = slices.DeleteFunc(s.waiting, func(l *line) bool {
-		if !l.release(durable) {
+		if !s.release(l, durable) {
 			return false
 		}
 		if len(s.spare) < maxSpare {
@@ -130,14 +132,20 @@ func (l *line) add(e *broker.Effect) {
 	l.held = append(l.held, *e)
 }
 
-func (l *line) release(durable store.Epoch) (all bool) {
+func (s *Switchboard) release(l *line, durable store.Epoch) (all bool) {
 	n := 0
 	for n < len(l.held) && l.held[n].After <= durable {
 		n++
 	}
-	if n > 0 {
-		l.receiver.Receive(l.held[:n])
-		l.held = slices.Delete(l.held, 0, n)
+	if n == 0 {
+		return false
 	}
+	if f, ok := l.receiver.(Flusher); ok && len(s.unwoken) < cap(s.unwoken) {
+		f.Keep(l.held[:n])
+		s.unwoken = append(s.unwoken, f)
+	} else {
+		l.receiver.Receive(l.held[:n])
+	}
+	l.held = slices.Delete(l.held, 0, n)
 	return len(l.held) == 0
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/message"
 )
@@ -30,7 +31,12 @@ type Conn struct {
 	// socket is the one that was accepted, or TLS on top of it. Only greet changes it.
 	accepted, socket net.Conn
 	inbox            inbox
-	handshake        *list.Element // the census guards it
+	handshake        *list.Element        // the census guards it
+	unwoken          []commandlog.Flusher // the reader's
+
+	// writing is held by whoever writes to the socket, and is taken before mu.
+	writing sync.Mutex
+	output  output
 
 	// mu is held around every call to the handler, and guards Out and all below.
 	mu           sync.Mutex
@@ -56,7 +62,7 @@ type Conn struct {
 func newConn(config *Config, socket net.Conn) *Conn {
 	c := &Conn{Config: config, accepted: socket, socket: socket, handshakeEnd: time.Now().Add(config.Limits.Handshake)}
 	c.written.L = &c.mu
-	c.inbox.wake = make(chan struct{}, 1)
+	c.inbox.conn, c.inbox.wake = c, make(chan struct{}, 1)
 	return c
 }
 

@@ -5,8 +5,6 @@ import (
 	"net"
 	"slices"
 	"time"
-
-	"github.com/tandemq/tandemq/core/broker"
 )
 
 // A script is a socket that has nothing to read but a header.
@@ -29,18 +27,11 @@ func Replay(config *Config, peer net.IP, input []byte, step int) (output []byte)
 	config.census.arrive(c)
 	defer config.census.leave(c)
 	write := func() {
-		for effects := []broker.Effect(nil); ; {
-			effects, _ = c.inbox.swap(effects)
-			for next, closed := 0, false; ; {
-				var out []byte
-				var performed int
-				out, performed, closed = c.encode(effects[next:], "")
-				output, next = append(output, out...), next+performed
-				if putBuffer(out); closed || len(effects) == 0 {
-					return
-				} else if next == len(effects) {
-					break
-				}
+		for o := &c.output; ; {
+			c.fillOutput()
+			output = append(output, o.buffer...)
+			if putBuffer(o.buffer); o.last || len(o.effects) == 0 {
+				return
 			}
 		}
 	}

@@ -26,7 +26,7 @@ func (c *Conn) readLoop(header string) {
 	pending := append(small, header...)
 	for err := error(nil); ; {
 		used, open := c.input(pending, err)
-		if !open {
+		if c.flushUnwoken(); !open {
 			return
 		}
 		if c.id != 0 {
@@ -78,16 +78,18 @@ func (c *Conn) input(data []byte, err error) (used int, open bool) {
 	for again := true; again && !c.closed; {
 		before := len(c.Out)
 		used += c.handler.Input(data[used:])
-		c.flushCommands()
 		if len(c.Out) > before {
 			c.answered += len(c.Out) - before
 			c.inbox.wakeWriter()
 		}
 		again = c.holding && !c.stopping
 		for !c.closed && (c.holding && !c.stopping || c.answered+c.inbox.answerBytes() > maxUnsentAnswers) {
+			c.flushCommands()
 			c.written.Wait()
 		}
 	}
+	c.takeShortcut()
+	c.flushCommands()
 	switch {
 	case c.closed:
 	case errors.Is(err, os.ErrDeadlineExceeded):

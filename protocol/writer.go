@@ -12,6 +12,7 @@ const writeSize = bufferSize / 2
 // An inbox holds the effects that the log has released to a connection. The
 // core's windows bound the deliveries in it, and the reader bounds the rest.
 type inbox struct {
+	conn *Conn
 	wake chan struct{}
 
 	mu       sync.Mutex
@@ -23,12 +24,17 @@ type inbox struct {
 
 // Receive implements commandlog.Receiver.
 func (in *inbox) Receive(effects []broker.Effect) {
+	in.Keep(effects)
+	in.wakeWriter()
+}
+
+// Keep implements commandlog.Flusher.
+func (in *inbox) Keep(effects []broker.Effect) {
 	cost := answerCost(effects)
 	in.mu.Lock()
 	in.effects = append(in.effects, effects...)
 	in.answers += cost
 	in.mu.Unlock()
-	in.wakeWriter()
 }
 
 // Evict implements commandlog.Receiver.
@@ -46,16 +52,21 @@ func (in *inbox) wakeWriter() {
 	}
 }
 
-// swap gives back the effects that have been performed, and returns the next.
-func (in *inbox) swap(done []broker.Effect) (next []broker.Effect, eviction string) {
+// recycle gives back the effects that have been performed.
+func (in *inbox) recycle(done []broker.Effect) {
+	if done == nil {
+		return
+	}
 	cost := answerCost(done)
 	clear(done)
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.answers -= cost
-	if done != nil {
-		in.spare = done[:0]
-	}
+	in.answers, in.spare = in.answers-cost, done[:0]
+}
+
+func (in *inbox) take() (next []broker.Effect, eviction string) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
 	if len(in.effects) > 0 {
 		next, in.effects, in.spare = in.effects, in.spare, nil
 	}
@@ -85,34 +96,60 @@ func answerCost(effects []broker.Effect) (cost int) {
 	return cost
 }
 
+// output is how far the writer has come.
+type output struct {
+	effects []broker.Effect
+	next    int // the first that is not yet performed
+	// buffer, unless it is nil, is to be written from sent on. last says that nothing follows it.
+	buffer []byte
+	sent   int
+	last   bool
+}
+
 func (c *Conn) writeLoop() {
-	var (
-		effects []broker.Effect
-		next    int
-	)
 	for range c.inbox.wake {
-		for {
-			var eviction string
-			if next == len(effects) {
-				effects, eviction = c.inbox.swap(effects)
-				next = 0
-			}
-			out, performed, closed := c.encode(effects[next:], eviction)
-			next += performed
-			if !c.write(out, closed) {
-				return
-			}
-			if len(effects) == 0 {
-				break
-			}
+		if !c.writeAll() {
+			return
 		}
 	}
 }
 
+// writeAll reports whether the connection can take more.
+func (c *Conn) writeAll() bool {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	for o := &c.output; ; {
+		flushed := o.buffer != nil
+		if !flushed {
+			c.mu.Lock()
+			c.fillOutput()
+			c.mu.Unlock()
+		}
+		if !c.write() {
+			return false
+		}
+		if len(o.effects) == 0 && !flushed {
+			return true
+		}
+	}
+}
+
+// fillOutput needs both locks, and an empty buffer.
+func (c *Conn) fillOutput() {
+	o := &c.output
+	var eviction string
+	if o.next == len(o.effects) {
+		c.inbox.recycle(o.effects)
+		o.effects, eviction = c.inbox.take()
+		o.next = 0
+	}
+	var performed int
+	o.buffer, performed = c.encode(o.effects[o.next:], eviction)
+	o.next, o.sent, o.last = o.next+performed, 0, c.closed
+}
+
 // encode performs effects until there is enough to write, and takes the output.
-func (c *Conn) encode(effects []broker.Effect, eviction string) (out []byte, performed int, closed bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+func (c *Conn) encode(effects []broker.Effect, eviction string) (out []byte, performed int) {
 	if len(effects) > 0 && cap(c.Out) < bufferSize {
 		c.Out = append(getBuffer(), c.Out...)
 	}
@@ -130,26 +167,28 @@ func (c *Conn) encode(effects []broker.Effect, eviction string) (out []byte, per
 	out, c.Out, c.answered = c.Out, nil, 0
 	c.wrote = c.wrote || len(out) > 0
 	c.written.Broadcast()
-	return out, performed, c.closed
+	return out, performed
 }
 
 // write reports whether the connection can take more.
-func (c *Conn) write(out []byte, last bool) bool {
+func (c *Conn) write() bool {
+	o := &c.output
 	var err error
-	if len(out) > 0 {
-		_, err = c.socket.Write(out)
+	if o.sent < len(o.buffer) {
+		_, err = c.socket.Write(o.buffer[o.sent:])
 	}
-	putBuffer(out)
-	if err != nil {
+	putBuffer(o.buffer)
+	if o.buffer = nil; err != nil {
+		o.last = true
 		c.abandonOutput()
 		return false
 	}
-	if last {
+	if o.last {
 		if socket, ok := c.socket.(interface{ CloseWrite() error }); ok {
 			_ = socket.CloseWrite()
 		}
 	}
-	return !last
+	return !o.last
 }
 
 // abandonOutput ends a connection whose socket takes no more.

@@ -1,0 +1,36 @@
+package commandlog
+
+import "github.com/tandemq/tandemq/core/broker"
+
+// A Shortcut is a log that can lend its work to a caller. On a quiet node, waking
+// other goroutines takes longer than all the rest of a message's way.
+type Shortcut interface {
+	// TryApply is Submit on the caller's goroutine, unless the log is busy: then it
+	// does nothing. It fills unwoken up to its capacity, and the caller must Flush those.
+	TryApply(b broker.Batch, unwoken []Flusher) (_ []Flusher, applied bool)
+}
+
+// A Flusher is a Receiver that can perform its effects on a caller's goroutine.
+type Flusher interface {
+	// Keep is Receive, but wakes nobody.
+	Keep(effects []broker.Effect)
+	// Flush performs what was kept, or else wakes the connection. It never blocks.
+	Flush()
+}
+
+// TryApply implements Shortcut.
+func (l *Standalone) TryApply(b broker.Batch, unwoken []Flusher) (_ []Flusher, applied bool) {
+	if !l.applying.TryLock() {
+		return unwoken, false
+	}
+	defer l.applying.Unlock()
+	if l.ended != nil || l.backlogged.Load() || !l.isEmpty() {
+		return unwoken, false
+	}
+	l.unwoken = unwoken
+	if l.turnLocked(func() error { l.apply(Now(), b); return nil }); l.ended != nil {
+		close(l.broken)
+	}
+	unwoken, l.unwoken = l.unwoken, nil
+	return unwoken, true
+}

@@ -1,0 +1,74 @@
+package protocol
+
+import (
+	"net"
+	"slices"
+
+	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/core/broker"
+)
+
+// A lone message on a quiet node is read, applied and written on one goroutine.
+// Whenever that would have to wait, it goes the usual way from there.
+
+// shortcutSize bounds the commands that take the shortcut, and the connections that they write to.
+const shortcutSize = 2
+
+// isTraffic leaves out the commands that would grow an idle connection's stack.
+func isTraffic(command broker.Command) bool {
+	_, publishes := command.(*broker.Publish)
+	_, settles := command.(*broker.Settle)
+	return publishes || settles
+}
+
+// takeShortcut applies the commands of one read, if it can. Call flushUnwoken once mu is free.
+func (c *Conn) takeShortcut() {
+	log, ok := c.Config.Log.(commandlog.Shortcut)
+	if !ok || c.id == 0 || len(c.commands) > shortcutSize || !slices.ContainsFunc(c.commands, isTraffic) {
+		return
+	}
+	if c.unwoken == nil {
+		c.unwoken = make([]commandlog.Flusher, 0, shortcutSize)
+	}
+	if c.unwoken, ok = log.TryApply(broker.Batch{Conn: c.id, Commands: c.commands}, c.unwoken); ok {
+		c.commands = slices.Delete(c.commands, 0, len(c.commands))
+	}
+}
+
+func (c *Conn) flushUnwoken() {
+	for _, other := range c.unwoken {
+		other.Flush()
+	}
+	c.unwoken = slices.Delete(c.unwoken, 0, len(c.unwoken))
+}
+
+// Flush implements commandlog.Flusher.
+func (in *inbox) Flush() {
+	if !in.conn.tryWrite() {
+		in.wakeWriter()
+	}
+}
+
+// tryWrite reports whether it has left the writer nothing to do.
+func (c *Conn) tryWrite() bool {
+	if !c.writing.TryLock() {
+		return false
+	}
+	defer c.writing.Unlock()
+	o := &c.output
+	socket, plain := c.socket.(*net.TCPConn)
+	if !plain || o.buffer != nil || len(o.effects) > 0 || o.last || !c.mu.TryLock() {
+		return false
+	}
+	if c.fillOutput(); o.next == len(o.effects) {
+		c.inbox.recycle(o.effects) // under mu, since the reader may be waiting for that
+		o.effects, o.next = nil, 0
+	}
+	c.mu.Unlock()
+	if o.sent = writeWithoutWaiting(socket, o.buffer); o.sent < len(o.buffer) || len(o.effects) > 0 || o.last {
+		return false
+	}
+	putBuffer(o.buffer)
+	*o = output{}
+	return true
+}
