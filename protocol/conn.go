@@ -44,6 +44,8 @@ type Conn struct {
 	handler      Handler
 	id           broker.ConnID
 	commands     []broker.Command
+	loans        []loan
+	lent         int // their bytes
 	lastChannel  broker.ChannelID
 	converter    Converter
 	windowGrowth int

@@ -64,7 +64,9 @@ func (c *Conn) tryWrite() bool {
 		c.inbox.recycle(o.effects) // under mu, since the reader may be waiting for that
 		o.effects, o.next = nil, 0
 	}
-	c.mu.Unlock()
+	if c.mu.Unlock(); len(o.loans) > 0 {
+		return false
+	}
 	if o.sent = writeWithoutWaiting(socket, o.buffer); o.sent < len(o.buffer) || len(o.effects) > 0 || o.last {
 		return false
 	}

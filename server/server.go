@@ -30,7 +30,10 @@ import (
 	"github.com/tandemq/tandemq/storage"
 )
 
-const freePort = "127.0.0.1:0"
+const (
+	freePort = "127.0.0.1:0"
+	maxSlack = 64 << 20
+)
 
 var errStopping = errors.New("the broker is shutting down")
 
@@ -175,7 +178,10 @@ func (s *Server) openLog(groupDir string, fs vfs.FS) error {
 			return err
 		}
 	}
-	store, err := storage.Open(storage.Options{Dir: filepath.Join(groupDir, "state"), FS: fs, Logger: s.config.Logger})
+	store, err := storage.Open(storage.Options{
+		Dir: filepath.Join(groupDir, "state"), FS: fs, Logger: s.config.Logger,
+		SlackBytes: int(min(maxSlack, s.config.Limits.Memory/16)),
+	})
 	if err != nil {
 		return err
 	}

@@ -40,9 +40,30 @@ type page struct {
 	// The durable messages that the open epoch has added and removed, for the journal.
 	added, removed uint64
 
-	changed  store.Epoch // the page stays until this is written
-	appended store.Epoch // of the last durable append
-	logged   store.Epoch // of the last change for the journal
+	changed store.Epoch // the page stays until this is written
+	// appended has the last two epochs with a durable append, the newer first. Any earlier one is on disk.
+	appended [2]struct {
+		epoch store.Epoch
+		slots uint64
+	}
+	logged store.Epoch // of the last change for the journal
+}
+
+func (p *page) noteAppend(bit uint64, open store.Epoch) {
+	if a := &p.appended; a[0].epoch != open {
+		a[1], a[0].epoch, a[0].slots = a[0], open, 0
+	}
+	p.appended[0].slots |= bit
+}
+
+// writtenBy is an epoch by which a slot's message is on disk.
+func (p *page) writtenBy(bit uint64) store.Epoch {
+	for _, a := range &p.appended {
+		if a.slots&bit != 0 {
+			return a.epoch
+		}
+	}
+	return 0
 }
 
 // leaving pages have been evicted, and only wait for their changes to be written.
@@ -52,9 +73,13 @@ func (p *page) leaving() bool { return p.next == nil }
 type cache struct {
 	ring         page // ring.next is the oldest
 	bytes, limit int  // of the pages in the ring
+	// slack adds to the limit. Consumers earn it, and an overflow uses it up.
+	slack, maxSlack int
 }
 
-func (c *cache) init(limit int) { c.ring.prev, c.ring.next, c.limit = &c.ring, &c.ring, limit }
+func (c *cache) init(limit, maxSlack int) {
+	c.ring.prev, c.ring.next, c.limit, c.maxSlack = &c.ring, &c.ring, limit, maxSlack
+}
 
 func (c *cache) add(l *lane, number uint64) *page {
 	p := &page{lane: l, number: number, prev: c.ring.prev, next: &c.ring}
@@ -131,8 +156,9 @@ func (s *Store) dropIfSpent(p *page) {
 // go once those are in Pebble. Call it between commands.
 func (s *Store) Trim() {
 	s.endMoves()
-	for c := &s.cache; c.bytes > c.limit; {
+	for c := &s.cache; c.bytes > c.limit+c.slack; {
 		p := c.ring.next
+		c.slack = max(c.slack-p.bytes/2, 0)
 		c.unlink(p)
 		if p.unwritten != 0 || p.changed > s.moved {
 			s.touch(p, p.bytes)

@@ -79,7 +79,7 @@ func (l *lane) Append(seq uint64, m *message.Message, durable bool) {
 	bit := s.cache.fill(p, seq, m, durable)
 	p.unwritten |= bit
 	if durable {
-		p.appended = s.open
+		p.noteAppend(bit, s.open)
 	}
 	if s.writesPromptly(p, durable) {
 		s.touch(p, cost(m))
@@ -93,6 +93,9 @@ func (l *lane) Append(seq uint64, m *message.Message, durable bool) {
 func (l *lane) Delete(seq uint64, durable bool) {
 	s, p, bit := l.store, l.page(seq/pageSlots), slotBit(seq)
 	freed := s.cache.empty(p, seq)
+	if p.unwritten&bit != 0 {
+		s.cache.slack = min(s.cache.slack+freed, s.cache.maxSlack)
+	}
 	if durable {
 		p.durable |= bit
 	}
@@ -176,7 +179,7 @@ func (l *lane) Next(from, to uint64) (store.Entry, bool) {
 		}
 		from = number*pageSlots + uint64(bits.TrailingZeros64(candidates))
 		if m := p.messages[from%pageSlots]; m != nil {
-			return store.Entry{Seq: from, Message: m, Written: p.appended}, true
+			return store.Entry{Seq: from, Message: m, Written: p.writtenBy(slotBit(from))}, true
 		}
 		noneStoredBefore = l.load(from, to)
 	}

@@ -53,6 +53,8 @@ type Options struct {
 	Replicated bool
 	// CacheBytes bounds the messages kept in memory. 0 picks the default.
 	CacheBytes int
+	// SlackBytes more may be kept while consumers keep up, to spare a burst the disk.
+	SlackBytes int
 }
 
 // A Store implements store.Store.
@@ -90,7 +92,7 @@ func Open(o Options) (_ *Store, err error) {
 	}
 	s := &Store{fuse: newFuse(o), disk: o.FS, dir: o.Dir, replicated: o.Replicated, open: 1, unmoved: new(changeSet)}
 	s.durable, s.transient = newRecords(s, durableSpace), newRecords(s, transientSpace)
-	s.cache.init(o.CacheBytes)
+	s.cache.init(o.CacheBytes, o.SlackBytes)
 	if s.lock, err = lockDir(o.FS, o.Dir); err != nil {
 		return nil, err
 	}

@@ -44,11 +44,14 @@ type trial struct {
 	cleared  uint64
 	messages map[uint64]*message.Message
 	records  map[string]string
+	epochs   map[uint64]store.Epoch // in which each message came
+	durable  store.Epoch
 }
 
 func (r *trial) finishCommit() {
 	if r.sealed != nil {
 		check(r, r.sealed.Commit())
+		r.durable = r.sealed.epoch
 		r.compareLane() // between the commit and its notice
 		r.store.Written(r.sealed)
 		r.sealed = nil
@@ -66,7 +69,7 @@ func (r *trial) restart() {
 	check(r, r.store.Flush())
 	check(r, r.store.Close())
 	r.store = mustOpen(r, r.options)
-	r.lane = r.store.Lane(7, 1)
+	r.lane, r.epochs, r.durable = r.store.Lane(7, 1), map[uint64]store.Epoch{}, 0
 	maps.DeleteFunc(r.messages, func(_ uint64, m *message.Message) bool { return !m.Durable && !r.options.Replicated })
 }
 
@@ -78,6 +81,9 @@ func (r *trial) compareLane() {
 			got, ok := r.lane.Next(from, to)
 			if !ok || got.Seq != seq || !bytes.Equal(got.Message.Data, want.Data) || got.Message.Durable != want.Durable {
 				r.Fatalf("Next(%d, %d) = %+v, %v; want message %d", from, to, got, ok, seq)
+			}
+			if stored := r.epochs[seq]; want.Durable && stored > r.durable && got.Written < stored {
+				r.Fatalf("message %d of epoch %d may be shown after epoch %d", seq, stored, got.Written)
 			}
 			from = seq + 1
 		}
@@ -110,7 +116,7 @@ func (r *trial) step() {
 		for range r.random.IntN(20) {
 			m := &message.Message{Data: bytes.Repeat([]byte{byte(r.tail)}, 1+r.random.IntN(300)), Durable: r.tail/1000%2 == 0 || r.random.IntN(2) == 0}
 			r.lane.Append(r.tail, m, m.Durable)
-			r.messages[r.tail] = m
+			r.messages[r.tail], r.epochs[r.tail] = m, r.store.Open()
 			r.tail++
 		}
 	case n < 450:
@@ -151,7 +157,8 @@ func TestCacheSizeAndWriteLagChangeNoRead(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			r := &trial{
 				T: t, random: rand.New(rand.NewPCG(seed, 0)), messages: map[uint64]*message.Message{}, records: map[string]string{},
-				options: Options{Dir: "/s", FS: vfs.NewCrashableMem(), Replicated: seed%2 == 1, CacheBytes: []int{1, 20_000, 0}[seed%3]},
+				epochs:  map[uint64]store.Epoch{},
+				options: Options{Dir: "/s", FS: vfs.NewCrashableMem(), Replicated: seed%2 == 1, CacheBytes: []int{1, 20_000, 0}[seed%3], SlackBytes: int(seed) * 1000},
 			}
 			r.store = mustOpen(t, r.options)
 			r.lane = r.store.Lane(7, 1)

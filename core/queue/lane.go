@@ -33,7 +33,9 @@ type lane struct {
 	// No durable message from mark on has been delivered. Those before suspect
 	// may have been, before a crash.
 	mark, suspect uint64
-	marked        store.Epoch
+	// The epoch marked stores mark, and markedBefore stored markBefore.
+	marked, markedBefore store.Epoch
+	markBefore           uint64
 
 	// The last of the messages that expire in their order does so at lastExpiry.
 	lastExpiry message.Millis
@@ -69,6 +71,21 @@ func (q *Queue) laneFor(priority uint8) *lane {
 		q.lanes = slices.Insert(q.lanes, i, &lane{Lane: q.env.Store.Lane(q.id, priority), priority: priority})
 	}
 	return q.lanes[i]
+}
+
+// markPast returns the epoch that stores a mark after seq. It renews the mark half-way,
+// so that a consumer who works through a backlog never waits for that.
+func (l *lane) markPast(seq uint64, open store.Epoch) store.Epoch {
+	if ahead := min(seq+markAhead, l.tail); l.mark <= (seq+ahead)/2 {
+		if l.marked != open {
+			l.markBefore, l.markedBefore = l.mark, l.marked
+		}
+		l.mark, l.marked = ahead, open
+	}
+	if seq < l.markBefore {
+		return l.markedBefore
+	}
+	return l.marked
 }
 
 func (l *lane) isEmpty() bool { return l.head == l.tail && l.older+l.newer == 0 }

@@ -82,10 +82,7 @@ func (q *Queue) Show(it *Item) Delivery {
 func (q *Queue) Take(it *Item, t Taker) Delivery {
 	d := q.Show(it)
 	if l := q.laneOf(it.Position); it.durable {
-		if it.Seq() >= l.mark {
-			l.mark, l.marked = min(it.Seq()+markAhead, l.tail), q.env.Store.Open()
-		}
-		d.After = max(d.After, l.marked)
+		d.After = max(d.After, l.markPast(it.Seq(), q.env.Store.Open()))
 	}
 	q.hold(it, true)
 	q.Own(it.Held, t)

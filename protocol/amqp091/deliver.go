@@ -26,7 +26,11 @@ func (ch *channel) deliver(e *broker.Effect) {
 func (ch *channel) sendContent(e *broker.Effect) {
 	c := ch.conn
 	m := c.Deliverable(message.AMQP091, e)
-	c.Out = codec091.AppendContent(c.Out, ch.number, Delivered(m, e), m.Data[m.Split:], c.frameMax)
+	if properties, body := Delivered(m, e), m.Data[m.Split:]; m.Format == e.Message.Format {
+		c.Out = codec091.AppendContentBy(c.Lend, c.Out, ch.number, properties, body, c.frameMax)
+	} else { // a converted body lasts only until the next one
+		c.Out = codec091.AppendContent(c.Out, ch.number, properties, body, c.frameMax)
+	}
 }
 
 // Delivered returns the properties that a consumer sees of m, which is e's message

@@ -69,7 +69,7 @@ func (s *session) sendBacklog() {
 		case w.rest == nil:
 			w.rest = w.link.begin(&w.effect)
 		case w.link.wants(&w.effect):
-			if _, w.rest = w.link.write(w.link.nextFrame(), nil, w.rest); w.rest == nil {
+			if _, w.rest = w.link.write(w.link.nextFrame(), nil, w.rest, true); w.rest == nil {
 				w.link.sent(&w.effect)
 			}
 		default:
@@ -126,7 +126,7 @@ func (out *outbound) begin(e *broker.Effect) (rest []byte) {
 		out.s.unsettled.add(delivery)
 	}
 	out.deliveryCount++
-	switch head, bare = out.write(&first, head, bare); {
+	switch head, bare = out.write(&first, head, bare, m == e.Message); {
 	case head == nil && bare == nil:
 		out.sent(e)
 		return nil
@@ -169,7 +169,8 @@ func (out *outbound) nextFrame() *codec10.Transfer {
 
 // write sends head and then tail while the window is open, starting with the
 // frame t. It returns what is left of each, which is nil once all is sent.
-func (l *link) write(t *codec10.Transfer, head, tail []byte) (_, _ []byte) {
+// A tail that is lasting never changes.
+func (l *link) write(t *codec10.Transfer, head, tail []byte, lasting bool) (_, _ []byte) {
 	s, c := l.s, l.c
 	for s.peerWindow > 0 && c.phase != closed {
 		s.peerWindow--
@@ -177,7 +178,7 @@ func (l *link) write(t *codec10.Transfer, head, tail []byte) (_, _ []byte) {
 		start, mark := codec10.BeginFrame(*c.out, codec10.FrameAMQP, s.channel)
 		frame := codec10.Append(start, t)
 		if len(frame)-mark+len(head)+len(tail) <= c.frameSize {
-			*c.out = codec10.EndFrame(append(append(frame, head...), tail...), mark)
+			c.endTransfer(append(frame, head...), mark, tail, lasting)
 			return nil, nil
 		}
 		t.More = true
@@ -185,11 +186,19 @@ func (l *link) write(t *codec10.Transfer, head, tail []byte) (_, _ []byte) {
 		room := c.frameSize - (len(frame) - mark)
 		fromHead := min(room, len(head))
 		fromTail := min(room-fromHead, len(tail))
-		*c.out = codec10.EndFrame(append(append(frame, head[:fromHead]...), tail[:fromTail]...), mark)
+		c.endTransfer(append(frame, head[:fromHead]...), mark, tail[:fromTail], lasting)
 		head, tail = head[fromHead:], tail[fromTail:]
 		*t = codec10.Transfer{Handle: l.handle, Settled: t.Settled, State: codec10.State{Transactional: t.State.Transactional, TxnID: t.State.TxnID}}
 	}
 	return head, tail
+}
+
+func (c *connection) endTransfer(frame []byte, mark int, tail []byte, lasting bool) {
+	if frame = codec10.EndFrameBefore(frame, mark, len(tail)); lasting {
+		*c.out = c.conn.Lend(frame, tail)
+	} else {
+		*c.out = append(frame, tail...)
+	}
 }
 
 func (out *outbound) sent(e *broker.Effect) {

@@ -1,6 +1,7 @@
 package amqp10
 
 import (
+	"bytes"
 	"cmp"
 
 	"github.com/tandemq/tandemq/core/broker"
@@ -46,7 +47,21 @@ type incoming struct {
 	tagSize    uint8
 	tag        [codec10.MaxTagSize]byte
 	id, format uint32
-	data       []byte
+	// data is set once the delivery is whole. Until then, size bytes are in pieces.
+	data   []byte
+	pieces [][]byte
+	size   int
+}
+
+// keep adds a frame's payload. Small ones share a piece.
+func (d *incoming) keep(payload []byte) {
+	const smallPiece = 16 << 10
+	if n := len(d.pieces) - 1; n >= 0 && len(d.pieces[n]) < smallPiece {
+		d.pieces[n] = append(d.pieces[n], payload...)
+	} else {
+		d.pieces = append(d.pieces, bytes.Clone(payload))
+	}
+	d.size += len(payload)
 }
 
 func newInbound(l *link, a *codec10.Attach) *inbound {
@@ -115,16 +130,19 @@ func (in *inbound) onTransfer(t *codec10.Transfer, payload []byte) {
 		d.outcome = t.State.Kind
 	}
 	if t.More && !t.Aborted {
-		d.data = append(d.data, payload...)
+		d.keep(payload)
 		in.c.unfinished += len(payload)
 		return
 	}
 	whole := in.take()
-	if !t.Aborted {
-		data := make([]byte, len(whole.data)+len(payload))
-		copy(data[copy(data, whole.data):], payload)
-		whole.data = data
+	switch {
+	case t.Aborted:
+	case whole.size == 0:
+		whole.data = bytes.Clone(payload)
+	default:
+		whole.data = bytes.Join(append(whole.pieces, payload), nil)
 	}
+	whole.pieces = nil
 	in.deliveryCount++
 	in.target.receive(whole)
 	if in.sinceFlow++; in.sinceFlow >= linkCredit/2 {
@@ -154,8 +172,8 @@ func (in *inbound) check(t *codec10.Transfer, size int) *codec10.Error {
 		return codec10.Errorf(codec10.InvalidField, "a transfer has rcv-settle-mode second, and its link has first")
 	case t.Aborted:
 		return nil
-	case len(d.data)+size > in.maxSize:
-		return codec10.Errorf(codec10.MessageSizeExceeded, "a message is at least %d bytes, max-message-size is %d", len(d.data)+size, in.maxSize)
+	case d.size+size > in.maxSize:
+		return codec10.Errorf(codec10.MessageSizeExceeded, "a message is at least %d bytes, max-message-size is %d", d.size+size, in.maxSize)
 	case t.More && in.c.unfinished+size > limits.PendingBytes:
 		return codec10.Errorf(codec10.ResourceLimitExceeded, "the connection's partly sent messages are over %d bytes together (max-partial-size)", limits.PendingBytes)
 	}
@@ -166,7 +184,7 @@ func (in *inbound) check(t *codec10.Transfer, size int) *codec10.Error {
 func (in *inbound) take() incoming {
 	d := in.current
 	in.current = incoming{}
-	if in.c.unfinished -= len(d.data); d.txn != nil {
+	if in.c.unfinished -= d.size; d.txn != nil {
 		d.txn.partial--
 	}
 	return d

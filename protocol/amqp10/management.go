@@ -128,7 +128,7 @@ func (p *pair) respond() {
 		return
 	}
 	if r.rest != nil {
-		if _, r.rest = r.write(&codec10.Transfer{Handle: r.handle, Settled: true}, nil, r.rest); r.rest != nil {
+		if _, r.rest = r.write(&codec10.Transfer{Handle: r.handle, Settled: true}, nil, r.rest, false); r.rest != nil {
 			return
 		}
 	}
@@ -147,7 +147,7 @@ func (p *pair) respond() {
 		}
 		r.deliveryCount++
 		first := r.firstFrame(r.deliveryCount, true)
-		if _, r.rest = r.write(&first, nil, response); r.rest != nil {
+		if _, r.rest = r.write(&first, nil, response, false); r.rest != nil {
 			return
 		}
 	}

@@ -104,7 +104,7 @@ func (p *publisher) restrain(size int) {
 
 func (p *publisher) receive(d incoming) {
 	if p.c.blocked {
-		p.restrain(len(d.data))
+		p.restrain(max(len(d.data), d.size))
 	}
 	switch {
 	case d.resumed:

@@ -22,7 +22,7 @@ const (
 	padding     = 256 << 10
 
 	maxGroup  = 1 << 20
-	maxBuffer = 4 << 20
+	largeData = 32 << 10
 )
 
 func (l *Log) path(name string) string { return l.options.FS.PathJoin(l.options.Dir, name) }
@@ -204,26 +204,23 @@ func (l *Log) writeRecords(group []*Entry) error {
 			return err
 		}
 	}
-	s, out := l.tail, l.buffer[:0]
+	s := l.tail
 	start := s.offset(first)
-	for _, e := range group {
-		out = s.appendRecord(out, e, first)
-	}
-	end := start + int64(len(out))
-	if end+headerSize > s.size && len(out) < smallWrite {
-		out = append(out, make([]byte, min(padding, max(l.options.SegmentSize-end, 0)))...)
-	}
-	if l.buffer = out; cap(out) > maxBuffer {
-		l.buffer = nil
-	}
-	if _, err := s.file.WriteAt(out, start); err != nil {
+	end, err := l.writeData(s, start, group)
+	if err != nil {
 		return err
+	}
+	size := end + headerSize
+	if size > s.size && end-start < smallWrite {
+		size = max(size, min(end+padding, l.options.SegmentSize))
+		if _, err := s.file.WriteAt(make([]byte, size-end), end); err != nil {
+			return err
+		}
 	}
 	if err := s.file.SyncData(); err != nil {
 		return err
 	}
-	size := max(start+int64(len(out)), end+headerSize)
-	if _, err := s.file.WriteAt(s.appendWitness(out[:0], first+uint64(len(group))), end); err != nil {
+	if _, err := s.file.WriteAt(s.appendWitness(l.buffer[:0], first+uint64(len(group))), end); err != nil {
 		return err
 	}
 
@@ -242,4 +239,28 @@ func (l *Log) writeRecords(group []*Entry) error {
 	}
 	l.announce()
 	return nil
+}
+
+// writeData gathers small records, and writes a large one's data from where it is.
+func (l *Log) writeData(s *segment, at int64, group []*Entry) (end int64, err error) {
+	put := func(data []byte) {
+		if err == nil && len(data) > 0 {
+			_, err = s.file.WriteAt(data, at)
+			at += int64(len(data))
+		}
+	}
+	out := l.buffer[:0]
+	for _, e := range group {
+		if len(e.Data) < largeData {
+			out = s.appendRecord(out, e, group[0].Index)
+			continue
+		}
+		out = s.appendHeader(out, e, group[0].Index)
+		put(out)
+		put(e.Data)
+		out = out[:0]
+	}
+	put(out)
+	l.buffer = out
+	return at, err
 }

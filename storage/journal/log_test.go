@@ -61,7 +61,7 @@ func (r *trial) step() {
 	switch n := r.random.IntN(100); {
 	case n < 60:
 		for range 1 + r.random.IntN(5) {
-			r.model = append(r.model, entry(r.last()+1, r.term, r.random.IntN(3000)))
+			r.model = append(r.model, entry(r.last()+1, r.term, r.random.IntN(3000)+n/59*largeData))
 			check(r, r.log.Append(r.model[r.last()]))
 		}
 	case n < 75:

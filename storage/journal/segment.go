@@ -53,19 +53,24 @@ func (s *segment) offset(index uint64) int64 {
 	return s.ends[index-s.first-1]
 }
 
-func checksum(record []byte) uint32 {
-	return crc32.Checksum(record[lengthAt:], crc32.MakeTable(crc32.Castagnoli))
+func checksum(header, data []byte) uint32 {
+	table := crc32.MakeTable(crc32.Castagnoli)
+	return crc32.Update(crc32.Checksum(header[lengthAt:], table), table, data)
 }
 
 func (s *segment) appendRecord(dst []byte, e *Entry, group uint64) []byte {
+	return append(s.appendHeader(dst, e, group), e.Data...)
+}
+
+func (s *segment) appendHeader(dst []byte, e *Entry, group uint64) []byte {
 	start := len(dst)
 	dst = binary.BigEndian.AppendUint64(dst, s.salt)
 	dst = binary.BigEndian.AppendUint64(dst, uint64(len(e.Data))) // its upper half makes room for the sum
 	for _, n := range [...]uint64{e.Index, e.Term, uint64(e.At.UnixMilli()), group} {
 		dst = binary.BigEndian.AppendUint64(dst, n)
 	}
-	dst = append(append(dst, e.Type), e.Data...)
-	binary.BigEndian.PutUint32(dst[start+sumAt:], checksum(dst[start:]))
+	dst = append(dst, e.Type)
+	binary.BigEndian.PutUint32(dst[start+sumAt:], checksum(dst[start:], e.Data))
 	return dst
 }
 
@@ -78,7 +83,7 @@ func (s *segment) parse(b []byte, e *Entry) (size int) {
 	if int64(length) > int64(len(b)-headerSize) {
 		return 0
 	}
-	if b = b[:headerSize+int(length)]; checksum(b) != binary.BigEndian.Uint32(b[sumAt:]) {
+	if b = b[:headerSize+int(length)]; checksum(b[:headerSize], b[headerSize:]) != binary.BigEndian.Uint32(b[sumAt:]) {
 		return 0
 	}
 	*e = Entry{

@@ -107,13 +107,20 @@ func ParseContentHeader(payload []byte) (bodySize uint64, properties []byte, err
 // AppendContent appends a header frame, and the body in as few frames as
 // frameMax allows. The protocol has no way to split the properties.
 func AppendContent(dst []byte, channel uint16, properties, body []byte, frameMax int) []byte {
+	return AppendContentBy(func(dst, piece []byte) []byte { return append(dst, piece...) }, dst, channel, properties, body, frameMax)
+}
+
+// AppendContentBy is AppendContent that leaves each piece of the body to put.
+func AppendContentBy(put func(dst, piece []byte) []byte, dst []byte, channel uint16, properties, body []byte, frameMax int) []byte {
 	start := len(dst)
 	dst = append(beginFrame(dst, FrameHeader, channel), 0, classBasic, 0, 0)
 	dst = binary.BigEndian.AppendUint64(dst, uint64(len(body)))
 	dst = endFrame(append(dst, properties...), start)
 	for len(body) > 0 {
 		n := min(len(body), frameMax-FrameOverhead)
-		dst = AppendFrame(dst, FrameBody, channel, body[:n])
+		dst = beginFrame(dst, FrameBody, channel)
+		binary.BigEndian.PutUint32(dst[len(dst)-4:], uint32(n))
+		dst = append(put(dst, body[:n]), frameEnd)
 		body = body[n:]
 	}
 	return dst

@@ -57,8 +57,11 @@ func BeginFrame(dst []byte, frameType uint8, channel uint16) (out []byte, mark i
 }
 
 // EndFrame fills in the size of the frame at mark, which runs to the end of dst.
-func EndFrame(dst []byte, mark int) []byte {
-	binary.BigEndian.PutUint32(dst[mark:], uint32(len(dst)-mark))
+func EndFrame(dst []byte, mark int) []byte { return EndFrameBefore(dst, mark, 0) }
+
+// EndFrameBefore is EndFrame for a frame whose last bytes are still to follow.
+func EndFrameBefore(dst []byte, mark, following int) []byte {
+	binary.BigEndian.PutUint32(dst[mark:], uint32(len(dst)-mark+following))
 	return dst
 }
 
