@@ -16,6 +16,8 @@ const (
 	journalKey  = "j"
 	journalDir  = "journal"
 	segmentSize = 16 << 20
+	// maxReused is the largest entry that is encoded in the buffer of the one before.
+	maxReused = 2 << 20
 
 	// Changes move to Pebble once they take minUnmoved in memory. While consumers
 	// keep up, they may take half the slack too, and most are then never written.
@@ -104,11 +106,15 @@ func (a *writeAhead) written(l logged) {
 func (b *Batch) commitAhead() error {
 	s, a := b.store, b.store.ahead
 	if !b.entry.isEmpty() {
-		a.encoded.Reset()
-		if err := b.entry.fill(a.encoded); err != nil {
+		encoded := a.encoded
+		if size := b.entry.encodedSize(); size > maxReused {
+			encoded = s.db.NewBatchWithSize(size)
+		}
+		defer encoded.Reset()
+		if err := b.entry.fill(encoded); err != nil {
 			return err
 		}
-		if err := a.log.Write(&journal.Entry{Index: b.index, Data: a.encoded.Repr()}); err != nil {
+		if err := a.log.Write(&journal.Entry{Index: b.index, Data: encoded.Repr()}); err != nil {
 			return err
 		}
 	}
@@ -166,7 +172,7 @@ func (s *Store) openJournal() error {
 	if err != nil {
 		return err
 	}
-	a := &writeAhead{log: log, open: new(changeSet), encoded: s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(minUnmoved)), uncommitted: true}
+	a := &writeAhead{log: log, open: new(changeSet), encoded: s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(2 * maxReused)), uncommitted: true}
 	s.ahead = a
 	if mark, ok := s.get([]byte(journalKey)); ok {
 		a.last = binary.BigEndian.Uint64(mark)
