@@ -54,7 +54,7 @@ func serve(c *cli.Context, config server.Config) error {
 	if config.Limits.Memory == 0 {
 		config.Limits.Memory = resource.DefaultMemoryLimit()
 	}
-	go tuneRuntime(c.Context, config.Limits.Memory, config.Cluster != nil)
+	configureRuntime(config.Limits.Memory)
 	if err := runBroker(c, config); err != nil {
 		config.Logger.Error().Msg(err.Error())
 		return cli.Exit("", 1)
@@ -68,6 +68,7 @@ func runBroker(c *cli.Context, config server.Config) error {
 	if err != nil {
 		return err
 	}
+	go paceCollector(c.Context, config.Cluster != nil)
 	select {
 	case <-c.Done():
 		config.Logger.Info().Msg("stopping")

@@ -19,19 +19,28 @@ const (
 	// cores that stalls the rest, so there are spare ones.
 	fewCores, spareProcessors = 4, 2
 
-	busyCollections = 4
-	tuneInterval    = 500 * time.Millisecond
+	// Loading the state makes little garbage, so looking for it is wasted.
+	loadingPercent = 400
+	// The load begins with two collections within busyPause.
+	busyPause, stillBusyPause = 100 * time.Millisecond, time.Second
 )
 
-// tuneRuntime sets what belongs to the whole process, until ctx ends. GOMAXPROCS,
-// GOMEMLIMIT and GOGC overrule it.
-func tuneRuntime(ctx context.Context, memoryLimit int64, clustered bool) {
+// configureRuntime sets what belongs to the whole process. GOMAXPROCS, GOMEMLIMIT
+// and GOGC overrule it.
+func configureRuntime(memoryLimit int64) {
 	if cores := runtime.GOMAXPROCS(0); cores <= fewCores && os.Getenv("GOMAXPROCS") == "" {
 		runtime.GOMAXPROCS(cores + spareProcessors)
 	}
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(max(memoryLimit, minSoftLimit))
 	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(loadingPercent)
+	}
+}
+
+// paceCollector takes over once the state is loaded, until ctx ends.
+func paceCollector(ctx context.Context, clustered bool) {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
@@ -39,24 +48,21 @@ func tuneRuntime(ctx context.Context, memoryLimit int64, clustered bool) {
 	if clustered {
 		headroom = clusterHeadroom
 	}
-	ticker := time.NewTicker(tuneInterval)
-	defer ticker.Stop()
-	samples := []metrics.Sample{{Name: "/gc/cycles/automatic:gc-cycles"}, {Name: "/gc/heap/live:bytes"}}
-	for before, percent := uint64(0), 100; ; {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	collected := make(chan struct{}, 1)
+	for busy, last := false, time.Now(); ; last = time.Now() {
+		percent, pause := 100, busyPause
+		if busy {
+			metrics.Read(live)
+			percent, pause = max(percent, int(100*headroom/max(live[0].Value.Uint64(), 4<<20))), stillBusyPause
+		}
+		debug.SetGCPercent(percent)
+		runtime.AddCleanup(new([32]byte), func(c chan struct{}) { c <- struct{}{} }, collected)
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
-		}
-		metrics.Read(samples)
-		cycles, live := samples[0].Value.Uint64(), max(samples[1].Value.Uint64(), 4<<20)
-		next := 100
-		if cycles-before >= busyCollections || percent > 100 && cycles > before {
-			next = max(next, int(100*headroom/live))
-		}
-		if before = cycles; next != percent {
-			percent = next
-			debug.SetGCPercent(percent)
+		case <-collected:
+			busy = time.Since(last) < pause
 		}
 	}
 }

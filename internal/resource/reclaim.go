@@ -6,12 +6,11 @@ import (
 )
 
 const (
-	// A node is calm if it has deleted less than calmBytes in a calmPeriod.
-	calmPeriod = 3 * time.Second
-	calmBytes  = 1 << 20
-	// Once it has deleted worthBytes, their room is freed when it is calm, or after busyPeriod.
+	// Room is freed once worthBytes have been deleted, and the last period has added
+	// less than one in calmShare of them. That is soon after a burst, and else seldom.
 	worthBytes = 16 << 20
-	busyPeriod = 5 * time.Minute
+	calmPeriod = 3 * time.Second
+	calmShare  = 10
 )
 
 // A Store can give the room of deleted messages back to the disk.
@@ -30,7 +29,7 @@ func (m *Monitor) reclaim(ctx context.Context, urgent bool) {
 
 func (m *Monitor) reclaimWhenCalm(ctx context.Context) {
 	var seen, reclaimed int64
-	for last := time.Now(); ; {
+	for {
 		select {
 		case <-ctx.Done():
 			return
@@ -39,9 +38,9 @@ func (m *Monitor) reclaimWhenCalm(ctx context.Context) {
 		before := seen
 		seen = m.config.Store.Discarded()
 		reclaimed = min(reclaimed, seen)
-		if seen-reclaimed >= worthBytes && (seen-before < calmBytes || time.Since(last) > busyPeriod) {
+		if waiting := seen - reclaimed; waiting >= worthBytes && seen-before < waiting/calmShare {
 			m.reclaim(ctx, false)
-			reclaimed, last = seen, time.Now()
+			reclaimed = seen
 		}
 	}
 }

@@ -51,7 +51,7 @@ func BenchmarkNeighbour(b *testing.B) {
 	for _, chore := range []struct {
 		name string
 		run  func(*testing.B, *harness.Node)
-	}{{"scan", scan}, {"purge", purge}, {"expire", expire}} {
+	}{{"nothing", nothing}, {"scan", scan}, {"purge", purge}, {"expire", expire}} {
 		b.Run(chore.name, func(b *testing.B) {
 			atSizes(b, backlog, func(b *testing.B, count int) {
 				n := harness.StartNode(b)
@@ -69,6 +69,8 @@ func BenchmarkNeighbour(b *testing.B) {
 		})
 	}
 }
+
+func nothing(*testing.B, *harness.Node) { time.Sleep(3 * time.Second) }
 
 func scan(b *testing.B, n *harness.Node) {
 	const address = "/queues/" + backlogQueue

@@ -56,8 +56,15 @@ func BenchmarkBindings(b *testing.B) {
 		reportCost(b, []*harness.Node{n}, count, func(i int, last bool) {
 			harness.Check(b, ch.QueueBind(q, fmt.Sprintf("region%d.*.device%d.#", i%50, i), "amq.topic", !last, nil))
 		})
+		const messages = 200_000
+		before := processorTime(b, n)
+		for i := range messages {
+			device := i * 7919 % count
+			harness.Check(b, ch.Publish("amq.topic", fmt.Sprintf("region%d.plant.device%d.load", device%50, device), false, false, amqp091.Publishing{}))
+		}
+		harness.AwaitDepth(b, ch, q, messages)
+		b.ReportMetric((processorTime(b, n)-before).Seconds()*1e6/messages, "µs-CPU-routed")
 		reportRestart(b, n)
-		b.ReportMetric(load(b, harness.StartNode(b), "--exchange topic --bindings %d --changing-key --duration 3s", count).Received, "routed/s")
 	})
 }
 
