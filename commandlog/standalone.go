@@ -23,6 +23,8 @@ const (
 	maxUnsealed = 4 << 20
 	// dispatchRun lets connections start writing before a long round has ended.
 	dispatchRun = 1024
+	// Clients count as active for this long after a command.
+	quietMillis = 100
 )
 
 var (
@@ -56,6 +58,8 @@ type Standalone struct {
 	commits    chan *storage.Batch
 	committed  chan error
 	dirtySince time.Time
+	lastClient message.Millis // when one's command was last applied
+	restUntil  time.Time      // no tick comes sooner
 }
 
 // StartStandalone loads the state in st and serves it. The log owns st until Close.
@@ -135,7 +139,7 @@ func (l *Standalone) run(stopping <-chan struct{}) error {
 		case r := <-l.reads:
 			err = l.turn(func() error { return l.lend(r) })
 		case <-rung:
-			err = l.turn(func() error { l.alarm.Rang(); return nil })
+			err = l.turn(func() error { l.tick(); return nil })
 		case commitErr := <-l.committed:
 			err = l.turn(func() error { return l.endCommit(commitErr) })
 		case <-stopping:
@@ -163,15 +167,35 @@ func (l *Standalone) turnLocked(work func() error) {
 	if l.ended = work(); l.ended != nil {
 		return
 	}
-	if deadline, ok := l.machine.Deadline(); ok && !l.backlogged.Load() {
-		if now := Now(); deadline <= now {
-			l.apply(now, broker.Batch{Commands: []broker.Command{&broker.Tick{}}})
-		}
-	}
 	l.dispatch()
 	l.beginCommit()
 	l.backlogged.Store(l.committing != nil && l.store.Unsealed() > maxUnsealed)
 	l.alarm.Set(l.nextWake())
+}
+
+// tick does the machine's own work. While clients are active, that gets half the time at most.
+func (l *Standalone) tick() {
+	l.alarm.Rang()
+	start := time.Now()
+	if due := l.nextTick(); due.IsZero() || due.After(start) {
+		return
+	}
+	now := Now()
+	if l.apply(now, broker.Batch{Commands: []broker.Command{&broker.Tick{}}}); now < l.lastClient+quietMillis {
+		l.restUntil = start.Add(2 * time.Since(start))
+	}
+}
+
+// nextTick is zero if the machine needs none.
+func (l *Standalone) nextTick() time.Time {
+	deadline, ok := l.machine.Deadline()
+	if !ok {
+		return time.Time{}
+	}
+	if at := time.UnixMilli(int64(deadline)); at.After(l.restUntil) {
+		return at
+	}
+	return l.restUntil
 }
 
 type reading struct {
@@ -224,6 +248,9 @@ func (l *Standalone) applySubmitted() {
 }
 
 func (l *Standalone) apply(now message.Millis, b broker.Batch) {
+	if b.Conn != 0 {
+		l.lastClient = now
+	}
 	l.effects = l.machine.Apply(now, b, l.effects)
 	l.store.Trim()
 }
@@ -235,10 +262,8 @@ func (l *Standalone) dispatch() {
 }
 
 // nextWake is when the machine or a lazy commit is due, or zero.
-func (l *Standalone) nextWake() (at time.Time) {
-	if deadline, ok := l.machine.Deadline(); ok {
-		at = time.UnixMilli(int64(deadline))
-	}
+func (l *Standalone) nextWake() time.Time {
+	at := l.nextTick()
 	if !l.dirtySince.IsZero() {
 		if lazy := l.dirtySince.Add(lazyCommit); at.IsZero() || lazy.Before(at) {
 			at = lazy

@@ -41,7 +41,7 @@ func (s *Store) seal(moves bool) *Batch {
 	s.discarded.Store(s.consumed)
 	if s.ahead != nil {
 		b.logged = s.ahead.seal()
-		moves = moves || b.trims || s.unmoved.bytes > minUnmoved+int(min(s.consumed-s.consumedAtMove, int64(s.cache.maxSlack/2)))
+		moves = moves || b.trims || s.unmoved.bytes > minUnmoved+int(min(s.consumed-s.consumedAtMove, int64(s.cache.maxSlack/3)))
 	}
 	if moves {
 		b.move = s.beginMove()

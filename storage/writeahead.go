@@ -20,7 +20,7 @@ const (
 	maxReused = 2 << 20
 
 	// Changes move to Pebble once they take minUnmoved in memory. While consumers
-	// keep up, they may take half the slack too, and most are then never written.
+	// keep up, they may take a third of the slack too, and most are then never written.
 	minUnmoved = 4 << 20
 	// maxReplay bounds the journal, in bytes, and so the work of a start after a
 	// crash. Each change counts as changeWeight more.
