@@ -25,6 +25,8 @@ import (
 const (
 	// lookInterval is how soon a node notices what another has changed, or its death.
 	lookInterval = 250 * time.Millisecond
+	// idleInterval serves while there are no shovels. The node that declares one looks at once.
+	idleInterval = 2 * time.Second
 	// reportInterval spaces the reports in which only counters have changed.
 	reportInterval = time.Second
 )
@@ -116,12 +118,20 @@ func (m *Manager) serve(ctx context.Context, ticker *time.Ticker) {
 	defer m.config.Log.Disconnect(t.conn)
 	for ; t.ctx.Err() == nil; m.pause(t.ctx, ticker) {
 		t.reconcile()
+		ticker.Reset(t.interval())
 	}
 	for _, w := range t.workers {
 		<-w.done
 		t.conclude(w)
 	}
 	t.submit()
+}
+
+func (t *term) interval() time.Duration {
+	if len(t.defined)+len(t.workers) == 0 {
+		return idleInterval
+	}
+	return lookInterval
 }
 
 // look reports whether parameters or nodes have changed since the last call.

@@ -73,13 +73,15 @@ func (p *page) leaving() bool { return p.next == nil }
 type cache struct {
 	ring         page // ring.next is the oldest
 	bytes, limit int  // of the pages in the ring
-	// slack adds to the limit. Consumers earn it, and an overflow uses it up.
+	// slack adds to the limit. Consumers earn it, and what goes to the disk uses it up.
 	slack, maxSlack int
 }
 
 func (c *cache) init(limit, maxSlack int) {
 	c.ring.prev, c.ring.next, c.limit, c.maxSlack = &c.ring, &c.ring, limit, maxSlack
 }
+
+func (c *cache) useSlack(bytes int) { c.slack = max(c.slack-bytes, 0) }
 
 func (c *cache) add(l *lane, number uint64) *page {
 	p := &page{lane: l, number: number, prev: c.ring.prev, next: &c.ring}
@@ -158,7 +160,7 @@ func (s *Store) Trim() {
 	s.endMoves()
 	for c := &s.cache; c.bytes > c.limit+c.slack; {
 		p := c.ring.next
-		c.slack = max(c.slack-p.bytes/2, 0)
+		c.useSlack(p.bytes / 2)
 		c.unlink(p)
 		if p.unwritten != 0 || p.changed > s.moved {
 			s.touch(p, p.bytes)

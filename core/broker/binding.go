@@ -2,7 +2,6 @@ package broker
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/tandemq/tandemq/core/access"
@@ -17,14 +16,15 @@ type destination struct {
 	queue    *queueState // or else
 	exchange *exchangeState
 	durable  bool
-	inbound  map[*binding]struct{}
-	visit    uint64 // the last routing that reached it
-	seen     *watch // nil until a client uses it
+	inbound  []*binding // in no particular order
+	visit    uint64     // the last routing that reached it
+	seen     *watch     // nil until a client uses it
 }
 
 type binding struct {
 	exchange.Binding[*destination]
 	source *exchangeState
+	place  int // in its destination's inbound
 }
 
 // A bindingKey tells one exchange's bindings apart.
@@ -127,22 +127,22 @@ func (b *binding) insert() {
 	if b.source.outbound == nil {
 		b.source.outbound = map[bindingKey]*binding{}
 	}
-	if b.To.inbound == nil {
-		b.To.inbound = map[*binding]struct{}{}
-	}
-	b.source.outbound[b.key()], b.To.inbound[b] = b, struct{}{}
+	b.source.outbound[b.key()] = b
+	b.place, b.To.inbound = len(b.To.inbound), append(b.To.inbound, b)
 	b.source.router.Add(&b.Binding)
 }
 
 func (m *Machine) unbind(b *binding) {
 	delete(b.source.outbound, b.key())
-	delete(b.To.inbound, b)
+	inbound, last := b.To.inbound, len(b.To.inbound)-1
+	inbound[b.place], inbound[last].place = inbound[last], b.place
+	b.To.inbound = slices.Delete(inbound, last, last+1)
 	b.source.router.Remove(&b.Binding)
 	store.Forget(m.env.Store, b.durable(), store.Binding.Key(b.ID))
 }
 
 func (d *destination) bindings() []*binding {
-	return slices.SortedFunc(maps.Keys(d.inbound), func(a, b *binding) int { return cmp.Compare(a.ID, b.ID) })
+	return slices.SortedFunc(slices.Values(d.inbound), func(a, b *binding) int { return cmp.Compare(a.ID, b.ID) })
 }
 
 // unbindAll removes the bindings to d but one, which may be nil, and returns their sources.

@@ -200,14 +200,14 @@ func (m *Machine) BindingsFrom(vhost, exchange string) (list []BindingInfo) {
 
 // BindingsTo returns the bindings that lead to a queue or an exchange, in no order.
 func (m *Machine) BindingsTo(vhost, name string, isExchange bool) (list []BindingInfo) {
-	var inbound map[*binding]struct{}
+	var inbound []*binding
 	if x, err := m.findExchange(vhost, name); err == nil && isExchange {
 		inbound = x.inbound
 	}
 	if q, err := m.findQueue(vhost, name); err == nil && !isExchange {
 		inbound = q.inbound
 	}
-	for b := range inbound {
+	for _, b := range inbound {
 		list = append(list, b.info())
 	}
 	return list

@@ -251,7 +251,7 @@ func (m *Machine) QueueUse(vhost, name string) (use UseInfo, exists bool) {
 		clients[i] = c.channel.identity()
 	}
 	use.ShowOpen(clients, sighting.Consumer, m.env.Now)
-	for b := range q.inbound {
+	for _, b := range q.inbound {
 		use.Sources = append(use.Sources, Source{b.source.declared.Name, b.Key, len(b.Args) > 0})
 	}
 	return use, true

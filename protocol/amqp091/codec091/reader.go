@@ -25,9 +25,22 @@ func (r *reader) fail(format string, args ...any) {
 	r.rest = nil
 }
 
+// A shortfall is worded late, so that take is small enough to be inlined.
+type shortfall struct {
+	needed int64
+	left   int
+}
+
+func (s shortfall) Error() string {
+	return fmt.Sprintf("a field needs %d bytes, but only %d are left", s.needed, s.left)
+}
+
 func (r *reader) take(n uint32) []byte {
 	if uint64(n) > uint64(len(r.rest)) {
-		r.fail("a field needs %d bytes, but only %d are left", n, len(r.rest))
+		if r.err == nil {
+			r.err = shortfall{int64(n), len(r.rest)}
+		}
+		r.rest = nil
 		return nil
 	}
 	b := r.rest[:n:n]
