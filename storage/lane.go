@@ -235,6 +235,10 @@ func (l *lane) loadSpace(from, to uint64, budget int, durable bool, filled []*pa
 					fail(fmt.Sprintf("message %d of queue %d", seq, l.id.queue), w.Err())
 				}
 				l.store.cache.fill(p, seq, m, durable)
+				if s := l.store; p.leaving() && p.changed > s.moved { // only a move frees it, and the cache does not count it
+					s.touch(p, cost(m))
+					s.wrote(cost(m), false)
+				}
 				budget, previous = budget-len(m.Data), m
 			}
 			valid = it.Next()

@@ -47,13 +47,15 @@ func pebbleOptions(o Options, lock *pebble.Lock, disk *fuse) *pebble.Options {
 		MemTableStopWritesThreshold: 3,
 		L0CompactionThreshold:       4,
 		L0StopWritesThreshold:       1000,
-		// Many files that go at once hold up the journal's syncs. Pebble hurries when room is short.
-		TargetByteDeletionRate: 128 << 20,
+		// Many files that go at once hold up the journal's syncs. Closing waits for them too.
+		TargetByteDeletionRate: 512 << 20,
 	}
 	options.Levels[0].BlockSize = 32 << 10 // the other levels follow it
 	options.TargetFileSizes[0] = 8 << 20
 	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
 	options.Experimental.SpanPolicyFunc = spanOf
+	// The usual scheduler wakes ten times a second to see if its limit has changed. Ours never does.
+	options.Experimental.CompactionScheduler = pebble.NewConcurrencyLimitSchedulerWithNoPeriodicGrantingForTest()
 	return options
 }
 

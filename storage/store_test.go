@@ -2,6 +2,7 @@ package storage
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -210,6 +211,46 @@ func TestJournalStaysShortAndKeepsWhatPebbleLacks(t *testing.T) {
 		if e, ok := after.Lane(1, 0).Next(from, count); !ok || e.Seq != seq || e.Message.Data[0] != byte(seq) {
 			t.Fatalf("found message %d (%v), want %d", e.Seq, ok, seq)
 		}
+	}
+}
+
+func TestReadsIntoEvictedPagesStayBounded(t *testing.T) {
+	const acked, others = 40, 8
+	s := mustOpen(t, Options{Dir: "/s", FS: vfs.NewMem()})
+	defer s.Close()
+	commit := func() {
+		s.Trim()
+		b := s.Seal()
+		check(t, errors.Join(b.Commit(), s.ahead.awaitMove()))
+		s.Written(b)
+	}
+	var lanes []*lane
+	for queue := range uint64(acked + others) {
+		l := s.Lane(queue, 0).(*lane)
+		for seq := range uint64(pageSlots) {
+			l.Append(seq, &message.Message{Data: make([]byte, 64<<10)}, true)
+		}
+		check(t, s.Sync())
+		lanes = append(lanes, l)
+	}
+	for _, l := range lanes[:acked] {
+		l.Delete(0, true)
+		commit()
+	}
+	for _, l := range slices.Concat(lanes[acked:], lanes[:acked]) {
+		for seq := uint64(1); seq < pageSlots; seq++ {
+			l.Next(seq, pageSlots)
+			commit()
+		}
+	}
+	held := 0
+	for _, l := range lanes {
+		for _, p := range l.pages {
+			held += p.bytes
+		}
+	}
+	if held > 2*defaultCacheBytes {
+		t.Errorf("pages hold %d MiB", held>>20)
 	}
 }
 

@@ -181,8 +181,16 @@ func (s *Store) openJournal() error {
 	if first > a.last+1 {
 		return fmt.Errorf("entries %d to %d are missing from %s", a.last+1, first-1, dir)
 	}
-	for ; a.last < last; a.last++ {
-		if err := s.replay(a.last + 1); err != nil {
+	for size := int64(0); a.last < last; a.last++ {
+		// Room is freed on the way, since a full disk may be why the node stopped.
+		if size <= 0 {
+			if err := s.trimJournal(a.last, true); err != nil {
+				return err
+			}
+			size = segmentSize / 2
+		}
+		n, err := s.replay(a.last + 1)
+		if size -= int64(n); err != nil {
 			return err
 		}
 	}
@@ -195,19 +203,19 @@ func (s *Store) openJournal() error {
 	return err
 }
 
-func (s *Store) replay(index uint64) error {
+func (s *Store) replay(index uint64) (size int, _ error) {
 	var e journal.Entry
 	if err := s.ahead.log.Get(index, &e); err != nil {
-		return err
+		return 0, err
 	}
 	batch := s.db.NewBatch()
 	if err := batch.SetRepr(e.Data); err != nil {
-		return err
+		return 0, err
 	}
 	if err := markJournal(index)(batch); err != nil {
-		return err
+		return 0, err
 	}
-	return cmp.Or(batch.Commit(pebble.NoSync), batch.Close())
+	return len(e.Data), cmp.Or(batch.Commit(pebble.NoSync), batch.Close())
 }
 
 // Tidy has a standalone node's next batch leave everything in Pebble's files, and
