@@ -48,7 +48,7 @@ func pebbleOptions(o Options, lock *pebble.Lock, disk *fuse) *pebble.Options {
 		L0CompactionThreshold:       4,
 		L0StopWritesThreshold:       1000,
 		// Many files that go at once hold up the journal's syncs. Closing waits for them too.
-		TargetByteDeletionRate: 512 << 20,
+		TargetByteDeletionRate: 128 << 20,
 	}
 	options.Levels[0].BlockSize = 32 << 10 // the other levels follow it
 	options.TargetFileSizes[0] = 8 << 20
