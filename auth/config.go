@@ -27,6 +27,9 @@ type Config struct {
 	// AdminUser is created, with AdminPassword, if guest is the only administrator or there is none.
 	AdminUser, AdminPassword string
 	OAuth                    OAuthConfig
+	// ParseAMQPlain reads an AMQPLAIN response, which is in one protocol's encoding.
+	// Without it that mechanism is not on offer.
+	ParseAMQPlain func(response []byte) (user, password string, ok bool)
 }
 
 // OAuthConfig says which tokens may stand for a password. The zero value allows none.

@@ -10,9 +10,6 @@ import (
 	"strings"
 
 	"github.com/xdg-go/scram"
-
-	"github.com/tandemq/tandemq/core/message"
-	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
 const (
@@ -55,6 +52,9 @@ func (a *Authenticator) SASL(peer net.Addr, state *tls.ConnectionState) *SASL {
 }
 
 func (s *SASL) allows(mechanism string) bool {
+	if mechanism == amqPlain && s.login.config.ParseAMQPlain == nil {
+		return false
+	}
 	return len(s.login.config.Mechanisms) == 0 || slices.Contains(s.login.config.Mechanisms, mechanism)
 }
 
@@ -133,11 +133,8 @@ func (s *SASL) plain(response []byte) (Step, error) {
 }
 
 func (s *SASL) amqPlain(response []byte) (Step, error) {
-	login, _ := codec091.RawTable(response).Get("LOGIN")
-	secret, _ := codec091.RawTable(response).Get("PASSWORD")
-	user, hasUser := message.Text(login)
-	password, hasPassword := message.Text(secret)
-	if !hasUser || !hasPassword {
+	user, password, ok := s.login.config.ParseAMQPlain(response)
+	if !ok {
 		return Step{}, errors.New("an AMQPLAIN response needs the fields LOGIN and PASSWORD")
 	}
 	return last(s.login.password(user, password))

@@ -13,6 +13,8 @@ import (
 	"testing"
 
 	"github.com/xdg-go/scram"
+
+	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
 // scramLogin returns the salt and the iterations that the broker announced.
@@ -61,7 +63,7 @@ func TestSCRAMSaltsDoNotShowWhoExists(t *testing.T) {
 }
 
 func TestResponses(t *testing.T) {
-	r := newRig(t, Config{})
+	r := newRig(t, Config{ParseAMQPlain: codec091.ParseAMQPlain})
 	r.put("ann", NewCredential("hunter2"))
 	for _, c := range []struct {
 		mechanism, response string
@@ -104,6 +106,13 @@ func TestOnlyOfferedMechanismsWork(t *testing.T) {
 		if err == nil || !strings.HasSuffix(err.Error(), "on offer are SCRAM-SHA-256") {
 			t.Errorf("%q: %v", mechanism, err)
 		}
+	}
+}
+
+func TestAMQPlainNeedsItsParser(t *testing.T) {
+	s := newRig(t, Config{}).SASL(addr(local), nil)
+	if _, err := s.Start(amqPlain, []byte("\x00")); err == nil || slices.Contains(s.Mechanisms(), amqPlain) {
+		t.Errorf("%v are on offer, and the answer is %v", s.Mechanisms(), err)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/auth"
+	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 	"github.com/tandemq/tandemq/server/internal/certificate"
 )
 
@@ -112,6 +113,7 @@ func (c AuthConfig) forLogins() auth.Config {
 	return auth.Config{
 		NoGuest: c.NoGuest, NoAnonymous: c.NoAnonymous, AnonymousUser: c.AnonymousUser, Mechanisms: c.Mechanisms,
 		CertificateName: c.CertificateName, AdminUser: c.AdminUser, AdminPassword: c.AdminPassword, OAuth: auth.OAuthConfig(c.OAuth),
+		ParseAMQPlain: codec091.ParseAMQPlain,
 	}
 }
 
