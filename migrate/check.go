@@ -69,7 +69,7 @@ func (m *migration) checkBrokers(ctx context.Context) error {
 // introduce reads what both ports say of the broker, and returns its AMQP properties.
 func (s *side) introduce(ctx context.Context) (message.Table, error) {
 	var me api.Whoami
-	if err := s.get(ctx, "whoami", &me); refused(err, http.StatusUnauthorized) {
+	if err := s.get(ctx, "whoami", &me); api.Refused(err, http.StatusUnauthorized) {
 		return nil, fmt.Errorf("--%s-http: the login was refused: %w", s.flag, errors.Unwrap(err))
 	} else if err != nil {
 		return nil, err

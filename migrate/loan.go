@@ -30,7 +30,7 @@ func withoutLoan(p api.Permission) (_ api.Permission, exists bool) {
 // readPermissions leaves them nil for a user whom the broker does not store, as with LDAP.
 func (s *side) readPermissions(ctx context.Context) error {
 	var list []api.Permission
-	if err := s.get(ctx, path("users", s.config.User)+"/permissions", &list); refused(err, http.StatusNotFound) {
+	if err := s.get(ctx, path("users", s.config.User)+"/permissions", &list); api.Refused(err, http.StatusNotFound) {
 		return nil
 	} else if err != nil {
 		return err
@@ -85,7 +85,7 @@ func (m *migration) borrow(ctx context.Context, s *side) error {
 			continue
 		}
 		// A virtual host that has been left out shows as a problem of its queues.
-		if err := s.putPermission(ctx, p); err != nil && !refused(err, http.StatusBadRequest) && !refused(err, http.StatusNotFound) {
+		if err := s.putPermission(ctx, p); err != nil && !api.Refused(err, http.StatusBadRequest) && !api.Refused(err, http.StatusNotFound) {
 			return err
 		} else if err == nil {
 			s.permissions[vhost] = p

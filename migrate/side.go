@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -115,9 +114,4 @@ func path(root string, names ...string) string {
 		root += "/" + url.PathEscape(name)
 	}
 	return root
-}
-
-func refused(err error, status int) bool {
-	refusal, ok := errors.AsType[*api.Error](err)
-	return ok && refusal.Status == status
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/migrate/internal/wire"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
@@ -43,7 +44,7 @@ func bookmarkPath(name queueName) string {
 func (m *migration) bookmark(ctx context.Context, q *queue) (bookmark, error) {
 	var stored storedBookmark
 	err := m.destination.get(ctx, bookmarkPath(q.queueName), &stored)
-	if refused(err, http.StatusNotFound) {
+	if api.Refused(err, http.StatusNotFound) {
 		return bookmark{queueName: q.queueName, Source: m.source.overview.Cluster}, nil
 	}
 	if err == nil && stored.Value.Source != m.source.overview.Cluster {
@@ -60,7 +61,7 @@ func (b *bookmark) conflict(reason string) error {
 func (m *migration) forgetBookmarks(ctx context.Context, created []entry) error {
 	for _, e := range created {
 		if q := m.queues[e.queue]; e.section == "queues" && q.isStream() {
-			if err := m.destination.call(ctx, "DELETE", bookmarkPath(e.queue), nil, nil); err != nil && !refused(err, http.StatusNotFound) {
+			if err := m.destination.call(ctx, "DELETE", bookmarkPath(e.queue), nil, nil); err != nil && !api.Refused(err, http.StatusNotFound) {
 				return err
 			}
 		}

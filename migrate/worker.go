@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/migrate/internal/wire"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
@@ -62,7 +63,7 @@ func (w *worker) target(ctx context.Context, q *queue) (*listedQueue, error) {
 	err := w.destination.get(ctx, path("queues", q.VHost, q.Name), &target)
 	ttl, expires := target.limit("message-ttl")
 	switch before, expired := q.listed.limit("message-ttl"); {
-	case refused(err, http.StatusNotFound):
+	case api.Refused(err, http.StatusNotFound):
 		q.missing = true
 		return nil, errors.New("TandemQ has no such queue")
 	case err != nil:

@@ -39,7 +39,7 @@ func (s *Server) loadDefinitions() error {
 				continue
 			}
 			err := s.importDefinitions(ctx, file)
-			if refusal, ok := errors.AsType[*api.Error](err); ok && refusal.Status == http.StatusServiceUnavailable {
+			if api.Refused(err, http.StatusServiceUnavailable) {
 				continue
 			}
 			if s.loading.Store(err != nil); err != nil {

@@ -3,8 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -152,9 +150,8 @@ func migrationBroker(c *cli.Context, side string) (b migrate.Broker, usesTLS boo
 
 	caFile := c.String("ca-file")
 	if caFile != "" {
-		b.TLS = &tls.Config{RootCAs: x509.NewCertPool()}
-		if text, err := os.ReadFile(caFile); !b.TLS.RootCAs.AppendCertsFromPEM(text) {
-			return b, false, cmp.Or(err, fmt.Errorf("%s holds no PEM certificate", caFile))
+		if b.TLS, err = cmdline.Trust(caFile); err != nil {
+			return b, false, err
 		}
 	}
 	if web.Scheme != "https" {
@@ -162,11 +159,7 @@ func migrationBroker(c *cli.Context, side string) (b migrate.Broker, usesTLS boo
 	}
 	client, err := httpapi.New(web.String(), caFile)
 	b.HTTP = func(ctx context.Context, method, path string, body any) (io.ReadCloser, error) {
-		answer, err := client.Open(ctx, httpapi.Request{Method: method, Path: path, Body: body})
-		if fact, _, advises := strings.Cut(fmt.Sprint(err), `: start one with "tandemq serve"`); advises {
-			err = errors.New(fact) // the advice is for the commands that have --url
-		}
-		return answer, err
+		return client.Open(ctx, httpapi.Request{Method: method, Path: path, Body: body})
 	}
 	return b, web.Scheme == "https" || b.AMQP.Scheme == "amqps", err
 }

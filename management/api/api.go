@@ -6,6 +6,7 @@ package api
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"reflect"
 	"strconv"
@@ -24,6 +25,12 @@ type Error struct {
 }
 
 func (e *Error) Error() string { return e.Reason }
+
+// Refused reports whether err is a refusal with this status.
+func Refused(err error, status int) bool {
+	refusal, ok := errors.AsType[*Error](err)
+	return ok && refusal.Status == status
+}
 
 // A Page is part of a list. Pages count from 1.
 type Page[T any] struct {

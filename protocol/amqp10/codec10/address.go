@@ -90,16 +90,16 @@ func unescaped(s string, kind AddressKind, name, key string) (Address, error) {
 }
 
 // QueueAddress returns the /queues/ address of a queue.
-func QueueAddress(queue string) string { return "/queues/" + escape(queue) }
+func QueueAddress(queue string) string { return "/queues/" + Escape(queue) }
 
 // ExchangeAddress returns the /exchanges/ address of an exchange and a routing key.
 func ExchangeAddress(exchange, key string) string {
-	address := "/exchanges/" + escape(exchange)
+	address := "/exchanges/" + Escape(exchange)
 	if key != "" {
-		address += "/" + escape(key)
+		address += "/" + Escape(key)
 	}
 	return address
 }
 
 // escape percent-encodes all but the unreserved characters of a URI.
-func escape(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") }
+func Escape(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") }

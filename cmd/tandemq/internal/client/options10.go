@@ -3,13 +3,13 @@ package client
 import (
 	"cmp"
 	"crypto/tls"
-	"crypto/x509"
 	"fmt"
-	"os"
 	"strings"
 
 	amqp "github.com/Azure/go-amqp"
 	amqp091 "github.com/rabbitmq/amqp091-go"
+
+	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
 )
 
 // options10 gives a URL's virtual host, login and TLS parameters the meaning that they have over 0-9-1.
@@ -45,13 +45,11 @@ func tlsConfig(uri amqp091.URI) (*tls.Config, error) {
 	// Left to itself, go-amqp looks in the certificate for HostName, which names the virtual host.
 	config := &tls.Config{ServerName: cmp.Or(uri.ServerName, uri.Host)}
 	if uri.CACertFile != "" {
-		authorities, err := os.ReadFile(uri.CACertFile)
+		trust, err := cmdline.Trust(uri.CACertFile)
 		if err != nil {
 			return nil, fmt.Errorf("cacertfile: %w", err)
 		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(authorities) {
-			return nil, fmt.Errorf("cacertfile %s holds no PEM certificate", uri.CACertFile)
-		}
+		config.RootCAs = trust.RootCAs
 	}
 	if uri.CertFile != "" || uri.KeyFile != "" {
 		own, err := tls.LoadX509KeyPair(uri.CertFile, uri.KeyFile)

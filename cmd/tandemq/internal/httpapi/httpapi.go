@@ -30,6 +30,8 @@ const (
 type Client struct {
 	// User is the URL's login, if it has one.
 	User *url.Userinfo
+	// Advice ends the error that says that nothing is listening.
+	Advice string
 
 	root, host string
 	http       http.Client
@@ -90,7 +92,7 @@ func (c *Client) Open(ctx context.Context, r Request) (_ io.ReadCloser, err erro
 	response, err := c.http.Do(request)
 	switch {
 	case errors.Is(err, syscall.ECONNREFUSED):
-		return nil, fmt.Errorf("no broker's HTTP port is at %s: start one with \"tandemq serve\", or give --url", c.host)
+		return nil, fmt.Errorf("no broker's HTTP port is at %s%s", c.host, c.Advice)
 	case err != nil:
 		return nil, fmt.Errorf("no answer from the HTTP port at %s: %w", c.host, errors.Unwrap(err))
 	}
@@ -120,10 +122,4 @@ func (a *answer) Read(p []byte) (int, error) {
 		err = fmt.Errorf("the answer from %s broke off: %w", a.host, err)
 	}
 	return n, err
-}
-
-// Refused reports whether err is a refusal with this status.
-func Refused(err error, status int) bool {
-	refusal, ok := errors.AsType[*api.Error](err)
-	return ok && refusal.Status == status
 }

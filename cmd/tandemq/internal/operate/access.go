@@ -11,7 +11,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
-	"github.com/tandemq/tandemq/cmd/tandemq/internal/httpapi"
 	"github.com/tandemq/tandemq/cmd/tandemq/internal/terminal"
 	"github.com/tandemq/tandemq/management/api"
 )
@@ -31,7 +30,7 @@ func userVerbs() []verb {
 		examples: "alice --tags administrator\nshop < password.txt",
 		flags:    []cli.Flag{text("tags", "`TAGS` with commas between: administrator, monitoring, policymaker or management"), noPassword()},
 		run: send("PUT users/{USER}", "user {USER} is added", func(c *call) (any, error) {
-			if err := c.do("GET users/{USER}", nil, nil); !httpapi.Refused(err, http.StatusNotFound) {
+			if err := c.do("GET users/{USER}", nil, nil); !api.Refused(err, http.StatusNotFound) {
 				return nil, cmp.Or(err, errors.New(c.sentence("user {USER} exists: change it with set-password or set-tags")))
 			}
 			return c.withPassword(api.SplitTags(c.String("tags")))
@@ -123,7 +122,7 @@ func vhostVerbs() []verb {
 
 func vhostSettings(c *call) (any, error) {
 	var v api.VHostMetadata
-	if err := c.do("GET vhosts/{VHOST}", nil, &v); err != nil && !httpapi.Refused(err, http.StatusNotFound) {
+	if err := c.do("GET vhosts/{VHOST}", nil, &v); err != nil && !api.Refused(err, http.StatusNotFound) {
 		return nil, err
 	}
 	if c.IsSet("description") {

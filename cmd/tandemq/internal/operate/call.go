@@ -50,6 +50,7 @@ func (c *call) prepare() error {
 	if c.broker, err = httpapi.New(address, c.String("ca-file")); err != nil {
 		return err
 	}
+	c.broker.Advice = `: start one with "tandemq serve", or give --url`
 	user := cmp.Or(c.broker.User, url.UserPassword(auth.Guest, auth.Guest))
 	password, given := user.Password()
 	if !given && !terminal.Is(os.Stdin) {

@@ -11,7 +11,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
-	"github.com/tandemq/tandemq/cmd/tandemq/internal/httpapi"
 	"github.com/tandemq/tandemq/cmd/tandemq/internal/terminal"
 	"github.com/tandemq/tandemq/management/api"
 )
@@ -44,7 +43,7 @@ func status(c *call) error {
 		return err
 	}
 	// Only those who monitor may see the nodes.
-	if err := c.do("GET nodes", nil, &s.Nodes); err != nil && !httpapi.Refused(err, http.StatusUnauthorized) && !httpapi.Refused(err, http.StatusForbidden) {
+	if err := c.do("GET nodes", nil, &s.Nodes); err != nil && !api.Refused(err, http.StatusUnauthorized) && !api.Refused(err, http.StatusForbidden) {
 		return err
 	}
 	var ports []string
@@ -101,7 +100,7 @@ func health(c *call) error {
 		path += "/" + url.PathEscape(word)
 	}
 	var answer api.Health
-	if err := c.do("GET "+path, nil, &answer); httpapi.Refused(err, http.StatusNotFound) {
+	if err := c.do("GET "+path, nil, &answer); api.Refused(err, http.StatusNotFound) {
 		return c.misuse("check %q: %v", strings.Join(c.Args().Slice(), " "), err)
 	} else if err != nil {
 		return err

@@ -75,7 +75,7 @@ func (n *Node) getBindings(f *form) plan {
 				{Key: "binding_key", Value: text(b.Key)},
 				{Key: "arguments", Value: argumentsValue(args)},
 				{Key: "location", Value: fmt.Sprintf("/bindings/src=%s;%s=%s;key=%s;args=%s",
-					escape(b.Source), inPath, escape(b.Destination), escape(b.Key), digest(args))},
+					codec10.Escape(b.Source), inPath, codec10.Escape(b.Destination), codec10.Escape(b.Key), digest(args))},
 			})
 		}
 		return response{http.StatusOK, list}
@@ -112,6 +112,3 @@ func digest(args message.Table) string {
 	sum := sha256.Sum256(argumentsValue(args.Sorted()))
 	return base64.RawURLEncoding.EncodeToString(sum[:kept])
 }
-
-// escape percent-encodes a name as addresses do.
-func escape(name string) string { return codec10.QueueAddress(name)[len(codec10.QueueAddress("")):] }
