@@ -1,7 +1,6 @@
 package management
 
 import (
-	"bufio"
 	"bytes"
 	"cmp"
 	"context"
@@ -15,7 +14,6 @@ import (
 
 	"github.com/tandemq/tandemq/internal/textfile"
 	"github.com/tandemq/tandemq/management/admin"
-	"github.com/tandemq/tandemq/management/api"
 )
 
 // A request is one that has found its route.
@@ -95,13 +93,6 @@ func (r *request) body(into any, required ...string) error {
 	return admin.Unmarshal(text, into, required...)
 }
 
-type (
-	// A status is an answer without a body.
-	status int
-	// A writer is an answer that sets its own content type and writes itself.
-	writer func()
-)
-
 // withBody makes a handler of a function that takes the request's body.
 func withBody[T any](handle func(r *request, body T) (any, error), required ...string) handler {
 	return func(r *request) (any, error) {
@@ -128,139 +119,4 @@ func withExactBody[T any](handle func(r *request, body T) (any, error)) handler 
 		}
 		return handle(r, body)
 	})
-}
-
-func done(err error) (any, error) { return status(http.StatusNoContent), err }
-
-func put(created bool, err error) (any, error) {
-	if created {
-		return status(http.StatusCreated), err
-	}
-	return done(err)
-}
-
-// write sends a refusal, a status, a writer, or else a JSON document.
-func (r *request) write(answer any, err error) {
-	header := r.out.Header()
-	header.Set("Content-Type", "application/json")
-	header.Set("Cache-Control", "no-store")
-	header.Set("X-Content-Type-Options", "nosniff")
-	if err != nil {
-		refusal := admin.AsError(err)
-		r.out.WriteHeader(refusal.Status)
-		encode(r.out, refusal)
-		return
-	}
-	switch a := answer.(type) {
-	case status:
-		header.Del("Content-Type")
-		r.out.WriteHeader(int(a))
-	case writer:
-		a()
-	default:
-		encode(r.out, r.columns()(answer))
-	}
-}
-
-func encode(w io.Writer, document any) {
-	encoder := json.NewEncoder(w)
-	encoder.SetEscapeHTML(false)
-	_ = encoder.Encode(document) // the client has gone
-}
-
-// columns returns a function that keeps the fields of a document that the request names.
-func (r *request) columns() func(any) any {
-	paths := api.SplitTags(r.query.Get("columns"))
-	var fields admin.Fields
-	return func(document any) any {
-		if len(paths) == 0 {
-			return document
-		}
-		kept := map[string]any{}
-		for _, path := range paths {
-			if value := fields.Get(document, path); value.IsValid() {
-				setPath(kept, path, value.Interface())
-			}
-		}
-		return kept
-	}
-}
-
-func setPath(into map[string]any, path string, value any) {
-	name, rest, nested := strings.Cut(path, ".")
-	if !nested {
-		into[name] = value
-		return
-	}
-	if into[name] == nil {
-		into[name] = map[string]any{}
-	}
-	if inner, partial := into[name].(map[string]any); partial { // or else all of it is kept already
-		setPath(inner, rest, value)
-	}
-}
-
-func (r *request) listQuery() (admin.Query, error) {
-	q := admin.Query{
-		Name: r.query.Get("name"), Regex: r.query.Get("use_regex") != "" && r.flag("use_regex"),
-		Sort: r.query.Get("sort"), Reverse: r.query.Get("sort_reverse") != "" && r.flag("sort_reverse"),
-		Page: r.number("page"), PageSize: r.number("page_size"),
-	}
-	if q.Page == 0 && r.query.Get("page") != "" {
-		return q, cmp.Or(r.malformed, badRequest("pages count from 1"))
-	}
-	return q, r.malformed
-}
-
-// listing makes a handler that filters, sorts and pages what list returns.
-func listing[T any](list func(*request) ([]T, error)) handler {
-	return paged(func(r *request, q admin.Query) (api.Page[T], error) {
-		items, err := list(r)
-		if err != nil {
-			return api.Page[T]{}, err
-		}
-		return admin.Select(items, q)
-	})
-}
-
-// paged makes a handler that writes a page, or a bare list if none was asked for.
-func paged[T any](pick func(*request, admin.Query) (api.Page[T], error)) handler {
-	return func(r *request) (any, error) {
-		q, err := r.listQuery()
-		if err != nil {
-			return nil, err
-		}
-		page, err := pick(r, q)
-		return writer(func() {
-			keep, items := r.columns(), make([]any, len(page.Items))
-			for i := range items {
-				items[i] = &page.Items[i]
-			}
-			if q.Page == 0 {
-				writeList(r.out, items, keep)
-				return
-			}
-			for i := range items {
-				items[i] = keep(items[i])
-			}
-			encode(r.out, struct {
-				api.Page[T]
-				Items []any `json:"items"`
-			}{page, items})
-		}), err
-	}
-}
-
-// writeList never holds the whole text, which may be a hundred megabytes.
-func writeList(w io.Writer, items []any, keep func(any) any) {
-	out := bufio.NewWriterSize(w, 32<<10)
-	_ = out.WriteByte('[')
-	for i, item := range items {
-		if i > 0 && out.WriteByte(',') != nil {
-			return
-		}
-		encode(out, keep(item))
-	}
-	_, _ = out.WriteString("]\n")
-	_ = out.Flush()
 }

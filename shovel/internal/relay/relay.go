@@ -8,16 +8,12 @@ package relay
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"math/rand/v2"
 	"net"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/tandemq/tandemq/management/api"
-	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 	"github.com/tandemq/tandemq/shovel/internal/spec"
 )
 
@@ -32,56 +28,6 @@ const (
 	// stall is how long a batch may take before the shovel counts as blocked.
 	stall = 2 * time.Second
 )
-
-// A source delivers messages until its link fails.
-type source struct {
-	link
-	deliveries chan *parcel
-	// ack acknowledges the oldest deliveries that are open.
-	ack   func([]*parcel) error
-	close func()
-	// length is that of the queue when the source was opened.
-	length int64
-}
-
-// deliver reports whether the source is still open.
-func (s *source) deliver(p *parcel) bool {
-	s.hold(p.size)
-	select {
-	case s.deliveries <- p:
-		return true
-	case <-s.ctx.Done():
-		return false
-	}
-}
-
-// A sink takes messages until its link fails.
-type sink struct {
-	link
-	// send marks the parcels that have arrived. It returns a refusal if the sink is still usable.
-	send  func([]*parcel) error
-	close func()
-	// atomic says that a full queue refuses a batch as a whole.
-	atomic bool
-}
-
-// A refusal is the destination's answer to a message that it may take later.
-type refusal string
-
-func (r refusal) Error() string { return string(r) }
-
-// errUnreadable is a message that the source's client cannot decode.
-var errUnreadable = errors.New("the source holds a message that cannot be read")
-
-// Progress is what a relay has done so far.
-type Progress struct {
-	State, Reason      string
-	SourceURI, DestURI string
-	Forwarded          uint64
-	Pending            int
-	// Remaining is negative unless the relay ends after a count.
-	Remaining int64
-}
 
 // Config describes a relay.
 type Config struct {
@@ -124,37 +70,6 @@ func New(c Config) *Relay {
 	return &Relay{Config: c, window: 1, progress: Progress{State: api.ShovelStarting, Forwarded: c.Forwarded, Remaining: c.Remaining}}
 }
 
-// Progress is safe for concurrent use.
-func (r *Relay) Progress() Progress {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	p := r.progress
-	if !r.sending.IsZero() && time.Since(r.sending) > stall && p.State == api.ShovelRunning {
-		p.State, p.Reason = api.ShovelBlocked, "the destination is slow to take messages, or holds its publishers back"
-	}
-	return p
-}
-
-func (r *Relay) update(change func(*Progress)) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	before := r.progress
-	change(&r.progress)
-	r.progress.Forwarded, r.progress.Remaining, r.progress.Pending = r.Forwarded, r.Remaining, len(r.pending)
-	if r.source != nil {
-		r.progress.Pending += len(r.source.deliveries)
-	}
-	if p := r.progress; p.State != before.State || p.Reason != before.Reason {
-		r.Changed(p.State, p.Reason)
-	}
-}
-
-func (r *Relay) report(state, reason string) {
-	if r.ctx.Err() == nil {
-		r.update(func(p *Progress) { p.State, p.Reason = state, fmt.Sprintf("%.1000s", reason) })
-	}
-}
-
 // Run moves messages until ctx ends, or until as many as the definition asks for
 // have been moved, which it reports.
 func (r *Relay) Run(ctx context.Context) (finished bool) {
@@ -195,57 +110,6 @@ func (r *Relay) step() (err error) {
 		}
 	}
 	return r.forward(r.nextBatch())
-}
-
-func (r *Relay) openSink() (err error) {
-	open := r.openSink091
-	if r.Dest.Protocol == spec.AMQP10 {
-		open = r.openSink10
-	}
-	if r.sink, err = connect(r, &r.Dest.End, open); err != nil {
-		if r.readsQueue() && r.AckMode != spec.NoAck { // any other source may drop what is given back
-			r.closeSource()
-		}
-		return fmt.Errorf("destination %w", err)
-	}
-	r.update(func(p *Progress) { p.DestURI = r.sink.uri.Shown })
-	if r.source != nil && r.refusals == 0 {
-		r.report(api.ShovelRunning, "")
-	}
-	return nil
-}
-
-func (r *Relay) readsQueue() bool {
-	address, _ := codec10.ParseAddress(r.Source.Address)
-	return r.Source.Queue != "" || address.Kind == codec10.AddressQueue || address.Kind == codec10.AddressDeclaredQueue
-}
-
-func (r *Relay) openSource() (err error) {
-	open := r.openSource091
-	if r.Source.Protocol == spec.AMQP10 {
-		open = r.openSource10
-	}
-	if r.source, err = connect(r, &r.Source.End, open); err != nil {
-		return fmt.Errorf("source %w", err)
-	}
-	if r.DeleteAfter == spec.QueueLength && (r.Remaining < 0 || r.source.length < r.Remaining) {
-		r.Remaining = r.source.length
-	}
-	r.update(func(p *Progress) { p.SourceURI = r.source.uri.Shown })
-	if r.oneByOne == 0 {
-		r.report(api.ShovelRunning, "")
-	}
-	return nil
-}
-
-func (r *Relay) prefetch() int {
-	switch {
-	case r.oneByOne > 0:
-		return 1
-	case r.Remaining > 0:
-		return int(min(r.Remaining, int64(r.Source.Prefetch)))
-	}
-	return r.Source.Prefetch
 }
 
 // nextBatch returns the oldest parcels that have not arrived.
@@ -320,98 +184,5 @@ func (r *Relay) advance(n int) {
 		if r.oneByOne = max(0, r.oneByOne-n); r.oneByOne == 0 {
 			r.closeSource() // to open it with its whole prefetch
 		}
-	}
-}
-
-// A blockage is a failure that is down to one message.
-type blockage struct{ error }
-
-func (r *Relay) batchFailed(batch []*parcel, err error) error {
-	r.window = 1
-	r.refusals++
-	_, usable := errors.AsType[refusal](err)
-	if usable && !r.sink.atomic {
-		r.cautiousTill = time.Now().Add(caution)
-	}
-	if len(batch) == 1 && r.refusals > 1 {
-		err = blockage{fmt.Errorf("the destination does not take %s: %w", batch[0], err)}
-	}
-	if !usable {
-		return r.sinkFailed(err)
-	}
-	if r.refusals > 7 { // a busy queue that is often full is no news
-		r.report(api.ShovelBlocked, err.Error())
-	}
-	r.sleep(backOff(5*time.Millisecond, time.Second, r.refusals-1))
-	return nil
-}
-
-func (r *Relay) sinkFailed(err error) error {
-	err = fmt.Errorf("destination %s: %w", r.sink.uri.Shown, err)
-	r.closeSink()
-	return err
-}
-
-func (r *Relay) sourceFailed(err error) error {
-	err = fmt.Errorf("source %s: %w", r.source.uri.Shown, err)
-	if r.closeSource(); errors.Is(err, errUnreadable) {
-		r.oneByOne = r.Source.Prefetch
-		return blockage{err}
-	}
-	return err
-}
-
-func (r *Relay) closeSink() {
-	if r.sink != nil {
-		r.sink.end(r.sink.close)
-		r.sink = nil
-	}
-}
-
-// closeSource gives back what is pending.
-func (r *Relay) closeSource() {
-	if r.source != nil {
-		r.source.end(r.source.close)
-		r.source, r.pending, r.refusals = nil, nil, 0
-	}
-}
-
-// recover reports a failure, and waits until it is time to connect again.
-func (r *Relay) recover(err error) {
-	first, longest := 100*time.Millisecond, 5*time.Second
-	if d := r.ReconnectDelay; d != nil {
-		first, longest = max(*d, first), max(*d, 10*time.Second)
-		if *d == 0 {
-			r.closeSink()
-			r.closeSource()
-			r.report(api.ShovelTerminated, err.Error()+" (reconnect-delay is 0, so it stays stopped until it is restarted)")
-			<-r.ctx.Done()
-			return
-		}
-	}
-	state := api.ShovelTerminated
-	if _, blocked := errors.AsType[blockage](err); blocked {
-		state = api.ShovelBlocked
-	}
-	r.report(state, err.Error())
-	if time.Since(r.troubled) > time.Minute {
-		r.failures = 0
-	}
-	r.sleep(backOff(first, longest, r.failures))
-	r.failures, r.troubled = r.failures+1, time.Now()
-}
-
-// backOff doubles, and adds up to a quarter so that shovels do not call in step.
-func backOff(first, longest time.Duration, failures int) time.Duration {
-	for ; failures > 0 && first < longest; failures-- {
-		first = min(2*first, longest)
-	}
-	return first + rand.N(first/4)
-}
-
-func (r *Relay) sleep(d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-r.ctx.Done():
 	}
 }
