@@ -28,8 +28,8 @@ import (
 const Guest = broker.DefaultUser
 
 var (
-	// ErrRefused does not say whether the user exists.
-	ErrRefused = errors.New("wrong user name or password, or this user may log in from loopback only")
+	// errRefused does not say whether the user exists.
+	errRefused = errors.New("wrong user name or password, or this user may log in from loopback only")
 	// ErrUnavailable means that the same login may succeed later.
 	ErrUnavailable = errors.New("logins cannot be checked now")
 )
@@ -135,7 +135,7 @@ func (t *attempt) password(user, password string) (*Identity, error) {
 	u := t.find(user)
 	right, err := t.passwords.check(t.ctx, u, password, t.peer)
 	if !right {
-		return nil, cmp.Or(badToken, err, u.refusal(ErrRefused))
+		return nil, cmp.Or(badToken, err, u.refusal(errRefused))
 	}
 	return u.identity(), nil
 }

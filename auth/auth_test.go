@@ -122,7 +122,7 @@ func TestRefusalsAreAlikeAndKeepSecrets(t *testing.T) {
 		peer := fmt.Sprintf("192.0.2.%d:1", i)
 		_, byPassword := r.Password(user, "hunter3", peer)
 		_, bySCRAM := r.scramLogin(scramSHA1, user, "hunter3", peer)
-		if byPassword != ErrRefused || bySCRAM != ErrRefused { //nolint:errorlint // a wrapper could tell users apart
+		if byPassword != errRefused || bySCRAM != errRefused { //nolint:errorlint // a wrapper could tell users apart
 			t.Errorf("%q: %v, and %v", user, byPassword, bySCRAM)
 		}
 	}

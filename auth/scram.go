@@ -40,7 +40,7 @@ func (t *attempt) scram(h scram.HashGeneratorFcn, pick func(credential) verifier
 		answer, err := conversation.Step(string(response))
 		switch actAs := conversation.AuthzID(); {
 		case answer == scram.ErrInvalidProof || conversation.Valid() && !usable:
-			return Step{}, u.refusal(ErrRefused)
+			return Step{}, u.refusal(errRefused)
 		case err != nil:
 			return Step{}, u.refusal(errBadSCRAM)
 		case actAs != "" && actAs != conversation.Username():

@@ -49,8 +49,8 @@ func Definitions(parameters []broker.Parameter) (list []Definition) {
 	return list
 }
 
-// Find returns one of Definitions.
-func Find(parameters []broker.Parameter, vhost, name string) (Definition, bool) {
+// findDefinition returns one of Definitions.
+func findDefinition(parameters []broker.Parameter, vhost, name string) (Definition, bool) {
 	p, found := broker.FindParameter(parameters, vhost, api.ShovelComponent, name)
 	return definitionOf(p), found
 }
@@ -64,7 +64,7 @@ type LocalEnd struct {
 // Declare checks a value, in which a masked password stands for the one that is
 // stored among parameters. The caller must decide whether its user may have the local ends.
 func Declare(p api.Parameter, owner string, parameters []broker.Parameter) (*broker.SetParameter, []LocalEnd, error) {
-	current, _ := Find(parameters, p.VHost, p.Name)
+	current, _ := findDefinition(parameters, p.VHost, p.Name)
 	known := map[[2]string][]string{}
 	editURIs(current.Value, func(key, uri string) string {
 		shown := [2]string{key, maskURI(uri)}

@@ -49,7 +49,7 @@ func (s Snapshot) claim(vhost, name string) (r report, holder broker.Incarnation
 
 // Settled reports whether no node runs an earlier revision of a shovel, or one that is deleted.
 func (s Snapshot) Settled(vhost, name string) bool {
-	d, _ := Find(s.Parameters, vhost, name)
+	d, _ := findDefinition(s.Parameters, vhost, name)
 	r, holder := s.claim(vhost, name)
 	return holder == 0 || r.Revision == d.Revision
 }

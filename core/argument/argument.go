@@ -52,7 +52,7 @@ func (r *Reader) Refuse(name, problem string) {
 // Want records that an argument's value is not what is allowed.
 func (r *Reader) Want(name, allowed string) {
 	v, _ := r.Args.Get(name)
-	r.Refuse(name, fmt.Sprintf("it must be %s, not %s", allowed, Describe(v)))
+	r.Refuse(name, fmt.Sprintf("it must be %s, not %s", allowed, describe(v)))
 }
 
 // Int returns an integer from least to most, or absent.
@@ -111,8 +111,8 @@ func (r *Reader) Choice(name string, choices ...string) int {
 	return max(i, 0)
 }
 
-// Describe shows a value in an error, briefly.
-func Describe(v message.Value) string {
+// describe shows a value in an error, briefly.
+func describe(v message.Value) string {
 	if s, ok := message.Text(v); ok {
 		return fmt.Sprintf("the string '%.60s'", s)
 	}

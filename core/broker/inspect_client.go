@@ -103,18 +103,6 @@ func (m *Machine) Channels(id ConnID) (list []ChannelInfo) {
 	return list
 }
 
-// SuspendedLinks returns the links of a virtual host that wait to be resumed.
-func (m *Machine) SuspendedLinks(vhost string) (list []ChannelInfo) {
-	if v := m.vhosts[vhost]; v != nil {
-		for _, ch := range inOrder(v.links) {
-			if ch.suspended() {
-				list = append(list, ch.info())
-			}
-		}
-	}
-	return list
-}
-
 // Consumers returns a queue's consumers, oldest first.
 func (m *Machine) Consumers(vhost, queue string) (list []ConsumerInfo) {
 	if q, err := m.findQueue(vhost, queue); err == nil {

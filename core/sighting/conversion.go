@@ -5,10 +5,10 @@ import (
 	"github.com/tandemq/tandemq/core/message"
 )
 
-// MaxChanges bounds the fields that Conversions name. The rest count as OtherFields.
+// maxChanges bounds the fields that Conversions name. The rest count as otherFields.
 const (
-	MaxChanges  = 32
-	OtherFields = "other fields"
+	maxChanges  = 32
+	otherFields = "other fields"
 )
 
 // Conversions count the deliveries that crossed protocols.
@@ -40,7 +40,7 @@ next:
 			}
 		}
 		added := ChangeCount{To: to, Field: change.Field, Became: change.Became, Count: 1}
-		if len(c.Changes) < MaxChanges {
+		if len(c.Changes) < maxChanges {
 			added.Name = clip(string(change.Name))
 		}
 		c.add(added)
@@ -62,7 +62,7 @@ func (c *Conversions) add(added ChangeCount) {
 			return
 		}
 	}
-	if rest := (ChangeCount{To: added.To, Field: OtherFields, Count: added.Count}); len(c.Changes) >= MaxChanges && added != rest {
+	if rest := (ChangeCount{To: added.To, Field: otherFields, Count: added.Count}); len(c.Changes) >= maxChanges && added != rest {
 		c.add(rest)
 		return
 	}

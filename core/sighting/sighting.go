@@ -14,9 +14,9 @@ import (
 )
 
 const (
-	// MaxUsers bounds a Log's clients of one role, protocol and kind, and MaxLogins those with the role Login.
+	// MaxUsers bounds a Log's clients of one role, protocol and kind, and maxLogins those with the role Login.
 	MaxUsers  = 16
-	MaxLogins = 64
+	maxLogins = 64
 	// Grain is for how long a stored sighting covers further use.
 	Grain message.Millis = 60_000
 )
@@ -134,14 +134,14 @@ func (l *Log) add(c *Client, role Role, now message.Millis) *Sighting {
 // leastMissed returns the sighting that must make room for another, if one must.
 // It spares those that are open, then those that are alone in their family, then the recent.
 func (l *Log) leastMissed(added *Sighting) (least *Sighting) {
-	var room [MaxLogins]*Sighting
+	var room [maxLogins]*Sighting
 	rivals := room[:0]
 	for i := range l.Sightings {
 		if s := &l.Sightings[i]; s.Role == added.Role && s.Protocol == added.Protocol && s.Kind == added.Kind {
 			rivals = append(rivals, s)
 		}
 	}
-	if len(rivals) < MaxUsers || added.Role == Login && len(rivals) < MaxLogins {
+	if len(rivals) < MaxUsers || added.Role == Login && len(rivals) < maxLogins {
 		return nil
 	}
 	var leastWorth int

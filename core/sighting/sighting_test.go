@@ -73,7 +73,7 @@ func TestChangedFieldsAreBounded(t *testing.T) {
 	}
 	sum.Add(&run)
 	sum.Add(&run)
-	if rest := sum.Changes[len(sum.Changes)-1]; sum.To10 != 2000 || len(sum.Changes) != MaxChanges+1 || rest.Field != OtherFields || rest.Count != 2*(1000-MaxChanges) {
+	if rest := sum.Changes[len(sum.Changes)-1]; sum.To10 != 2000 || len(sum.Changes) != maxChanges+1 || rest.Field != otherFields || rest.Count != 2*(1000-maxChanges) {
 		t.Errorf("%d conversions and %d fields, the last %+v", sum.To10, len(sum.Changes), rest)
 	}
 }

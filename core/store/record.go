@@ -36,19 +36,19 @@ func Each(s Store, k Kind, visit func(key, value []byte)) {
 	}
 }
 
-// Keeps reports whether data of that durability outlives a restart.
-func Keeps(s Store, durable bool) bool { return durable || s.Replicated() }
+// keeps reports whether data of that durability outlives a restart.
+func keeps(s Store, durable bool) bool { return durable || s.Replicated() }
 
 // Keep writes a record that only a restart reads, if it would outlive one.
 func Keep(s Store, durable bool, key []byte, walk func(*codec.Walker)) {
-	if Keeps(s, durable) {
+	if keeps(s, durable) {
 		Space(s, durable).Put(key, codec.Encode(walk))
 	}
 }
 
 // Forget deletes what Keep wrote.
 func Forget(s Store, durable bool, key []byte) {
-	if Keeps(s, durable) {
+	if keeps(s, durable) {
 		Space(s, durable).Delete(key)
 	}
 }

@@ -21,8 +21,8 @@ const (
 	maxGetBytes = 64 << 20
 
 	defaultBrowseCount = 20
-	// DefaultTruncate is how many bytes of each body a page shows, unless it is told.
-	DefaultTruncate = 50_000
+	// defaultTruncate is how many bytes of each body a page shows, unless it is told.
+	defaultTruncate = 50_000
 
 	cancelsPerStep = 500
 	moveStepTime   = 200 * time.Millisecond
@@ -97,7 +97,7 @@ type Paging struct {
 	// Cursor is the Next of the page before, or a message's ID.
 	Cursor string
 	Count  int
-	// Truncate cuts each body to so many bytes. It is DefaultTruncate if it is 0.
+	// Truncate cuts each body to so many bytes. It is defaultTruncate if it is 0.
 	Truncate int
 }
 
@@ -106,7 +106,7 @@ func (p *Paging) check(cursorLength int) ([]uint64, *renderer, error) {
 		return nil, nil, invalid("count must be from 1 to %d, and truncate cannot be negative", MaxPageSize)
 	}
 	from, err := parseCursor(p.Cursor, cursorLength)
-	return from, &renderer{truncate: cmp.Or(p.Truncate, DefaultTruncate)}, err
+	return from, &renderer{truncate: cmp.Or(p.Truncate, defaultTruncate)}, err
 }
 
 // Browse shows a queue's ready messages in the order of delivery, and changes nothing.

@@ -89,9 +89,6 @@ func endFrame(dst []byte, start int) []byte {
 //	class (2) | weight (2) | body size (8) | property flags (2) | property list
 const contentHeadSize = 12
 
-// HeaderOverhead is what a content header frame adds to its properties.
-const HeaderOverhead = FrameOverhead + contentHeadSize
-
 // ParseContentHeader splits the payload of a header frame. The properties are
 // the flags and the list, as Properties.Parse takes them.
 func ParseContentHeader(payload []byte) (bodySize uint64, properties []byte, err error) {

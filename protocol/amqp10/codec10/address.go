@@ -101,5 +101,5 @@ func ExchangeAddress(exchange, key string) string {
 	return address
 }
 
-// escape percent-encodes all but the unreserved characters of a URI.
+// Escape percent-encodes all but the unreserved characters of a URI.
 func Escape(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") }

@@ -27,8 +27,8 @@ func AppendUint(dst []byte, v uint32) []byte {
 	return binary.BigEndian.AppendUint32(append(dst, byte(CodeUint)), v)
 }
 
-// AppendUlong appends a ulong in its shortest encoding.
-func AppendUlong(dst []byte, v uint64) []byte {
+// appendUlong appends a ulong in its shortest encoding.
+func appendUlong(dst []byte, v uint64) []byte {
 	switch {
 	case v == 0:
 		return append(dst, byte(CodeUlong0))

@@ -11,7 +11,7 @@ import (
 type Reader struct {
 	buf []byte
 	err *Error
-	// Counted against MaxElements and MaxEmptyElements.
+	// Counted against maxElements and maxEmptyElements.
 	elements, emptyElements int
 	// What Check has passed: the number of values, and the depth of the deepest.
 	checked, deepest int
@@ -291,8 +291,8 @@ func (r *Reader) itemCode(count int) Code {
 	switch {
 	case c.Type() == CodeDescribed:
 		r.fail("unknown format code 0x%02x in an array", uint8(c))
-	case c < CodeUbyte && count > MaxEmptyElements-r.emptyElements:
-		r.fail("arrays hold more than %d elements of no width", MaxEmptyElements)
+	case c < CodeUbyte && count > maxEmptyElements-r.emptyElements:
+		r.fail("arrays hold more than %d elements of no width", maxEmptyElements)
 	case c < CodeUbyte:
 		r.emptyElements += count
 	case count > len(r.buf):

@@ -23,11 +23,11 @@ import "fmt"
 const (
 	// MaxDepth bounds the nesting of lists, maps, arrays and described values.
 	MaxDepth = 100
-	// MaxElements bounds the values in one decoded tree.
-	MaxElements = 1 << 20
-	// MaxEmptyElements bounds the array elements that take no bytes, over all
+	// maxElements bounds the values in one decoded tree.
+	maxElements = 1 << 20
+	// maxEmptyElements bounds the array elements that take no bytes, over all
 	// that one Reader reads. No length bounds them.
-	MaxEmptyElements = 1 << 14
+	maxEmptyElements = 1 << 14
 )
 
 // A Code is the first byte of an encoded value. Its high four bits give the width.

@@ -75,8 +75,8 @@ func (r *Reader) value(c Code, depth int) any {
 
 // admit returns n if that many more elements may be allocated, and else zero.
 func (r *Reader) admit(n int) int {
-	if n > MaxElements-r.elements {
-		r.fail("a value holds more than %d elements", MaxElements)
+	if n > maxElements-r.elements {
+		r.fail("a value holds more than %d elements", maxElements)
 	}
 	if r.err != nil {
 		return 0
@@ -140,7 +140,7 @@ func AppendValue(dst []byte, v any) []byte {
 	case uint32:
 		return AppendUint(dst, v)
 	case uint64:
-		return AppendUlong(dst, v)
+		return appendUlong(dst, v)
 	case int32:
 		if v == int32(int8(v)) {
 			return append(dst, byte(CodeSmallInt), byte(v))

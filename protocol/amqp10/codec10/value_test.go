@@ -160,7 +160,7 @@ func nested(depth int) []byte {
 }
 
 func TestBadValuesAreRefused(t *testing.T) {
-	empties := Array{Type: CodeNull, Items: make([]any, MaxEmptyElements/2+1)}
+	empties := Array{Type: CodeNull, Items: make([]any, maxEmptyElements/2+1)}
 	for _, c := range []struct {
 		encoded []byte
 		text    string
@@ -187,7 +187,7 @@ func TestBadValuesAreRefused(t *testing.T) {
 	}
 	_, err := DecodeValue(nested(MaxDepth))
 	equal(t, err, nil)
-	_, err = DecodeValue(AppendValue(nil, make(List, MaxElements+1)))
+	_, err = DecodeValue(AppendValue(nil, make(List, maxElements+1)))
 	failsWith(t, err, "more than 1048576 elements")
 }
 

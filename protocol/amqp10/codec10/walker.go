@@ -171,7 +171,7 @@ func (w *walker) optUint(p *Opt[uint32]) {
 
 func (w *walker) ulong(p *uint64) {
 	if w.put(*p != 0) {
-		w.wrote(AppendUlong(w.out, *p))
+		w.wrote(appendUlong(w.out, *p))
 	} else if w.get() {
 		*p = w.in.Ulong()
 	}

@@ -107,7 +107,7 @@ func (f *file) unknown(where, name, lastPart string) error {
 	if s, known := f.table.find(strings.ReplaceAll(lastPart, "_", "-")); known {
 		return fmt.Errorf("%s: there is no setting %q: put %q above the first [table]", where, name, s.Name)
 	}
-	nearest, _ := f.table.Nearest(name)
+	nearest, _ := f.table.mostLike(name)
 	return fmt.Errorf("%s: there is no setting %q: did you mean %q?", where, name, nearest) //nolint:staticcheck // it is a question
 }
 

@@ -111,8 +111,8 @@ func (t Table) find(name string) (Setting, bool) {
 	return Setting{}, false
 }
 
-// Nearest returns the setting that is most like name, and how many edits away it is.
-func (t Table) Nearest(name string) (nearest string, edits int) {
+// mostLike returns the setting that is most like name, and how many edits away it is.
+func (t Table) mostLike(name string) (nearest string, edits int) {
 	name = strings.ToLower(name[:min(len(name), 100)])
 	best := 0
 	for _, g := range t {
@@ -132,7 +132,7 @@ func (t Table) Misspelt() (warnings []string) {
 	for _, entry := range os.Environ() {
 		given, _, _ := strings.Cut(entry, "=")
 		if name, ok := strings.CutPrefix(given, variablePrefix); ok {
-			if nearest, edits := t.Nearest(strings.ReplaceAll(name, "_", "-")); edits <= 2 && variable(nearest) != given {
+			if nearest, edits := t.mostLike(strings.ReplaceAll(name, "_", "-")); edits <= 2 && variable(nearest) != given {
 				warnings = append(warnings, fmt.Sprintf("%s is not a setting: did you mean %s?", given, variable(nearest)))
 			}
 		}

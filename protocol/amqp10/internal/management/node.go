@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// MaxRequests bounds the requests whose responses have not been taken.
-	MaxRequests = 8
+	// maxRequests bounds the requests whose responses have not been taken.
+	maxRequests = 8
 	// MaxRequestSize bounds an encoded request, in bytes.
 	MaxRequestSize = 128 << 10
 )
@@ -70,13 +70,13 @@ func New(config Config) *Node {
 }
 
 // Room is how many more requests the node takes: the request link's credit.
-func (n *Node) Room() int { return MaxRequests - len(n.calls) - len(n.responses) }
+func (n *Node) Room() int { return maxRequests - len(n.calls) - len(n.responses) }
 
 // Request takes an encoded message, and keeps no part of data. It fails only if
 // it can give no response, which should end the link.
 func (n *Node) Request(data []byte) *codec10.Error {
 	if n.Room() == 0 {
-		return codec10.Errorf(codec10.TransferLimitExceeded, "%d management requests await their responses already", MaxRequests)
+		return codec10.Errorf(codec10.TransferLimitExceeded, "%d management requests await their responses already", maxRequests)
 	}
 	if len(data) > MaxRequestSize {
 		return codec10.Errorf(codec10.MessageSizeExceeded, "a management request is %d bytes, and the most allowed is %d", len(data), MaxRequestSize)

@@ -28,7 +28,7 @@ func TestRequestsThatEndTheLink(t *testing.T) {
 	refused(request("GET", "/queues/q", "/queues/replies", nil), codec10.InvalidField)
 	refused(request("GET", "/queues/q", ownAddress, make([]byte, MaxRequestSize)), codec10.MessageSizeExceeded)
 	// Both a response that is not taken and a request that is not answered take up room.
-	for i := range MaxRequests {
+	for i := range maxRequests {
 		if err := n.Request(request([]string{"HEAD", "GET"}[i%2], "/queues/q", ownAddress, nil)); err != nil {
 			t.Fatal(err)
 		}
@@ -74,7 +74,7 @@ func FuzzRequest(f *testing.F) {
 			n.Perform(&broker.Effect{Reply: &broker.Reply{Queue: &broker.QueueDescription{Args: args, Bindings: []message.Table{nil, args}}}})
 		}
 		var sections codec10.Sections
-		if err := sections.Parse(n.Response()); err != nil || sections.BodyKind != codec10.DescValue || n.Room() != MaxRequests {
+		if err := sections.Parse(n.Response()); err != nil || sections.BodyKind != codec10.DescValue || n.Room() != maxRequests {
 			t.Errorf("the response is %+v (%v), and the room is %d", sections, err, n.Room())
 		}
 	})
