@@ -19,7 +19,7 @@ import (
 	"github.com/tandemq/tandemq/auth"
 	"github.com/tandemq/tandemq/backup"
 	"github.com/tandemq/tandemq/management/admin"
-	"github.com/tandemq/tandemq/management/console"
+	"github.com/tandemq/tandemq/management/internal/console"
 )
 
 const (

@@ -11,7 +11,7 @@ browser: ## Test the console in headless Chromium; SCREENSHOTS names a folder fo
 	TANDEMQ_SCREENSHOTS="$(abspath $(SCREENSHOTS))" $(GO) test -count=1 -tags browser -run '^TestBrowser' ./test/console
 
 lint-console: $(TSC) ## Check the types in the console's script
-	$(TSC) --noEmit --allowJs --checkJs --strict --target es2022 --module es2022 --moduleDetection force management/console/static/console.js
+	$(TSC) --noEmit --allowJs --checkJs --strict --target es2022 --module es2022 --moduleDetection force management/internal/console/static/console.js
 
 $(TSC): test/console/package-lock.json
 	test/console/install npm npm

@@ -16,8 +16,8 @@ import (
 	"github.com/tandemq/tandemq/protocol/amqp091"
 	"github.com/tandemq/tandemq/protocol/amqp10"
 	"github.com/tandemq/tandemq/protocol/bridge"
-	"github.com/tandemq/tandemq/protocol/websocket"
 	"github.com/tandemq/tandemq/server/internal/webport"
+	"github.com/tandemq/tandemq/server/internal/websocket"
 	"github.com/tandemq/tandemq/shovel"
 )
 
