@@ -172,7 +172,7 @@ func TestCLIManagesAccess(t *testing.T) {
 		user show $V                                   =! $V
 		vhost declare $V --description 'the shop' --default-queue-type quorum
 		vhost declare $V --tags eu
-		vhost list --match $V                          => quorum eu the shop
+		vhost list --match $V                          => quorum allow eu the shop
 		vhost set-limit $V max-queues 1
 		vhost limits $V                                => max-queues=1
 		queue declare b @                              =! limit`)
