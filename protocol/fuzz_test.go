@@ -73,7 +73,7 @@ type doorman struct {
 
 func newDoorman(t testing.TB) *doorman {
 	log, _ := newInstantLog(t)
-	logins, err := auth.New(auth.Config{}, log, zerolog.Nop())
+	logins, err := auth.New(auth.Config{ParseAMQPlain: codec091.ParseAMQPlain}, log, zerolog.Nop())
 	check(t, err)
 	t.Cleanup(logins.Close)
 	return &doorman{logins: logins}

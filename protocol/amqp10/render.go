@@ -2,7 +2,6 @@ package amqp10
 
 import (
 	"bytes"
-	"cmp"
 	"slices"
 
 	"github.com/tandemq/tandemq/core/broker"
@@ -66,7 +65,7 @@ func withDeathAnnotations(t message.Table, deaths []message.Death, published cod
 		describe("x-first-death-", *message.FirstDeath(deaths))
 	}
 	last := deaths[0]
-	last.Exchange = cmp.Or(last.LastExchange, last.Exchange)
+	last.Exchange = last.LastExchange
 	describe("x-last-death-", last)
 	return t
 }
