@@ -60,11 +60,11 @@ func TestBenchExplainsWhatIsWrong(t *testing.T) {
 		"--consumers 0 --prefetch 5":       "--prefetch has no meaning",
 		"--ca-file ca.pem":                 "needs an amqps:// URL",
 		"--url amqp://u:s3cret@" + at.Addr: "ACCESS_REFUSED",
-		"-p 1.0 --url amqp://u:s3cret@" + at.Addr: "refused the user name or password",
-		"--url amqp://u:s3cret@" + at.HTTPAddr:    "cannot connect",
-		"--consumer-url amqp://u:s3cret@[":        "the URL is not like",
+		"-p 1.0 --url amqp://u:s3cret@" + at.Addr:           "refused the user name or password",
+		"--timeout 1s --url amqp://u:s3cret@" + at.HTTPAddr: "cannot connect",
+		"--consumer-url amqp://u:s3cret@[":                  "the URL is not like",
 	} {
-		_, err := runCLI(t, at, "", append([]string{"bench", "--timeout", "2s"}, strings.Fields(line)...)...)
+		_, err := runCLI(t, at, "", append([]string{"bench"}, strings.Fields(line)...)...)
 		wantCLIError(t, err, want)
 	}
 }
