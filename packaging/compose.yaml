@@ -25,23 +25,24 @@ services:
       <<: *settings
       TANDEMQ_NODE_ID: a
     ports: ["127.0.0.1:5672:5672", "127.0.0.1:15672:15672"]
-    volumes: ["a:/var/lib/tandemq"]
+    volumes: ["data-a:/var/lib/tandemq"]
   node-b:
     <<: *node
     environment:
       <<: *settings
       TANDEMQ_NODE_ID: b
     ports: ["127.0.0.1:5673:5672", "127.0.0.1:15673:15672"]
-    volumes: ["b:/var/lib/tandemq"]
+    volumes: ["data-b:/var/lib/tandemq"]
   node-c:
     <<: *node
     environment:
       <<: *settings
       TANDEMQ_NODE_ID: c
     ports: ["127.0.0.1:5674:5672", "127.0.0.1:15674:15672"]
-    volumes: ["c:/var/lib/tandemq"]
+    volumes: ["data-c:/var/lib/tandemq"]
 
+# Compose would take a name of one letter for a Windows drive.
 volumes:
-  a:
-  b:
-  c:
+  data-a:
+  data-b:
+  data-c:

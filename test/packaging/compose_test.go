@@ -48,6 +48,9 @@ func TestComposeFileFormsACluster(t *testing.T) {
 		}
 		for _, volume := range service.Volumes {
 			source, path, _ := strings.Cut(volume, ":")
+			if len(source) == 1 {
+				t.Fatalf("Compose reads %q as one Windows path, and mounts no named volume", volume)
+			}
 			if _, unused := file.Volumes[source]; !unused {
 				t.Fatalf("the volume %q is not declared, or is shared", source)
 			}
