@@ -31,3 +31,12 @@ func TestCLITakesTLSSettingsFromItsURL(t *testing.T) {
 		wantCLIError(t, publish(trusting+"&auth_mechanism=other"), "auth_mechanism")
 	}
 }
+
+func TestCLISaysWhenTheBrokerRequiresTLS(t *testing.T) {
+	t.Parallel()
+	n := startTLSNode(t, newTLSAuthority(t), "--tls-required")
+	for _, protocol := range cliProtocols {
+		_, err := runCLI(t, &n.Endpoint, "", "publish", "-p", protocol, "-q", "orders", "hello")
+		wantCLIError(t, err, "takes only TLS")
+	}
+}

@@ -151,6 +151,7 @@ func TestTwoWipedNodesDoNotFoundAClusterOfTheirOwn(t *testing.T) {
 	awaitProblem(t, a, `node "c" has one`)
 	awaitProblem(t, c, "cannot reach a majority")
 	succeeds(t, "cannot reach a majority", at(c, "status")...)
+	succeeds(t, a.ClusterAddr+"  yes    unknown", at(c, "status")...)
 	if strings.Count(a.Log(), "founded a cluster") != 1 {
 		t.Error("the wiped node has founded another cluster")
 	}

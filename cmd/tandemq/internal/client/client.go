@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/url"
 	"strconv"
@@ -13,11 +14,14 @@ import (
 	"time"
 
 	amqp091 "github.com/rabbitmq/amqp091-go"
+
+	"github.com/tandemq/tandemq/protocol"
 )
 
 const (
 	// answerTimeout bounds the wait for a broker to open or close a connection.
 	answerTimeout = 10 * time.Second
+	probeTimeout  = 3 * time.Second
 	// startupWait lets a command directly follow "tandemq serve &".
 	startupWait = 2 * time.Second
 	// prefetch is how far a consumer without a count reads ahead. One with a
@@ -78,14 +82,14 @@ func ParseURL(rawURL string) (amqp091.URI, error) {
 }
 
 // Dial connects to the broker at an amqp:// or amqps:// URL.
-func Dial(ctx context.Context, protocol Protocol, rawURL string, place Place) (c Client, err error) {
+func Dial(ctx context.Context, over Protocol, rawURL string, place Place) (c Client, err error) {
 	uri, err := ParseURL(rawURL)
 	if err != nil {
 		return nil, err
 	}
 	addr := net.JoinHostPort(uri.Host, strconv.Itoa(uri.Port))
 	for giveUp := time.Now().Add(startupWait); ; time.Sleep(startupWait / 40) {
-		if protocol == AMQP10 {
+		if over == AMQP10 {
 			c, err = dial10(ctx, uri, addr, place)
 		} else {
 			c, err = dial091(rawURL, place)
@@ -97,8 +101,24 @@ func Dial(ctx context.Context, protocol Protocol, rawURL string, place Place) (c
 	switch {
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return nil, fmt.Errorf("no broker is listening at %s: start one with \"tandemq serve\", or give --url", addr)
+	case err != nil && uri.Scheme == "amqp" && wantsTLS(ctx, addr):
+		return nil, fmt.Errorf("the broker at %s takes only TLS: give --url its amqps:// address", addr)
 	case err != nil:
 		return nil, fmt.Errorf("cannot connect to %s as %q: %w", addr, uri.Username, err)
 	}
 	return c, nil
+}
+
+// wantsTLS asks for itself, since the client libraries take the broker's answer for a broken frame.
+func wantsTLS(ctx context.Context, addr string) bool {
+	socket, err := (&net.Dialer{Timeout: probeTimeout}).DialContext(ctx, "tcp", addr)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = socket.Close() }()
+	_ = socket.SetDeadline(time.Now().Add(probeTimeout))
+	_, _ = io.WriteString(socket, protocol.HeaderSASL) // the read fails too
+	answer := make([]byte, len(protocol.HeaderTLS))
+	_, err = io.ReadFull(socket, answer)
+	return err == nil && string(answer) == protocol.HeaderTLS
 }

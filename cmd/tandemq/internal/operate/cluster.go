@@ -83,7 +83,11 @@ func clusterStatus(c *call) error {
 	}
 	rows = append(rows, nil, []string{"MEMBER", "ADDRESS", "VOTER", "SERVING"})
 	for _, m := range s.Members {
-		rows = append(rows, []string{m.Node, m.Address, yesNo(m.Voter), yesNo(m.Serving)})
+		serving := yesNo(m.Serving)
+		if !s.Ready { // its copy of the leases may be stale
+			serving = "unknown"
+		}
+		rows = append(rows, []string{m.Node, m.Address, yesNo(m.Voter), serving})
 	}
 	return c.print(s, rows)
 }
@@ -98,7 +102,7 @@ func clusterJoin(c *call) error {
 	for polls := 1; err == nil; polls++ {
 		i := slices.IndexFunc(s.Members, func(m cluster.MemberStatus) bool { return m.Node == node })
 		switch slow := polls >= 50; {
-		case i >= 0 && s.Members[i].Voter:
+		case i >= 0 && s.Members[i].Voter && s.Members[i].Serving:
 			return c.report(s, "node %s has joined, and votes", node)
 		case i < 0 && slow:
 			return fmt.Errorf("node %s is no longer a member", node)
