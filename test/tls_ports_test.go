@@ -161,13 +161,16 @@ func TestTLSCertificateIsRenewedWithoutARestart(t *testing.T) {
 func TestTLSHandshakeHasADeadline(t *testing.T) {
 	t.Parallel()
 	ca := newTLSAuthority(t)
-	n := startTLSNode(t, ca, "--handshake-timeout", "300ms")
+	n := startTLSNode(t, ca, "--handshake-timeout", "2s")
 	upgraded := n.DialTCP(t)
 	tlsGreet(t, upgraded, protocol.HeaderTLS)
-	for _, socket := range []net.Conn{upgraded, harness.Endpoint{Addr: n.AMQPS}.DialTCP(t)} {
+	sockets := []net.Conn{upgraded, harness.Endpoint{Addr: n.AMQPS}.DialTCP(t)}
+	for _, socket := range sockets { // both before either deadline: a late write is answered with a reset
 		_, err := io.WriteString(socket, "\x16\x03\x01")
 		harness.Check(t, err)
-		_, err = io.ReadAll(socket)
+	}
+	for _, socket := range sockets {
+		_, err := io.ReadAll(socket)
 		harness.Check(t, err)
 	}
 }
