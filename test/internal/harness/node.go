@@ -154,7 +154,8 @@ func (n *Node) findAddresses(log string) bool {
 func (n *Node) awaitReady() error { return n.await("become ready", n.Ready) }
 
 func (n *Node) await(what string, condition func() bool) error {
-	if poll(func() bool { return n.hasExited() || condition() }) && !n.hasExited() {
+	// A node may meet the condition and then exit, between two looks at it.
+	if poll(func() bool { return n.hasExited() || condition() }) && (!n.hasExited() || condition()) {
 		return nil
 	}
 	n.Kill()
