@@ -132,8 +132,9 @@ func TestMigrateSparesAutoDeleteAndBusyQueues(t *testing.T) {
 	httpEqual(t, "the messages", r.to.bodies("single"), "a b")
 }
 
+// It is not parallel: under the race detector, it needs the machine to itself to end in time.
 func TestMigrateManyQueuesOverFewConnections(t *testing.T) {
-	r := newMigrationRig(t)
+	r := migrationBetween(t, harness.StartNode(t), harness.Private(t))
 	const queues = 1200
 	ch, err := r.from.dial().Channel()
 	harness.Check(t, err)
