@@ -183,6 +183,13 @@ func Test10SharedDurableSubscription(t *testing.T) {
 	equal10(t, expect10[codec10.Attach](second).Source == nil, true)
 	wantError10(t, expect10[codec10.Detach](second).Error, codec10.ResourceLocked, "")
 
+	// Nor may a newcomer take the members' topic away.
+	elsewhere := member("n IS NULL")
+	elsewhere.Source.Address.Value = "other" + topic
+	second.send(elsewhere, &codec10.Detach{})
+	equal10(t, expect10[codec10.Attach](second).Source == nil, true)
+	wantError10(t, expect10[codec10.Detach](second).Error, codec10.ResourceLocked, "another exchange or key")
+
 	// What one member leaves goes to the others at once.
 	second.attach(member("n IS NULL"))
 	harness.Send(t, sender, amqp10.NewMessage([]byte("a")))

@@ -21,6 +21,10 @@ type destination struct {
 	seen     *watch     // nil until a client uses it
 }
 
+func (d *destination) feedsOthersThan(ch *channel) bool {
+	return d.queue != nil && len(d.inbound) > 0 && slices.ContainsFunc(d.queue.consumers, func(c *consumer) bool { return c.channel != ch })
+}
+
 type binding struct {
 	exchange.Binding[*destination]
 	source *exchangeState
@@ -73,6 +77,9 @@ func (c *Bind) change(m *Machine, ch *channel) *Error {
 			m.deleteUnused([]*exchangeState{b.source})
 		}
 	case b.source.outbound[b.key()] == nil:
+		if c.Only && b.To.feedsOthersThan(ch) {
+			return refuse(ResourceLocked, "the subscription in %s is in use with another exchange or key", b.To.queue)
+		}
 		if err := b.source.router.Check(b.Key, b.Args); err != nil {
 			return refuse(PreconditionFailed, "%v", err)
 		}

@@ -126,7 +126,8 @@ type Bind struct {
 	Source, Destination, Key string
 	ToExchange               bool
 	Remove                   bool
-	// Only removes the destination's other bindings.
+	// Only removes the destination's other bindings. A new binding is refused
+	// while other channels consume what the old ones bring.
 	Only bool
 	Args message.Table
 }
