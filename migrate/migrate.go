@@ -223,19 +223,11 @@ func (m *migration) pass(ctx, hard context.Context, crew []*worker) {
 		if ctx.Err() != nil {
 			return
 		}
-		if q.gone || q.abandoned || m.Follow && time.Now().Before(q.retryAt) {
-			continue
-		}
-		if err := m.counter.count(ctx, q); err != nil {
-			m.settle(ctx, q, err)
-			continue
-		}
-		// Only reading a stream shows whether it has grown.
-		if m.warn(q); q.isStream() && !q.gone && (m.Follow || !q.caughtUp) || !q.isStream() && q.Left > 0 {
+		if m.isDue(ctx, q) {
 			due = append(due, q)
-			if !q.caughtUp {
-				waiting += q.Left
-			}
+		}
+		if !q.gone && !q.caughtUp { // one that is in trouble still has what it last had
+			waiting += q.Left
 		}
 	}
 	m.waiting.Store(waiting)
@@ -250,6 +242,21 @@ func (m *migration) pass(ctx, hard context.Context, crew []*worker) {
 		})
 	}
 	all.Wait()
+}
+
+// isDue counts a queue anew, unless it is to be left alone for now.
+func (m *migration) isDue(ctx context.Context, q *queue) bool {
+	if q.gone || q.abandoned || m.Follow && time.Now().Before(q.retryAt) {
+		return false
+	}
+	if err := m.counter.count(ctx, q); err != nil {
+		m.settle(ctx, q, err)
+		return false
+	}
+	if m.warn(q); q.isStream() { // only reading it shows whether it has grown
+		return !q.gone && (m.Follow || !q.caughtUp)
+	}
+	return q.Left > 0
 }
 
 // settle records how a queue's turn has ended.

@@ -194,3 +194,20 @@ func TestMigrateWaitsForABlockedDestination(t *testing.T) {
 	r.from.awaitReady("q", 600)
 	r.from.drainNumbers("q", 600, nil)
 }
+
+// An operator who reads "0 to go" may turn the source off.
+func TestMigrateCountsWhatCannotMoveYet(t *testing.T) {
+	r := newMigrationRig(t)
+	r.to.want(201, "PUT vhosts/$V", nil)
+	r.to.declare("q", api.Table{"x-max-length": 2})
+	r.from.declare("q", nil)
+	r.from.publish("q", "a", "b", "c")
+	run := r.start("--follow")
+	run.await("moved 2 messages, 1 to go")
+	r.from.publish("q", "d")
+	run.await("moved 2 messages, 2 to go")
+	if said := run.said(); strings.Contains(said, "moved 2 messages, 0 to go") {
+		t.Errorf("the full queue's messages were left out:\n%s", said)
+	}
+	run.interrupt().end(1, "at its length limit")
+}
