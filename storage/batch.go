@@ -2,6 +2,7 @@ package storage
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -41,7 +42,7 @@ func (s *Store) seal(moves bool) *Batch {
 	s.discarded.Store(s.consumed)
 	if s.ahead != nil {
 		b.logged = s.ahead.seal()
-		moves = moves || b.trims || s.unmoved.bytes > minUnmoved+int(min(s.consumed-s.consumedAtMove, int64(s.cache.maxSlack/3)))
+		moves = moves || b.trims || s.unmoved.bytes > minUnmoved+s.allowance()
 	}
 	if moves {
 		b.move = s.beginMove()
@@ -49,6 +50,18 @@ func (s *Store) seal(moves bool) *Batch {
 	s.open, s.unsealed = s.open+1, 0
 	return b
 }
+
+// allowance is how far beyond minUnmoved changes may wait, in the hope that consumers
+// take them first. It leaves room in the slack, since a move copies what it writes.
+func (s *Store) allowance() int {
+	allowance := min(s.consumedSinceMove(), s.cache.maxSlack/3)
+	if len(s.unmoved.pages) > fewPages {
+		return allowance
+	}
+	return max(allowance, s.cache.slack/2)
+}
+
+func (s *Store) consumedSinceMove() int { return int(min(s.consumed-s.consumedAtMove, math.MaxInt32)) }
 
 // Commit writes the batch atomically, and syncs it if a standalone node's batch
 // has durable changes. It may run beside the goroutine that owns the store.

@@ -73,7 +73,7 @@ func (p *page) leaving() bool { return p.next == nil }
 type cache struct {
 	ring         page // ring.next is the oldest
 	bytes, limit int  // of the pages in the ring
-	// slack adds to the limit. Consumers earn it, and what goes to the disk uses it up.
+	// slack adds to the limit. Consumers earn it, and a backlog that grows uses it up.
 	slack, maxSlack int
 }
 

@@ -142,7 +142,7 @@ type move struct {
 // beginMove closes the unmoved changes, which end with the open epoch.
 func (s *Store) beginMove() *move {
 	m := &move{changeSet: s.unmoved, epoch: s.open, backlog: s.consumed == s.consumedAtMove && s.unmoved.bytes > minUnmoved, done: make(chan struct{})}
-	s.cache.useSlack(m.bytes)
+	s.cache.useSlack(max(0, m.bytes-s.consumedSinceMove()))
 	s.unmoved, s.moved, s.moves, s.consumedAtMove = new(changeSet), s.open, append(s.moves, m), s.consumed
 	slices.SortFunc(m.pages, func(a, b *page) int {
 		if a.lane == b.lane {

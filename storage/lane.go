@@ -93,7 +93,7 @@ func (l *lane) Append(seq uint64, m *message.Message, durable bool) {
 func (l *lane) Delete(seq uint64, durable bool) {
 	s, p, bit := l.store, l.page(seq/pageSlots), slotBit(seq)
 	freed := s.cache.empty(p, seq)
-	if p.unwritten&bit != 0 {
+	if p.unwritten&bit != 0 || p == l.tail { // the consumer keeps up
 		s.cache.slack = min(s.cache.slack+freed, s.cache.maxSlack)
 	}
 	if durable {

@@ -214,6 +214,31 @@ func TestJournalStaysShortAndKeepsWhatPebbleLacks(t *testing.T) {
 	}
 }
 
+func TestLargeMessagesInFlightSeldomReachPebble(t *testing.T) {
+	s := mustOpen(t, Options{Dir: "/s", FS: vfs.NewMem(), SlackBytes: 64 << 20})
+	defer s.Close()
+	const count, group, inFlight = 400, 4, 24
+	l, body, written := s.Lane(1, 0), make([]byte, 1<<20), 0
+	for seq := range uint64(count) {
+		if l.Append(seq, &message.Message{Data: body}, true); seq >= inFlight {
+			e, _ := l.Next(seq-inFlight, seq)
+			l.Delete(e.Seq, true)
+		}
+		if s.Trim(); seq%group != 0 {
+			continue
+		}
+		b := s.Seal()
+		if b.move != nil {
+			written += b.move.encodedSize() >> 20
+		}
+		check(t, errors.Join(b.Commit(), s.ahead.awaitMove()))
+		s.Written(b)
+	}
+	if written > count/2 {
+		t.Errorf("%d of %d messages were written a second time", written, count)
+	}
+}
+
 func TestReadsIntoEvictedPagesStayBounded(t *testing.T) {
 	const acked, others = 40, 8
 	s := mustOpen(t, Options{Dir: "/s", FS: vfs.NewMem()})

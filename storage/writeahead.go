@@ -17,11 +17,13 @@ const (
 	journalDir  = "journal"
 	segmentSize = 16 << 20
 	// maxReused is the largest entry that is encoded in the buffer of the one before.
-	maxReused = 2 << 20
+	maxReused = 8 << 20
 
 	// Changes move to Pebble once they take minUnmoved in memory. While consumers
-	// keep up, they may take a third of the slack too, and most are then never written.
+	// keep up, they may take some of the slack too, and most are then never written.
 	minUnmoved = 4 << 20
+	// Only large messages fill that with fewPages. Those in flight alone may exceed it.
+	fewPages = 64
 	// maxReplay bounds the journal, in bytes, and so the work of a start after a
 	// crash. Each change counts as changeWeight more.
 	maxReplay    = 96 << 20
