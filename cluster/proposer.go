@@ -20,7 +20,7 @@ const (
 	entryTarget = 256 << 10
 	maxPayload  = 500 << 10
 	// Commands gather while this many proposals are unapplied.
-	gatherDepth = 2
+	gatherDepth = 4
 	// window is how many proposals may be on their way.
 	window = 16
 )

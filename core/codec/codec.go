@@ -11,6 +11,7 @@ package codec
 import (
 	"encoding/binary"
 	"errors"
+	"slices"
 )
 
 // FormatVersion covers all that is stored or replicated: the key layout, and the
@@ -92,6 +93,10 @@ func (w *Walker) readUint() uint64 {
 	if len(w.buf) == 0 {
 		return 0
 	}
+	if first := w.buf[0]; first < 0x80 { // as most fields are
+		w.buf = w.buf[1:]
+		return uint64(first)
+	}
 	n, size := binary.Uvarint(w.buf)
 	if size <= 0 {
 		w.Fail()
@@ -158,11 +163,14 @@ func (w *Walker) Bytes(b *[]byte) {
 // Strings walks a list of strings.
 func (w *Walker) Strings(list *[]string) { List(w, list, w.String) }
 
+// maxReserved bounds the items that a damaged length can make room for.
+const maxReserved = 1024
+
 // List walks a slice, whose items must each take a byte or more.
 func List[S ~[]T, T any](w *Walker, list *S, item func(*T)) {
 	n := w.Len(len(*list))
 	if w.reading {
-		*list = nil
+		*list = slices.Grow(S(nil), min(n, maxReserved))
 		for ; n > 0 && w.err == nil; n-- {
 			var zero T
 			*list = append(*list, zero)
