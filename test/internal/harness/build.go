@@ -25,11 +25,10 @@ func build(dir string) (string, error) {
 	if path := os.Getenv("TANDEMQ_TEST_BINARY"); path != "" {
 		return filepath.Abs(path)
 	}
-	goMod, err := exec.Command("go", "env", "GOMOD").Output()
+	root, err := moduleRoot()
 	if err != nil {
-		return "", fmt.Errorf("finding the module: %w", err)
+		return "", err
 	}
-	root := filepath.Dir(strings.TrimSpace(string(goMod)))
 	dependOn(root)
 
 	path := filepath.Join(dir, "tandemq")
@@ -45,11 +44,19 @@ func build(dir string) (string, error) {
 	return path, nil
 }
 
+func moduleRoot() (string, error) {
+	goMod, err := exec.Command("go", "env", "GOMOD").Output()
+	if err != nil {
+		return "", fmt.Errorf("finding the module: %w", err)
+	}
+	return filepath.Dir(strings.TrimSpace(string(goMod))), nil
+}
+
 // dependOn lists the source directories. The go command sees that, and so does
 // not reuse a cached test result after the broker has changed.
 func dependOn(root string) {
 	_ = filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.IsDir() && path != root && (entry.Name()[0] == '.' || entry.Name() == "node_modules") {
+		if err == nil && entry.IsDir() && path != root && (entry.Name()[0] == '.' || entry.Name() == "node_modules" || entry.Name() == "bin") {
 			return filepath.SkipDir
 		}
 		return nil
