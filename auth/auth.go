@@ -22,6 +22,7 @@ import (
 	"github.com/tandemq/tandemq/auth/internal/oauth"
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // Guest is the name and the password of the user that a new broker has.
@@ -63,7 +64,7 @@ func New(config Config, log commandlog.Log, logger zerolog.Logger) (*Authenticat
 		return nil, err
 	}
 	if config.AdminUser != "" {
-		a.users.admin.Store(&broker.PutUser{
+		a.users.admin.Store(&command.PutUser{
 			Name: config.AdminUser, Tags: []string{administrator},
 			Credential: NewCredential(config.AdminPassword), IfMissing: config.AdminUser != Guest,
 		})

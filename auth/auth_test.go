@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 func TestGuestAndAnonymousAreForLoopbackOnly(t *testing.T) {
@@ -80,7 +80,7 @@ func TestChangesHoldAtOnceDespiteTheCache(t *testing.T) {
 	if r.put("ann", NewCredential("new")); r.accepts("ann", "old", remote) || !r.accepts("ann", "new", remote) {
 		t.Error("the old password outlives its change")
 	}
-	if r.submit(&broker.DeleteUser{Name: "ann"}); r.accepts("ann", "new", remote) {
+	if r.submit(&command.DeleteUser{Name: "ann"}); r.accepts("ann", "new", remote) {
 		t.Error("a deleted user logs in")
 	}
 	if !r.accepts(Guest, Guest, local) {
@@ -181,7 +181,7 @@ func TestFirstAdministrator(t *testing.T) {
 		t.Error("a restart changes the password")
 	}
 	r.put("heir", nil, administrator)
-	r.submit(&broker.DeleteUser{Name: "root"})
+	r.submit(&command.DeleteUser{Name: "root"})
 	if r := r.with(Config{AdminUser: "root", AdminPassword: "first"}); r.accepts("root", "first", remote) {
 		t.Error("a restart brings a replaced administrator back")
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // Component marks the parameters that this package keeps, which nobody else may see or change.
@@ -26,7 +27,7 @@ type directory struct {
 	logger zerolog.Logger
 
 	// admin is the first administrator, until the machine has been looked at for one.
-	admin   atomic.Pointer[broker.PutUser]
+	admin   atomic.Pointer[command.PutUser]
 	seeding sync.Mutex
 
 	mu   sync.Mutex
@@ -125,7 +126,7 @@ func (d *directory) seedAdmin() {
 		}
 		d.logger.Info().Str("user", admin.Name).Msg("creating the first administrator")
 		put := *admin
-		d.log.Submit(broker.Batch{Commands: []broker.Command{&put, &broker.SetPermission{
+		d.log.Submit(command.Batch{Commands: []command.Command{&put, &command.SetPermission{
 			User:       admin.Name,
 			Permission: access.Permission{VHost: broker.DefaultVHost, Configure: ".*", Write: ".*", Read: ".*"},
 		}}})
@@ -151,8 +152,8 @@ func (d *directory) decoyKey() (key []byte, err error) {
 		if err = d.read(read); key != nil || err != nil {
 			return key, err
 		}
-		d.log.Submit(broker.Batch{Commands: []broker.Command{
-			&broker.SetParameter{Parameter: broker.Parameter{Component: Component, Name: decoyKeyName, Value: randomBytes(32)}},
+		d.log.Submit(command.Batch{Commands: []command.Command{
+			&command.SetParameter{Parameter: command.Parameter{Component: Component, Name: decoyKeyName, Value: randomBytes(32)}},
 		}})
 	}
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/tandemq/tandemq/auth/internal/oauth"
 	"github.com/tandemq/tandemq/core/access"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -46,17 +46,17 @@ func (id *Identity) MayEnter(vhost string) bool {
 }
 
 // Token returns what a login by token allows in a virtual host, and nil for a stored user.
-func (id *Identity) Token(vhost string) *broker.Token {
+func (id *Identity) Token(vhost string) *command.Token {
 	if id.grant == nil {
 		return nil
 	}
-	return &broker.Token{Scopes: id.grant.Scopes(vhost), Expires: message.Millis(id.grant.Expires.UnixMilli())}
+	return &command.Token{Scopes: id.grant.Scopes(vhost), Expires: message.Millis(id.grant.Expires.UnixMilli())}
 }
 
 // Renew checks a new secret for a connection that id has open in vhost, and returns
 // the command that puts it in force. That is nil for a login that does not expire.
 // It may wait a few seconds for the key server.
-func (a *Authenticator) Renew(id *Identity, vhost, secret string) (*broker.RenewToken, error) {
+func (a *Authenticator) Renew(id *Identity, vhost, secret string) (*command.RenewToken, error) {
 	if id.grant == nil {
 		return nil, nil
 	}
@@ -69,7 +69,7 @@ func (a *Authenticator) Renew(id *Identity, vhost, secret string) (*broker.Renew
 	case !renewed.MayEnter(vhost):
 		return nil, fmt.Errorf("the token has no scope in vhost '%s'", vhost)
 	}
-	return &broker.RenewToken{Token: *renewed.Token(vhost)}, nil
+	return &command.RenewToken{Token: *renewed.Token(vhost)}, nil
 }
 
 func (a *Authenticator) token(text string) (*Identity, error) {

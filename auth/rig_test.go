@@ -13,6 +13,7 @@ import (
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/bridge"
 	"github.com/tandemq/tandemq/storage"
 )
@@ -62,10 +63,10 @@ func (r rig) with(config Config) rig {
 	return r
 }
 
-func (r rig) submit(commands ...broker.Command) { r.log.Submit(broker.Batch{Commands: commands}) }
+func (r rig) submit(commands ...command.Command) { r.log.Submit(command.Batch{Commands: commands}) }
 
 func (r rig) put(name string, credential []byte, tags ...string) {
-	r.submit(&broker.PutUser{Name: name, Credential: credential, Tags: tags})
+	r.submit(&command.PutUser{Name: name, Credential: credential, Tags: tags})
 }
 
 func (r rig) accepts(user, password, peer string) bool {

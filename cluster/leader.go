@@ -9,7 +9,7 @@ import (
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // yieldStall is how long a leader's disk may stall while a follower's works.
@@ -60,14 +60,14 @@ type lease struct {
 // applied for a lease. A leader whose state lags does no harm: an End counts
 // only if the incarnation is still where the leader saw it.
 func (n *Node) watchLeases() {
-	var leases map[broker.Incarnation]lease
+	var leases map[command.Incarnation]lease
 	for n.nextTick() {
 		if !n.leading() {
 			leases = nil
 			continue
 		}
 		before, members := leases, n.members()
-		leases = map[broker.Incarnation]lease{}
+		leases = map[command.Incarnation]lease{}
 		for _, s := range n.dir.replica.View().Sessions {
 			if !s.Up {
 				continue

@@ -22,8 +22,8 @@ import (
 	"github.com/tandemq/tandemq/cluster/internal/replica"
 	"github.com/tandemq/tandemq/cluster/internal/transport"
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 const (
@@ -92,7 +92,7 @@ func Start(config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	n.dir, err = openDirectory(config, replica.Config{
-		Perform: func(effects []broker.Effect) { n.Dispatch(effects, math.MaxUint64) },
+		Perform: func(effects []command.Effect) { n.Dispatch(effects, math.MaxUint64) },
 		Skipped: func() { n.Refuse(errSkipped) },
 		Changed: n.viewChanged,
 		Fail:    n.fail,

@@ -17,6 +17,7 @@ import (
 
 	"github.com/tandemq/tandemq/cluster/internal/raftlog"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/bridge"
 	"github.com/tandemq/tandemq/storage/journal"
@@ -116,7 +117,7 @@ func checkDigests(t *testing.T, nodes ...*testNode) {
 // A publisher is a connection that fills one queue.
 type publisher struct {
 	node      *testNode
-	id        broker.ConnID
+	id        command.ConnID
 	sent      uint64
 	confirmed atomic.Uint64
 	evicted   atomic.Bool
@@ -127,18 +128,18 @@ func connect(t *testing.T, n *testNode) *publisher {
 	var err error
 	p.id, err = n.Connect(p)
 	check(t, err)
-	n.Submit(broker.Batch{Conn: p.id, Commands: []broker.Command{
-		&broker.OpenConnection{VHost: "/", User: "guest", Trusted: true}, &broker.OpenChannel{Channel: 1},
-		&broker.DeclareQueue{On: broker.On{Channel: 1}, Name: "q", Durable: true},
+	n.Submit(command.Batch{Conn: p.id, Commands: []command.Command{
+		&command.OpenConnection{VHost: "/", User: "guest", Trusted: true}, &command.OpenChannel{Channel: 1},
+		&command.DeclareQueue{On: command.On{Channel: 1}, Name: "q", Durable: true},
 	}})
 	return p
 }
 
 func (p *publisher) Evict(string) { p.evicted.Store(true) }
 
-func (p *publisher) Receive(effects []broker.Effect) {
+func (p *publisher) Receive(effects []command.Effect) {
 	for _, e := range effects {
-		if e.Kind == broker.Confirmed && e.Verdict == broker.Stored {
+		if e.Kind == command.Confirmed && e.Verdict == command.Stored {
 			p.confirmed.Add(e.Last - e.Tag + 1)
 		}
 	}
@@ -148,7 +149,7 @@ func (p *publisher) send(count, size int) {
 	for range count {
 		p.sent++
 		m := message.Message{Format: message.AMQP091, RoutingKey: "q", Data: make([]byte, size), Split: 2, Durable: true}
-		p.node.Submit(broker.Batch{Conn: p.id, Commands: []broker.Command{&broker.Publish{On: broker.On{Channel: 1}, Tag: p.sent, Message: m}}})
+		p.node.Submit(command.Batch{Conn: p.id, Commands: []command.Command{&command.Publish{On: command.On{Channel: 1}, Tag: p.sent, Message: m}}})
 	}
 }
 

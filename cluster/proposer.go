@@ -13,6 +13,7 @@ import (
 	"github.com/tandemq/tandemq/cluster/internal/replica"
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 const (
@@ -49,7 +50,7 @@ type proposer struct {
 	*Node
 	nonce uint64
 	// incarnation is 0 between sessions. A Begin has then been sent to follow predecessor, if asked.
-	incarnation, predecessor broker.Incarnation
+	incarnation, predecessor command.Incarnation
 	asked                    bool
 	installs                 int
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // A Survivor describes the directory of a stopped node. Of several, the one with
@@ -31,7 +31,7 @@ func Recover(c Config, confirm string) (s Survivor, err error) {
 	}
 	c.LogSize = DefaultLogSize
 	d, err := openDirectory(c, replica.Config{
-		Perform: func([]broker.Effect) {}, Skipped: func() {}, Changed: func(_, _ *replica.View) {},
+		Perform: func([]command.Effect) {}, Skipped: func() {}, Changed: func(_, _ *replica.View) {},
 		Fail: func(error) {}, // each call returns its own failure
 	})
 	if err != nil {

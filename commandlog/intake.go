@@ -3,7 +3,7 @@ package commandlog
 import (
 	"sync"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // An Intake collects the batches that connections submit, for one goroutine to take.
@@ -20,8 +20,8 @@ type Intake struct {
 }
 
 type gathering struct {
-	batches  []broker.Batch
-	commands []broker.Command // backs the batches
+	batches  []command.Batch
+	commands []command.Command // backs the batches
 	cost     int
 }
 
@@ -34,13 +34,13 @@ func NewIntake(limit int) *Intake {
 }
 
 // Submit implements Log.
-func (in *Intake) Submit(b broker.Batch) {
+func (in *Intake) Submit(b command.Batch) {
 	cost := b.Cost()
 	in.mu.Lock()
 	if g := &in.filling; !in.closed {
 		start := len(g.commands)
 		g.commands = append(g.commands, b.Commands...)
-		g.batches = append(g.batches, broker.Batch{Conn: b.Conn, Commands: g.commands[start:]})
+		g.batches = append(g.batches, command.Batch{Conn: b.Conn, Commands: g.commands[start:]})
 		g.cost += cost
 		in.unapplied += cost
 	}
@@ -64,7 +64,7 @@ func (in *Intake) Admit() {
 func (in *Intake) Submitted() <-chan struct{} { return in.ready }
 
 // Take returns the batches so far, valid until the next call, and their cost.
-func (in *Intake) Take() (batches []broker.Batch, cost int) {
+func (in *Intake) Take() (batches []command.Batch, cost int) {
 	spent := in.taken
 	clear(spent.batches)
 	clear(spent.commands)

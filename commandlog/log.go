@@ -5,18 +5,21 @@
 // standalone log shares with the cluster's. This package is not an API.
 package commandlog
 
-import "github.com/tandemq/tandemq/core/broker"
+import (
+	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
+)
 
 // A Log is what connections see of the broker. It is safe for concurrent use.
 type Log interface {
 	// Connect registers a connection. It fails while the node cannot serve clients.
-	Connect(r Receiver) (broker.ConnID, error)
+	Connect(r Receiver) (command.ConnID, error)
 	// Disconnect stops the connection's effects. Submit CloseConnection first.
-	Disconnect(id broker.ConnID)
+	Disconnect(id command.ConnID)
 	// Submit queues a connection's commands, in order, and never blocks.
 	// The caller may reuse the slice, but not the commands. Conn is 0 for the
 	// node's own commands. A node that cannot serve clients drops the batch.
-	Submit(b broker.Batch)
+	Submit(b command.Batch)
 	// Admit blocks while too much is submitted and not yet applied.
 	// A connection calls it before it reads more from its client.
 	Admit()
@@ -31,7 +34,7 @@ type Log interface {
 // A Receiver is a connection as the log sees it. Its methods never block.
 type Receiver interface {
 	// Receive takes effects that are safe to perform. It must copy the slice.
-	Receive(effects []broker.Effect)
+	Receive(effects []command.Effect)
 	// Evict closes the connection, because the node can no longer serve it.
 	Evict(reason string)
 }

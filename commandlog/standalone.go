@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
@@ -51,7 +52,7 @@ type Standalone struct {
 	alarm      *Alarm
 	machine    *broker.Machine
 	store      *storage.Store
-	effects    []broker.Effect
+	effects    []command.Effect
 	durable    store.Epoch
 	awaited    bool           // an effect waits for a commit
 	committing *storage.Batch // nil while the committer is idle
@@ -97,7 +98,7 @@ func StartStandalone(st *storage.Store, inspect message.Inspector) (*Standalone,
 func (l *Standalone) load(inspect message.Inspector) (err error) {
 	defer storage.Recover(&err)
 	l.machine = broker.Load(l.store, inspect)
-	l.apply(Now(), broker.Batch{Commands: []broker.Command{&broker.Restart{}, &broker.NodeUp{}}})
+	l.apply(Now(), command.Batch{Commands: []command.Command{&command.Restart{}, &command.NodeUp{}}})
 	return l.sync()
 }
 
@@ -181,7 +182,7 @@ func (l *Standalone) tick() {
 		return
 	}
 	now := Now()
-	if l.apply(now, broker.Batch{Commands: []broker.Command{&broker.Tick{}}}); now < l.lastClient+quietMillis {
+	if l.apply(now, command.Batch{Commands: []command.Command{&command.Tick{}}}); now < l.lastClient+quietMillis {
 		l.restUntil = start.Add(2 * time.Since(start))
 	}
 }
@@ -247,7 +248,7 @@ func (l *Standalone) applySubmitted() {
 	l.Release(cost)
 }
 
-func (l *Standalone) apply(now message.Millis, b broker.Batch) {
+func (l *Standalone) apply(now message.Millis, b command.Batch) {
 	if b.Conn != 0 {
 		l.lastClient = now
 	}
@@ -311,7 +312,7 @@ func (l *Standalone) sync() error {
 
 func (l *Standalone) shutDown() error {
 	l.applySubmitted()
-	l.apply(Now(), broker.Batch{Commands: []broker.Command{&broker.Shutdown{}}})
+	l.apply(Now(), command.Batch{Commands: []command.Command{&command.Shutdown{}}})
 	return l.sync()
 }
 

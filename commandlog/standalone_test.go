@@ -6,6 +6,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/storage"
 )
 
@@ -26,7 +27,7 @@ func start(t *testing.T, disk vfs.FS) *Standalone {
 func TestReadSeesWhatWasSubmittedAndOnlyOnceItIsDurable(t *testing.T) {
 	disk := vfs.NewCrashableMem()
 	l := start(t, disk)
-	l.Submit(broker.Batch{Commands: []broker.Command{&broker.PutUser{Name: "marker"}}})
+	l.Submit(command.Batch{Commands: []command.Command{&command.PutUser{Name: "marker"}}})
 	var live, recovered bool
 	if err := l.Read(func(m *broker.Machine) { _, live = m.User("marker") }); err != nil {
 		t.Fatal(err)

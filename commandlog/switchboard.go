@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -13,13 +13,13 @@ import (
 // order, and holds them back from the first that awaits a sync.
 type Switchboard struct {
 	mu          sync.Mutex
-	incarnation broker.Incarnation
+	incarnation command.Incarnation
 	serial      uint64
 	refusal     error // nil while clients are served
-	lines       map[broker.ConnID]*line
+	lines       map[command.ConnID]*line
 	waiting     []*line // those that hold effects
 	// spare lends slices to lines while they hold effects, so an idle line has none.
-	spare [][]broker.Effect
+	spare [][]command.Effect
 	// unwoken has room only during a shortcut, and belongs to whoever calls Dispatch.
 	unwoken []Flusher
 }
@@ -28,16 +28,16 @@ const maxSpare = 64
 
 type line struct {
 	receiver Receiver
-	held     []broker.Effect
+	held     []command.Effect
 }
 
 // NewSwitchboard returns a switchboard that refuses connections until Serve.
 func NewSwitchboard() *Switchboard {
-	return &Switchboard{refusal: errors.New("the broker is starting"), lines: map[broker.ConnID]*line{}}
+	return &Switchboard{refusal: errors.New("the broker is starting"), lines: map[command.ConnID]*line{}}
 }
 
 // Serve lets connections in, under an incarnation that has had none.
-func (s *Switchboard) Serve(incarnation broker.Incarnation) {
+func (s *Switchboard) Serve(incarnation command.Incarnation) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.incarnation, s.serial, s.refusal = incarnation, 0, nil
@@ -62,7 +62,7 @@ func (s *Switchboard) Ready() error {
 }
 
 // Connect implements Log.
-func (s *Switchboard) Connect(r Receiver) (broker.ConnID, error) {
+func (s *Switchboard) Connect(r Receiver) (command.ConnID, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.refusal != nil {
@@ -75,7 +75,7 @@ func (s *Switchboard) Connect(r Receiver) (broker.ConnID, error) {
 }
 
 // Disconnect implements Log.
-func (s *Switchboard) Disconnect(id broker.ConnID) {
+func (s *Switchboard) Disconnect(id command.ConnID) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	delete(s.lines, id)
@@ -83,11 +83,11 @@ func (s *Switchboard) Disconnect(id broker.ConnID) {
 
 // Dispatch adds effects, and releases all that need no epoch after durable.
 // It drops those of other nodes' connections, and reports whether any are held.
-func (s *Switchboard) Dispatch(effects []broker.Effect, durable store.Epoch) (holding bool) {
+func (s *Switchboard) Dispatch(effects []command.Effect, durable store.Epoch) (holding bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var (
-		id broker.ConnID
+		id command.ConnID
 		l  *line
 	)
 	for i := range effects {
@@ -120,8 +120,8 @@ func (s *Switchboard) Dispatch(effects []broker.Effect, durable store.Epoch) (ho
 }
 
 // add joins a run of equal confirms into one effect.
-func (l *line) add(e *broker.Effect) {
-	if n := len(l.held); n > 0 && e.Kind == broker.Confirmed && e.Reply == nil {
+func (l *line) add(e *command.Effect) {
+	if n := len(l.held); n > 0 && e.Kind == command.Confirmed && e.Reply == nil {
 		last := &l.held[n-1]
 		if last.Kind == e.Kind && last.Channel == e.Channel && last.Verdict == e.Verdict &&
 			last.After == e.After && last.Last+1 == e.Tag {

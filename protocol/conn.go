@@ -10,7 +10,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -42,11 +42,11 @@ type Conn struct {
 	mu           sync.Mutex
 	written      sync.Cond // signalled whenever the writer takes Out
 	handler      Handler
-	id           broker.ConnID
-	commands     []broker.Command
+	id           command.ConnID
+	commands     []command.Command
 	loans        []loan
 	lent         int // their bytes
-	lastChannel  broker.ChannelID
+	lastChannel  command.ChannelID
 	converter    Converter
 	windowGrowth int
 	answered     int // bytes that Input has added to Out
@@ -79,7 +79,7 @@ func (c *Conn) Log(level zerolog.Level) *zerolog.Event {
 // Open registers a client that has logged in, submits its first command, and
 // lifts the handshake deadline. It fails if the node cannot serve clients now.
 // CloseConnection is submitted when the socket closes, if the handler has not.
-func (c *Conn) Open(open *broker.OpenConnection) error {
+func (c *Conn) Open(open *command.OpenConnection) error {
 	if err := c.Config.census.admit(c); err != nil {
 		c.Log(zerolog.WarnLevel).Msg("refused a connection: " + err.Error())
 		return err
@@ -97,12 +97,12 @@ func (c *Conn) Open(open *broker.OpenConnection) error {
 }
 
 // Submit adds a command to the batch that goes to the log when the handler returns.
-func (c *Conn) Submit(command broker.Command) { c.commands = append(c.commands, command) }
+func (c *Conn) Submit(cmd command.Command) { c.commands = append(c.commands, cmd) }
 
 // OpenChannel submits the opening of a channel in the core, and returns its id.
-func (c *Conn) OpenChannel() broker.ChannelID {
+func (c *Conn) OpenChannel() command.ChannelID {
 	c.lastChannel++
-	c.Submit(&broker.OpenChannel{Channel: c.lastChannel})
+	c.Submit(&command.OpenChannel{Channel: c.lastChannel})
 	return c.lastChannel
 }
 
@@ -192,7 +192,7 @@ func (c *Conn) flushCommands() {
 		return
 	}
 	if c.id != 0 {
-		c.Config.Log.Submit(broker.Batch{Conn: c.id, Commands: c.commands})
+		c.Config.Log.Submit(command.Batch{Conn: c.id, Commands: c.commands})
 	}
 	clear(c.commands)
 	c.commands = c.commands[:0]
@@ -238,7 +238,7 @@ func (c *Conn) leave() {
 	if c.keepAlive != nil {
 		c.keepAlive.Stop()
 	}
-	c.Submit(&broker.CloseConnection{})
+	c.Submit(&command.CloseConnection{})
 	c.flushCommands()
 	c.mu.Unlock()
 	if c.id != 0 {

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // echo is a Handler for a protocol of lines, which it sends back.
@@ -24,7 +24,7 @@ type echo struct {
 func (e *echo) Input(data []byte) int {
 	if !e.open {
 		e.open = true
-		if e.Open(&broker.OpenConnection{}) != nil {
+		if e.Open(&command.OpenConnection{}) != nil {
 			e.Close()
 		}
 		e.opened(e.Conn)
@@ -34,8 +34,8 @@ func (e *echo) Input(data []byte) int {
 	return used
 }
 
-func (e *echo) Perform(effect *broker.Effect) { e.Out = fmt.Appendln(e.Out, effect.Tag) }
-func (e *echo) KeepAlive()                    { e.Out = append(e.Out, "alive\n"...) }
+func (e *echo) Perform(effect *command.Effect) { e.Out = fmt.Appendln(e.Out, effect.Tag) }
+func (e *echo) KeepAlive()                     { e.Out = append(e.Out, "alive\n"...) }
 func (e *echo) Stop(cause Cause, reason string) {
 	e.Out = fmt.Appendln(e.Out, cause, reason)
 	e.Close()
@@ -48,19 +48,19 @@ type recorder struct {
 	events         chan string
 }
 
-func (r recorder) Connect(receiver commandlog.Receiver) (broker.ConnID, error) {
+func (r recorder) Connect(receiver commandlog.Receiver) (command.ConnID, error) {
 	r.receiver <- receiver
 	return 1, nil
 }
 
-func (r recorder) Submit(b broker.Batch) {
-	for _, command := range b.Commands {
-		r.events <- fmt.Sprintf("%T", command)
+func (r recorder) Submit(b command.Batch) {
+	for _, cmd := range b.Commands {
+		r.events <- fmt.Sprintf("%T", cmd)
 	}
 }
 
-func (r recorder) Disconnect(broker.ConnID) { r.events <- "disconnect" }
-func (recorder) Admit()                     {}
+func (r recorder) Disconnect(command.ConnID) { r.events <- "disconnect" }
+func (recorder) Admit()                      {}
 
 // A fixture is a listener with one open connection.
 type fixture struct {
@@ -124,9 +124,9 @@ func TestFramesOfEverySizeCrossTheBuffers(t *testing.T) {
 
 func TestEffectsArePerformedInOrderBeforeAnEviction(t *testing.T) {
 	f := newFixture(t, func(*Conn) {})
-	effects := make([]broker.Effect, 50_000) // several writes
+	effects := make([]command.Effect, 50_000) // several writes
 	for i := range effects {
-		effects[i] = broker.Effect{Kind: broker.Confirmed, Tag: uint64(i)}
+		effects[i] = command.Effect{Kind: command.Confirmed, Tag: uint64(i)}
 	}
 	receiver := <-f.receiver
 	receiver.Receive(effects)

@@ -1,7 +1,7 @@
 package protocol
 
 import (
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -10,7 +10,7 @@ const lookBack = 8
 
 // Deliverable returns an effect's message in the given format, as In does. If a
 // delivery has to be converted, that is counted in the batch under way.
-func (c *Conn) Deliverable(format message.Format, e *broker.Effect) *message.Message {
+func (c *Conn) Deliverable(format message.Format, e *command.Effect) *message.Message {
 	m := c.In(format, e.Message)
 	if e.Message.Format != format && e.Queue != "" {
 		c.tally(e.Queue, m.Exchange).Count(format, c.converter.Changes())
@@ -18,13 +18,13 @@ func (c *Conn) Deliverable(format message.Format, e *broker.Effect) *message.Mes
 	return m
 }
 
-func (c *Conn) tally(queue, exchange string) *broker.Tally {
-	var report *broker.Converted
+func (c *Conn) tally(queue, exchange string) *command.Tally {
+	var report *command.Converted
 	for i := len(c.commands) - 1; i >= max(len(c.commands)-lookBack, 0) && report == nil; i-- {
-		report, _ = c.commands[i].(*broker.Converted)
+		report, _ = c.commands[i].(*command.Converted)
 	}
 	if report == nil {
-		report = new(broker.Converted)
+		report = new(command.Converted)
 		c.Submit(report)
 	}
 	for i := len(report.Tallies) - 1; i >= max(len(report.Tallies)-lookBack, 0); i-- {
@@ -32,6 +32,6 @@ func (c *Conn) tally(queue, exchange string) *broker.Tally {
 			return t
 		}
 	}
-	report.Tallies = append(report.Tallies, broker.Tally{Queue: queue, Exchange: exchange})
+	report.Tallies = append(report.Tallies, command.Tally{Queue: queue, Exchange: exchange})
 	return &report.Tallies[len(report.Tallies)-1]
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/tandemq/tandemq/auth"
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/protocol"
@@ -30,11 +31,11 @@ type instantLog struct {
 	now     message.Millis
 }
 
-func (l *instantLog) Submit(b broker.Batch) {
+func (l *instantLog) Submit(b command.Batch) {
 	l.now += 10
 	effects := l.machine.Apply(l.now, b, nil)
 	if deadline, ok := l.machine.Deadline(); ok && deadline <= l.now {
-		effects = l.machine.Apply(l.now, broker.Batch{Commands: []broker.Command{&broker.Tick{}}}, effects)
+		effects = l.machine.Apply(l.now, command.Batch{Commands: []command.Command{&command.Tick{}}}, effects)
 	}
 	l.Dispatch(effects, ^store.Epoch(0))
 }
@@ -60,7 +61,7 @@ func newInstantLog(t testing.TB) (*instantLog, *storage.Store) {
 	check(t, err)
 	t.Cleanup(func() { check(t, st.Close()) })
 	log := &instantLog{Switchboard: commandlog.NewSwitchboard(), machine: broker.Load(st, bridge.Inspect), now: 1 << 40}
-	log.Submit(broker.Batch{Commands: []broker.Command{&broker.NodeUp{}}})
+	log.Submit(command.Batch{Commands: []command.Command{&command.NodeUp{}}})
 	log.Serve(log.machine.Incarnation(""))
 	return log, st
 }

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // Limits bound what clients can ask for.
@@ -51,10 +51,10 @@ func DefaultLimits() Limits {
 		Handshakes:       8192,
 		Channels:         2047,
 		Links:            4096,
-		Unsettled:        broker.DefaultMaxUnsettled,
+		Unsettled:        command.DefaultMaxUnsettled,
 		PendingBytes:     128 << 20,
 		TransactionBytes: 128 << 20,
-		ConsumerTimeout:  time.Duration(broker.DefaultConsumerTimeout) * time.Millisecond,
+		ConsumerTimeout:  time.Duration(command.DefaultConsumerTimeout) * time.Millisecond,
 		Heartbeat:        60 * time.Second,
 		Handshake:        10 * time.Second,
 	}

@@ -2,7 +2,7 @@ package protocol
 
 import (
 	"github.com/tandemq/tandemq/auth"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // A Login is one connection's way in, and then who it is. Unlike the rest of a
@@ -24,14 +24,14 @@ func (c *Conn) NewLogin() *Login {
 }
 
 // Open is Conn.Open, as the user who has logged in.
-func (l *Login) Open(open *broker.OpenConnection) error {
+func (l *Login) Open(open *command.OpenConnection) error {
 	if l.Identity.Unconfirmed != nil {
 		return l.Identity.Unconfirmed
 	}
 	open.User, open.Token, open.Trusted = l.Identity.Name, l.Identity.Token(open.VHost), l.Identity.Trusted
 	open.Transport = open.Transport.With("auth_mechanism", l.Mechanism)
 	if _, inside := l.conn.Peer().(*auth.Insider); inside {
-		open.Transport = open.Transport.With(broker.InProcess, true)
+		open.Transport = open.Transport.With(command.InProcess, true)
 	}
 	l.SASL, l.VHost = nil, open.VHost
 	return l.conn.Open(open)

@@ -17,7 +17,7 @@ import (
 
 	"github.com/tandemq/tandemq/auth"
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -44,7 +44,7 @@ type Handler interface {
 	// refuse a frame above the limit without waiting for the rest of it.
 	Input(data []byte) (used int)
 	// Perform carries out an effect. It must copy e to keep it.
-	Perform(e *broker.Effect)
+	Perform(e *command.Effect)
 	// KeepAlive writes a frame that only shows that the broker is alive.
 	KeepAlive()
 	// Stop tells the client that the broker ends the connection. The socket

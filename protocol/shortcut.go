@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // A lone message on a quiet node is read, applied and written on one goroutine.
@@ -15,9 +15,9 @@ import (
 const shortcutSize = 2
 
 // isTraffic leaves out the commands that would grow an idle connection's stack.
-func isTraffic(command broker.Command) bool {
-	_, publishes := command.(*broker.Publish)
-	_, settles := command.(*broker.Settle)
+func isTraffic(cmd command.Command) bool {
+	_, publishes := cmd.(*command.Publish)
+	_, settles := cmd.(*command.Settle)
 	return publishes || settles
 }
 
@@ -30,7 +30,7 @@ func (c *Conn) takeShortcut() {
 	if c.unwoken == nil {
 		c.unwoken = make([]commandlog.Flusher, 0, shortcutSize)
 	}
-	if c.unwoken, ok = log.TryApply(broker.Batch{Conn: c.id, Commands: c.commands}, c.unwoken); ok {
+	if c.unwoken, ok = log.TryApply(command.Batch{Conn: c.id, Commands: c.commands}, c.unwoken); ok {
 		c.commands = slices.Delete(c.commands, 0, len(c.commands))
 	}
 }

@@ -1,6 +1,6 @@
 package protocol
 
-import "github.com/tandemq/tandemq/core/broker"
+import "github.com/tandemq/tandemq/core/command"
 
 const (
 	// A busy channel's window grows, by up to maxChannelGrowth. A connection's
@@ -14,13 +14,13 @@ const (
 type Window struct{ unreturned, growth int }
 
 // Sent accounts for a Delivered effect that has been written to Out, or dropped.
-func (w *Window) Sent(c *Conn, e *broker.Effect) {
+func (w *Window) Sent(c *Conn, e *command.Effect) {
 	w.unreturned += e.Cost()
-	if w.unreturned < (broker.InitialWindow+w.growth)/4 {
+	if w.unreturned < (command.InitialWindow+w.growth)/4 {
 		return
 	}
 	more := min(w.unreturned, maxChannelGrowth-w.growth, maxConnGrowth-c.windowGrowth)
-	c.Submit(&broker.Grant{Channel: e.Channel, Bytes: uint32(w.unreturned + more)})
+	c.Submit(&command.Grant{Channel: e.Channel, Bytes: uint32(w.unreturned + more)})
 	w.unreturned, w.growth, c.windowGrowth = 0, w.growth+more, c.windowGrowth+more
 }
 

@@ -3,7 +3,7 @@ package protocol
 import (
 	"sync"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // writeSize is the output at which the writer stops encoding and writes.
@@ -16,20 +16,20 @@ type inbox struct {
 	wake chan struct{}
 
 	mu       sync.Mutex
-	effects  []broker.Effect
-	spare    []broker.Effect // empty
-	answers  int             // the cost of the effects that no window bounds
+	effects  []command.Effect
+	spare    []command.Effect // empty
+	answers  int              // the cost of the effects that no window bounds
 	eviction string
 }
 
 // Receive implements commandlog.Receiver.
-func (in *inbox) Receive(effects []broker.Effect) {
+func (in *inbox) Receive(effects []command.Effect) {
 	in.Keep(effects)
 	in.wakeWriter()
 }
 
 // Keep implements commandlog.Flusher.
-func (in *inbox) Keep(effects []broker.Effect) {
+func (in *inbox) Keep(effects []command.Effect) {
 	cost := answerCost(effects)
 	in.mu.Lock()
 	in.effects = append(in.effects, effects...)
@@ -53,7 +53,7 @@ func (in *inbox) wakeWriter() {
 }
 
 // recycle gives back the effects that have been performed.
-func (in *inbox) recycle(done []broker.Effect) {
+func (in *inbox) recycle(done []command.Effect) {
 	if done == nil {
 		return
 	}
@@ -64,7 +64,7 @@ func (in *inbox) recycle(done []broker.Effect) {
 	in.answers, in.spare = in.answers-cost, done[:0]
 }
 
-func (in *inbox) take() (next []broker.Effect, eviction string) {
+func (in *inbox) take() (next []command.Effect, eviction string) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if len(in.effects) > 0 {
@@ -87,9 +87,9 @@ func (in *inbox) answerBytes() int {
 	return in.answers
 }
 
-func answerCost(effects []broker.Effect) (cost int) {
+func answerCost(effects []command.Effect) (cost int) {
 	for i := range effects {
-		if e := &effects[i]; e.Kind != broker.Delivered || e.Reply != nil {
+		if e := &effects[i]; e.Kind != command.Delivered || e.Reply != nil {
 			cost += e.Cost()
 		}
 	}
@@ -98,7 +98,7 @@ func answerCost(effects []broker.Effect) (cost int) {
 
 // output is how far the writer has come.
 type output struct {
-	effects []broker.Effect
+	effects []command.Effect
 	next    int // the first that is not yet performed
 	// buffer, unless it is nil, is to be written from sent on. last says that nothing follows it.
 	buffer []byte
@@ -151,7 +151,7 @@ func (c *Conn) fillOutput() {
 }
 
 // encode performs effects until there is enough to write, and takes the output.
-func (c *Conn) encode(effects []broker.Effect, eviction string) (out []byte, performed int) {
+func (c *Conn) encode(effects []command.Effect, eviction string) (out []byte, performed int) {
 	if len(effects) > 0 && cap(c.Out) < bufferSize {
 		c.Out = append(getBuffer(), c.Out...)
 	}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/shovel/internal/spec"
 )
@@ -33,14 +34,14 @@ type Definition struct {
 	stored []byte
 }
 
-func definitionOf(p broker.Parameter) Definition {
+func definitionOf(p command.Parameter) Definition {
 	d := Definition{VHost: p.VHost, Name: p.Name, stored: p.Value}
 	_ = json.Unmarshal(p.Value, &d) // one that is damaged fails to parse, and is shown so
 	return d
 }
 
 // Definitions returns the shovels among a machine's parameters, in their order.
-func Definitions(parameters []broker.Parameter) (list []Definition) {
+func Definitions(parameters []command.Parameter) (list []Definition) {
 	for _, p := range parameters {
 		if p.Component == api.ShovelComponent {
 			list = append(list, definitionOf(p))
@@ -50,7 +51,7 @@ func Definitions(parameters []broker.Parameter) (list []Definition) {
 }
 
 // findDefinition returns one of Definitions.
-func findDefinition(parameters []broker.Parameter, vhost, name string) (Definition, bool) {
+func findDefinition(parameters []command.Parameter, vhost, name string) (Definition, bool) {
 	p, found := broker.FindParameter(parameters, vhost, api.ShovelComponent, name)
 	return definitionOf(p), found
 }
@@ -63,7 +64,7 @@ type LocalEnd struct {
 
 // Declare checks a value, in which a masked password stands for the one that is
 // stored among parameters. The caller must decide whether its user may have the local ends.
-func Declare(p api.Parameter, owner string, parameters []broker.Parameter) (*broker.SetParameter, []LocalEnd, error) {
+func Declare(p api.Parameter, owner string, parameters []command.Parameter) (*command.SetParameter, []LocalEnd, error) {
 	current, _ := findDefinition(parameters, p.VHost, p.Name)
 	known := map[[2]string][]string{}
 	editURIs(current.Value, func(key, uri string) string {
@@ -98,9 +99,9 @@ func Declare(p api.Parameter, owner string, parameters []broker.Parameter) (*bro
 }
 
 // Restart returns the command that stores d as a new revision, unless it has changed meanwhile.
-func (d Definition) Restart() *broker.SetParameter {
+func (d Definition) Restart() *command.SetParameter {
 	d.Revision = rand.Text()
-	return &broker.SetParameter{Parameter: broker.Parameter{VHost: d.VHost, Component: api.ShovelComponent, Name: d.Name, Value: marshal(d)}, IfValue: d.stored}
+	return &command.SetParameter{Parameter: command.Parameter{VHost: d.VHost, Component: api.ShovelComponent, Name: d.Name, Value: marshal(d)}, IfValue: d.stored}
 }
 
 // Masked returns the parameter that operators see.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/shovel/internal/spec"
 )
@@ -92,17 +93,17 @@ type term struct {
 	*Manager
 	ctx     context.Context
 	end     context.CancelFunc
-	conn    broker.ConnID
+	conn    command.ConnID
 	workers map[key]*worker
 	// seen is the snapshot that defined was read from.
 	seen     Snapshot
 	defined  map[key]Definition
 	reported time.Time
-	commands []broker.Command
+	commands []command.Command
 }
 
 // Receive implements commandlog.Receiver. The answers are read from the machine.
-func (t *term) Receive([]broker.Effect) { t.Wake() }
+func (t *term) Receive([]command.Effect) { t.Wake() }
 
 // Evict implements commandlog.Receiver.
 func (t *term) Evict(string) { t.end() }
@@ -196,7 +197,7 @@ func (t *term) assign() {
 		switch last, holder := t.seen.claim(k.vhost, k.name); {
 		case holder != 0 && holder != me:
 		case !defined:
-			t.commands = append(t.commands, &broker.SetParameter{Parameter: t.claim(k, report{}), Remove: true})
+			t.commands = append(t.commands, &command.SetParameter{Parameter: t.claim(k, report{}), Remove: true})
 		case p.Component == claimComponent:
 		case holder == me:
 			if parsed, err := spec.Parse(d.Value); err == nil { // or else its status says why not
@@ -204,13 +205,13 @@ func (t *term) assign() {
 			}
 		default:
 			last.State = ""
-			t.commands = append(t.commands, &broker.SetParameter{Parameter: t.claim(k, last)})
+			t.commands = append(t.commands, &command.SetParameter{Parameter: t.claim(k, last)})
 		}
 	}
 }
 
-func (t *term) claim(k key, r report) broker.Parameter {
-	return broker.Parameter{VHost: k.vhost, Component: claimComponent, Name: k.name, Value: marshal(r), Holder: t.conn.Incarnation()}
+func (t *term) claim(k key, r report) command.Parameter {
+	return command.Parameter{VHost: k.vhost, Component: claimComponent, Name: k.name, Value: marshal(r), Holder: t.conn.Incarnation()}
 }
 
 // report stores a worker's new state and, if asked, its new counters.
@@ -221,7 +222,7 @@ func (t *term) report(w *worker, counters bool) {
 	}
 	if now.State != w.last.State || now.Reason != w.last.Reason || counters && now != w.last {
 		w.last = now
-		t.commands = append(t.commands, &broker.SetParameter{Parameter: t.claim(key{w.VHost, w.Name}, now)})
+		t.commands = append(t.commands, &command.SetParameter{Parameter: t.claim(key{w.VHost, w.Name}, now)})
 	}
 }
 
@@ -236,7 +237,7 @@ func (t *term) conclude(w *worker) {
 
 func (t *term) submit() {
 	if len(t.commands) > 0 {
-		t.config.Log.Submit(broker.Batch{Conn: t.conn, Commands: t.commands})
+		t.config.Log.Submit(command.Batch{Conn: t.conn, Commands: t.commands})
 		t.commands = nil
 	}
 }

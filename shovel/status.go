@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/shovel/internal/relay"
 	"github.com/tandemq/tandemq/shovel/internal/spec"
@@ -23,13 +24,13 @@ type report struct {
 
 // A Snapshot is what a machine knows of shovels at one moment.
 type Snapshot struct {
-	Parameters []broker.Parameter
-	up         map[broker.Incarnation]bool
+	Parameters []command.Parameter
+	up         map[command.Incarnation]bool
 }
 
 // Look takes no time, however many shovels there are.
 func Look(m *broker.Machine) Snapshot {
-	s := Snapshot{Parameters: m.Parameters(), up: map[broker.Incarnation]bool{}}
+	s := Snapshot{Parameters: m.Parameters(), up: map[command.Incarnation]bool{}}
 	for _, n := range m.Nodes() {
 		if n.Up {
 			s.up[n.Incarnation] = true
@@ -39,7 +40,7 @@ func Look(m *broker.Machine) Snapshot {
 }
 
 // claim returns a shovel's last report, and its holder, which is 0 if that is down.
-func (s Snapshot) claim(vhost, name string) (r report, holder broker.Incarnation) {
+func (s Snapshot) claim(vhost, name string) (r report, holder command.Incarnation) {
 	p, found := broker.FindParameter(s.Parameters, vhost, claimComponent, name)
 	if !found || json.Unmarshal(p.Value, &r) != nil || !s.up[p.Holder] {
 		return r, 0

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
@@ -19,7 +20,7 @@ import (
 type operator struct {
 	*testing.T
 	node *rig
-	conn broker.ConnID
+	conn command.ConnID
 	now  message.Millis
 }
 
@@ -30,21 +31,21 @@ func newOperator(t *testing.T) *operator {
 }
 
 func (o *operator) start() {
-	o.send(&broker.Restart{}, &broker.NodeUp{})
+	o.send(&command.Restart{}, &command.NodeUp{})
 	o.conn = o.node.Incarnation("").Conn(1)
-	o.send(&broker.OpenConnection{VHost: "/", User: broker.DefaultUser}, &broker.OpenChannel{Channel: 1})
+	o.send(&command.OpenConnection{VHost: "/", User: broker.DefaultUser}, &command.OpenChannel{Channel: 1})
 }
 
-func (o *operator) send(commands ...broker.Command) []broker.Effect {
-	return o.node.apply(o.now, broker.Batch{Conn: o.conn, Commands: commands})
+func (o *operator) send(commands ...command.Command) []command.Effect {
+	return o.node.apply(o.now, command.Batch{Conn: o.conn, Commands: commands})
 }
 
-func (o *operator) ask(c broker.Command) *broker.Reply {
+func (o *operator) ask(c command.Command) *command.Reply {
 	effects := o.send(c)
 	return effects[len(effects)-1].Reply
 }
 
-func (o *operator) must(c broker.Command) *broker.Reply {
+func (o *operator) must(c command.Command) *command.Reply {
 	o.Helper()
 	r := o.ask(c)
 	if r.Err != nil {
@@ -54,13 +55,13 @@ func (o *operator) must(c broker.Command) *broker.Reply {
 }
 
 func (o *operator) declare(name string, args ...message.Field) {
-	o.must(&broker.DeclareQueue{On: modelOn, Name: name, Durable: true, Args: args})
+	o.must(&command.DeclareQueue{On: modelOn, Name: name, Durable: true, Args: args})
 }
 
 func (o *operator) publish(to string, n int, priority uint8) {
 	m := plainMessage(map[string]any{"n": n}, 0)
 	m.RoutingKey, m.Priority, m.Durable = to, priority, true
-	o.send(&broker.Publish{On: modelOn, Message: m})
+	o.send(&command.Publish{On: modelOn, Message: m})
 }
 
 // expect pages through a queue, two messages at a time.
@@ -84,7 +85,7 @@ func (o *operator) expect(name string, want ...int) {
 	}
 }
 
-func (o *operator) move(c broker.Move) (steps int, _ broker.Progress) {
+func (o *operator) move(c command.Move) (steps int, _ command.Progress) {
 	for c.On = modelOn; !c.Progress.Done; steps++ {
 		c.Progress = *o.must(&c).Progress
 	}
@@ -93,8 +94,8 @@ func (o *operator) move(c broker.Move) (steps int, _ broker.Progress) {
 
 func field(name string, v message.Value) message.Field { return message.Field{Name: name, Value: v} }
 
-func setPolicy(name string, priority int64, operator bool, definition ...message.Field) *broker.SetPolicy {
-	return &broker.SetPolicy{VHost: "/", Policy: policy.Policy{
+func setPolicy(name string, priority int64, operator bool, definition ...message.Field) *command.SetPolicy {
+	return &command.SetPolicy{VHost: "/", Policy: policy.Policy{
 		Name: name, Pattern: "^q", ApplyTo: policy.Queues, Priority: priority, Operator: operator, Definition: definition,
 	}}
 }
@@ -133,30 +134,30 @@ func TestBadPoliciesAreRefusedByName(t *testing.T) {
 func TestImportIsAllOrNothing(t *testing.T) {
 	o := newOperator(t)
 	o.declare("old")
-	o.must(&broker.SetLimit{VHost: "/", Name: broker.MaxQueues, Value: 2})
-	good := []broker.ImportStep{
-		{Command: &broker.PutVHost{VHost: broker.VHost{Name: "v", DefaultQueueType: "quorum"}}},
-		{Command: &broker.PutUser{Name: "u"}},
-		{Command: &broker.SetPermission{User: "u", Permission: access.Permission{VHost: "v"}}},
-		{VHost: "v", Command: &broker.DeclareQueue{Name: "q", Durable: true}},
-		{VHost: "v", Command: &broker.Bind{Source: "amq.topic", Destination: "q"}},
-		{VHost: "/", Command: &broker.DeclareQueue{Name: "second"}},
-		{VHost: "/", Command: &broker.Bind{Source: "amq.topic", Destination: "old"}},
+	o.must(&command.SetLimit{VHost: "/", Name: command.MaxQueues, Value: 2})
+	good := []command.ImportStep{
+		{Command: &command.PutVHost{VHost: command.VHost{Name: "v", DefaultQueueType: "quorum"}}},
+		{Command: &command.PutUser{Name: "u"}},
+		{Command: &command.SetPermission{User: "u", Permission: access.Permission{VHost: "v"}}},
+		{VHost: "v", Command: &command.DeclareQueue{Name: "q", Durable: true}},
+		{VHost: "v", Command: &command.Bind{Source: "amq.topic", Destination: "q"}},
+		{VHost: "/", Command: &command.DeclareQueue{Name: "second"}},
+		{VHost: "/", Command: &command.Bind{Source: "amq.topic", Destination: "old"}},
 	}
-	bad := []broker.ImportStep{
-		{VHost: "/", Command: &broker.DeclareQueue{Name: "old"}},
-		{VHost: "/", Command: &broker.DeclareQueue{Name: "third"}},
-		{VHost: "v", Command: &broker.Bind{Source: "none", Destination: "q"}},
-		{Command: &broker.DeleteUser{Name: "guest"}},
+	bad := []command.ImportStep{
+		{VHost: "/", Command: &command.DeclareQueue{Name: "old"}},
+		{VHost: "/", Command: &command.DeclareQueue{Name: "third"}},
+		{VHost: "v", Command: &command.Bind{Source: "none", Destination: "q"}},
+		{Command: &command.DeleteUser{Name: "guest"}},
 	}
 	before := o.node.records()
-	problems := o.must(&broker.Import{Steps: slices.Concat(good, bad)}).Problems
-	if len(problems) != len(bad) || problems[0].Step != len(good) || len(o.must(&broker.Import{Steps: good, DryRun: true}).Problems) > 0 {
+	problems := o.must(&command.Import{Steps: slices.Concat(good, bad)}).Problems
+	if len(problems) != len(bad) || problems[0].Step != len(good) || len(o.must(&command.Import{Steps: good, DryRun: true}).Problems) > 0 {
 		t.Fatalf("the problems are %+v", problems)
 	}
 	sameLists(t, "the records", o.node.records(), before)
 
-	o.must(&broker.Import{Steps: good})
+	o.must(&command.Import{Steps: good})
 	o.node.reload()
 	if q, _ := o.node.Queue("v", "q"); q.Type != "quorum" || len(o.node.BindingsTo("v", "q", false)) != 1 {
 		t.Fatalf("the imported queue is %+v", q)
@@ -175,7 +176,7 @@ func TestMoveTakesShortStepsAndKeepsOrder(t *testing.T) {
 			second = append(second, n)
 		}
 	}
-	steps, p := o.move(broker.Move{From: "from", To: "to", Filter: selector.Spec{JMS: "n <> 0 AND n <> 2"}})
+	steps, p := o.move(command.Move{From: "from", To: "to", Filter: selector.Spec{JMS: "n <> 0 AND n <> 2"}})
 	if steps < 3 || p.Moved != 2998 || p.Skipped != 2 {
 		t.Fatalf("%d steps gave %+v", steps, p)
 	}
@@ -189,9 +190,9 @@ func TestMoveStopsAtAFullQueue(t *testing.T) {
 	o.declare("to", field("x-max-length", int8(1)), field("x-overflow", "reject-publish"))
 	o.publish("from", 1, 0)
 	o.publish("from", 2, 0)
-	c := &broker.Move{On: modelOn, From: "from", To: "to"}
+	c := &command.Move{On: modelOn, From: "from", To: "to"}
 	c.Progress = *o.must(c).Progress
-	if err := o.ask(c).Err; c.Progress.Moved != 1 || err == nil || err.Code != broker.QueueFull {
+	if err := o.ask(c).Err; c.Progress.Moved != 1 || err == nil || err.Code != command.QueueFull {
 		t.Fatalf("after %+v came %v", c.Progress, err)
 	}
 	o.expect("from", 2)
@@ -206,7 +207,7 @@ func TestReplayReturnsDeadLetters(t *testing.T) {
 	}
 	o.publish("dead", 9, 0)
 	o.now++
-	if _, p := o.move(broker.Move{From: "dead", Replay: true}); p.Moved != 2 || p.Stranded != 1 {
+	if _, p := o.move(command.Move{From: "dead", Replay: true}); p.Moved != 2 || p.Stranded != 1 {
 		t.Fatalf("got %+v", p)
 	}
 	o.expect("q", 0, 1)
@@ -219,25 +220,25 @@ func TestDelayedMessagesAreListedAndCancelled(t *testing.T) {
 	for n, wait := range []message.Millis{30, 10, 20} {
 		m := plainMessage(map[string]any{"n": n}, 0)
 		m.RoutingKey = "q"
-		o.send(&broker.Publish{On: modelOn, Message: m, Link: &broker.LinkPublish{DeliverAfter: wait}})
+		o.send(&command.Publish{On: modelOn, Message: m, Link: &command.LinkPublish{DeliverAfter: wait}})
 	}
 	list, _ := o.node.Delayed(o.conn, 1, "q", false, delay.Ticket{}, 9)
-	cancel := &broker.CancelDelayed{On: modelOn, Name: "q", Tickets: []delay.Ticket{list[0].Ticket, list[0].Ticket}}
+	cancel := &command.CancelDelayed{On: modelOn, Name: "q", Tickets: []delay.Ticket{list[0].Ticket, list[0].Ticket}}
 	if len(list) != 3 || o.must(cancel).Messages != 1 {
 		t.Fatalf("listed %+v", list)
 	}
 	o.expect("q")
 	o.now += 30
-	o.send(&broker.Tick{})
+	o.send(&command.Tick{})
 	o.expect("q", 2, 0)
 }
 
 func TestExplainFollowsBindingsAndAlternates(t *testing.T) {
 	o := newOperator(t)
 	o.declare("q")
-	o.must(&broker.DeclareExchange{On: modelOn, Name: "x", Type: "direct", Args: message.Table{field("alternate-exchange", "amq.fanout")}})
-	o.must(&broker.Bind{On: modelOn, Source: "amq.topic", Destination: "x", Key: "a.*", ToExchange: true})
-	o.must(&broker.Bind{On: modelOn, Source: "amq.fanout", Destination: "q"})
+	o.must(&command.DeclareExchange{On: modelOn, Name: "x", Type: "direct", Args: message.Table{field("alternate-exchange", "amq.fanout")}})
+	o.must(&command.Bind{On: modelOn, Source: "amq.topic", Destination: "x", Key: "a.*", ToExchange: true})
+	o.must(&command.Bind{On: modelOn, Source: "amq.fanout", Destination: "q"})
 	e, err := o.node.Explain("/", &message.Message{Exchange: "amq.topic", RoutingKey: "a.b"})
 	if err != nil || len(e.Hops) != 2 || e.Hops[0].Key != "a.*" || !slices.Equal(e.Queues, []string{"q"}) ||
 		!reflect.DeepEqual(e.Alternates, [][2]string{{"x", "amq.fanout"}}) {
@@ -254,14 +255,14 @@ func TestLargeMessageIsStoredOnce(t *testing.T) {
 	}
 	m := plainMessage(map[string]any{"n": 7}, 1<<20)
 	m.RoutingKey, m.Durable, m.Extra = "a", true, &message.Extra{CC: names}
-	o.send(&broker.Publish{On: modelOn, Message: m})
+	o.send(&command.Publish{On: modelOn, Message: m})
 	if pending := o.node.store.Unsealed(); pending > 1<<20+1<<14 {
 		t.Fatalf("%d bytes are to be written", pending)
 	}
 	o.node.reload()
 	o.start()
 	for _, name := range names {
-		if got := o.send(&broker.Get{On: modelOn, Queue: name, NoAck: true})[0].Message; !slices.Equal(got.Data, m.Data) {
+		if got := o.send(&command.Get{On: modelOn, Queue: name, NoAck: true})[0].Message; !slices.Equal(got.Data, m.Data) {
 			t.Fatalf("%s has another message", name)
 		}
 	}

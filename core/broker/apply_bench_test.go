@@ -4,8 +4,8 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 type applyShape struct {
@@ -32,33 +32,33 @@ func BenchmarkApply(b *testing.B) {
 }
 
 func (s applyShape) run(b *testing.B) {
-	r, on := newRig(b, s.replicated, 0), broker.On{Channel: 1}
+	r, on := newRig(b, s.replicated, 0), command.On{Channel: 1}
 	var (
-		conn    broker.ConnID
-		effects []broker.Effect
+		conn    command.ConnID
+		effects []command.Effect
 	)
-	apply := func(commands ...broker.Command) {
-		effects = r.Apply(1, broker.Batch{Conn: conn, Commands: commands}, effects[:0])
+	apply := func(commands ...command.Command) {
+		effects = r.Apply(1, command.Batch{Conn: conn, Commands: commands}, effects[:0])
 	}
-	apply(&broker.Restart{}, &broker.NodeUp{})
+	apply(&command.Restart{}, &command.NodeUp{})
 	conn = r.Incarnation("").Conn(1)
-	apply(&broker.OpenConnection{VHost: "/", User: "guest"}, &broker.OpenChannel{Channel: 1}, &broker.Grant{Channel: 1, Bytes: 64 << 20})
+	apply(&command.OpenConnection{VHost: "/", User: "guest"}, &command.OpenChannel{Channel: 1}, &command.Grant{Channel: 1, Bytes: 64 << 20})
 	for i := range s.queues {
 		name := strconv.Itoa(i)
-		apply(&broker.DeclareQueue{On: on, Name: name, Durable: true}, &broker.Bind{On: on, Source: "amq.fanout", Destination: name},
-			&broker.Consume{On: on, Queue: name, Consumer: name, NoAck: !s.durable})
+		apply(&command.DeclareQueue{On: on, Name: name, Durable: true}, &command.Bind{On: on, Source: "amq.fanout", Destination: name},
+			&command.Consume{On: on, Queue: name, Consumer: name, NoAck: !s.durable})
 	}
 	m := plainMessage(nil, s.size)
 	if m.Durable, m.RoutingKey = s.durable, "0"; s.queues > 1 {
 		m.Exchange = "amq.fanout"
 	}
 
-	commands := make([]broker.Command, s.batch)
+	commands := make([]command.Command, s.batch)
 	var published uint64
 	b.ReportAllocs()
 	for b.Loop() {
 		for i := range commands {
-			publish := &broker.Publish{On: on, Message: m} // the machine keeps it
+			publish := &command.Publish{On: on, Message: m} // the machine keeps it
 			if published++; s.durable {
 				publish.Tag = published
 			}
@@ -67,7 +67,7 @@ func (s applyShape) run(b *testing.B) {
 		apply(commands...)
 		delivered, cost, last := 0, 0, uint64(0)
 		for i := range effects {
-			if e := &effects[i]; e.Kind == broker.Delivered {
+			if e := &effects[i]; e.Kind == command.Delivered {
 				delivered, cost, last = delivered+1, cost+e.Cost(), e.Tag
 			}
 		}
@@ -76,9 +76,9 @@ func (s applyShape) run(b *testing.B) {
 		}
 		if s.durable {
 			r.checkpoint()
-			apply(&broker.Settle{On: on, First: last - uint64(delivered) + 1, Last: last, Outcome: broker.Accept, Strict: true})
+			apply(&command.Settle{On: on, First: last - uint64(delivered) + 1, Last: last, Outcome: command.Accept, Strict: true})
 		}
-		apply(&broker.Grant{Channel: 1, Bytes: uint32(cost)})
+		apply(&command.Grant{Channel: 1, Bytes: uint32(cost)})
 		r.store.Trim()
 	}
 	b.ReportMetric(float64(b.Elapsed())/float64(b.N*s.batch*s.queues), "ns/delivery")
@@ -86,9 +86,9 @@ func (s applyShape) run(b *testing.B) {
 
 // A cluster encodes each batch once, and every replica decodes it.
 func BenchmarkCommandCodec(b *testing.B) {
-	batch := broker.Batch{Conn: 1}
+	batch := command.Batch{Conn: 1}
 	for tag := range uint64(256) {
-		batch.Commands = append(batch.Commands, &broker.Publish{On: broker.On{Channel: 1}, Tag: tag + 1, Message: plainMessage(nil, 64)})
+		batch.Commands = append(batch.Commands, &command.Publish{On: command.On{Channel: 1}, Tag: tag + 1, Message: plainMessage(nil, 64)})
 	}
 	encoded := codec.Encode(batch.Walk)
 	b.Run("encode 256 publishes", func(b *testing.B) {
@@ -100,7 +100,7 @@ func BenchmarkCommandCodec(b *testing.B) {
 	b.Run("decode 256 publishes", func(b *testing.B) {
 		b.ReportAllocs()
 		for b.Loop() {
-			if err := codec.Decode(encoded, new(broker.Batch).Walk); err != nil {
+			if err := codec.Decode(encoded, new(command.Batch).Walk); err != nil {
 				b.Fatal(err)
 			}
 		}

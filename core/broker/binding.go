@@ -6,6 +6,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/store"
 )
@@ -55,20 +56,20 @@ func (b *binding) walk(w *codec.Walker, source, to *uint64) {
 	w.Table(&b.Args)
 }
 
-func (c *Bind) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) bind(ch *channel, c *command.Bind) *command.Error {
 	if c.Only && !c.ToExchange { // it ends a subscription's attach
-		return m.undeclare(ch, c.On, c.Destination, c.change(m, ch))
+		return m.undeclare(ch, c.On, c.Destination, m.changeBinding(ch, c))
 	}
-	return c.change(m, ch)
+	return m.changeBinding(ch, c)
 }
 
-func (c *Bind) change(m *Machine, ch *channel) *Error {
+func (m *Machine) changeBinding(ch *channel, c *command.Bind) *command.Error {
 	if c.Source == "" || c.ToExchange && c.Destination == "" {
 		return notOnDefaultExchange()
 	}
-	b, err := c.resolve(ch)
+	b, err := ch.resolveBinding(c)
 	switch {
-	case err != nil && c.Remove && err.Code == NotFound:
+	case err != nil && c.Remove && err.Code == command.NotFound:
 	case err != nil:
 		return err
 	case c.Remove:
@@ -78,10 +79,10 @@ func (c *Bind) change(m *Machine, ch *channel) *Error {
 		}
 	case b.source.outbound[b.key()] == nil:
 		if c.Only && b.To.feedsOthersThan(ch) {
-			return refuse(ResourceLocked, "the subscription in %s is in use with another exchange or key", b.To.queue)
+			return command.Refuse(command.ResourceLocked, "the subscription in %s is in use with another exchange or key", b.To.queue)
 		}
 		if err := b.source.router.Check(b.Key, b.Args); err != nil {
-			return refuse(PreconditionFailed, "%v", err)
+			return command.Refuse(command.PreconditionFailed, "%v", err)
 		}
 		b.ID = m.env.NewID()
 		b.insert()
@@ -94,11 +95,11 @@ func (c *Bind) change(m *Machine, ch *channel) *Error {
 		keep := b.source.outbound[b.key()]
 		m.deleteUnused(m.unbindAll(b.To, keep))
 	}
-	m.reply(ch, c.On, Reply{})
+	m.reply(ch, c.On, command.Reply{})
 	return nil
 }
 
-func (c *Bind) resolve(ch *channel) (*binding, *Error) {
+func (ch *channel) resolveBinding(c *command.Bind) (*binding, *command.Error) {
 	mayWrite := ch.conn.mayUseQueue
 	if c.ToExchange {
 		mayWrite = ch.conn.mayUseExchange

@@ -5,22 +5,20 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/core/store"
 )
 
-// DefaultMaxUnsettled is OpenConnection.MaxUnsettled where that is 0.
-const DefaultMaxUnsettled = 250_000
-
 func (ch *channel) maxUnsettled() int {
-	return int(cmp.Or(ch.conn.opened.MaxUnsettled, DefaultMaxUnsettled))
+	return int(cmp.Or(ch.conn.opened.MaxUnsettled, command.DefaultMaxUnsettled))
 }
 
 type channel struct {
 	object
 	conn   *connection
-	number ChannelID
+	number command.ChannelID
 
 	consumers map[string]*consumer
 	stalled   []*consumer // those that are off their queue's rota
@@ -58,7 +56,7 @@ func (ch *channel) key() []byte { return store.Channel.Key(ch.id) }
 
 func (m *Machine) touch(ch *channel) { m.changed(ch, ch.durable()) }
 
-func (m *Machine) channel(id ConnID, number ChannelID) *channel {
+func (m *Machine) channel(id command.ConnID, number command.ChannelID) *channel {
 	if conn := m.conns[id]; conn != nil {
 		return conn.channels[number]
 	}
@@ -67,7 +65,7 @@ func (m *Machine) channel(id ConnID, number ChannelID) *channel {
 
 // walk covers the channel's own fields. Its record goes on with its consumers
 // and then its deliveries.
-func (ch *channel) walk(w *codec.Walker, conn *ConnID, target *uint64) {
+func (ch *channel) walk(w *codec.Walker, conn *command.ConnID, target *uint64) {
 	w.Record(func() {
 		codec.Uint(w, conn)
 		codec.Uint(w, &ch.number)
@@ -110,16 +108,16 @@ func (ch *channel) setTarget(q *queueState) {
 	}
 }
 
-func (c *OpenChannel) applyFor(m *Machine, id ConnID) {
+func (m *Machine) openChannel(id command.ConnID, c *command.OpenChannel) {
 	conn := m.conns[id]
 	if conn == nil || c.Channel == 0 || conn.channels[c.Channel] != nil {
 		return
 	}
 	if err := m.roomForChannel(conn); err != nil {
-		m.answer(id, c.Channel, Reply{Err: err})
+		m.answer(id, c.Channel, command.Reply{Err: err})
 		return
 	}
-	ch := &channel{object: object{id: m.env.NewID()}, conn: conn, number: c.Channel, window: InitialWindow, overdue: message.Never}
+	ch := &channel{object: object{id: m.env.NewID()}, conn: conn, number: c.Channel, window: command.InitialWindow, overdue: message.Never}
 	m.insertChannel(ch)
 	m.touch(ch)
 	m.seeChannel(ch)
@@ -130,13 +128,13 @@ func (m *Machine) insertChannel(ch *channel) {
 	m.count(ch.conn, 0, 1)
 }
 
-func (c *CloseChannel) applyFor(m *Machine, id ConnID) {
+func (m *Machine) closeChannelOf(id command.ConnID, c *command.CloseChannel) {
 	if ch := m.channel(id, c.Channel); ch != nil && c.Suspend {
 		m.suspend(ch)
 	} else if ch != nil {
 		m.closeChannel(ch)
 	}
-	m.answer(id, c.Channel, Reply{Ref: c.Ref})
+	m.answer(id, c.Channel, command.Reply{Ref: c.Ref})
 }
 
 func (m *Machine) closeChannel(ch *channel) {
@@ -183,23 +181,23 @@ func (m *Machine) detach(ch *channel) (left []*queueState) {
 	return left
 }
 
-func (c *Grant) applyFor(m *Machine, id ConnID) {
+func (m *Machine) grant(id command.ConnID, c *command.Grant) {
 	if ch := m.channel(id, c.Channel); ch != nil {
 		ch.window += int64(c.Bytes)
 		m.resume(ch)
 	}
 }
 
-func (c *Prefetch) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) setPrefetch(ch *channel, c *command.Prefetch) *command.Error {
 	ch.prefetch = c.Count
-	m.reply(ch, c.On, Reply{})
+	m.reply(ch, c.On, command.Reply{})
 	m.resume(ch)
 	return nil
 }
 
-func (c *Pause) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) pause(ch *channel, c *command.Pause) *command.Error {
 	ch.paused = c.Paused
-	m.reply(ch, c.On, Reply{})
+	m.reply(ch, c.On, command.Reply{})
 	m.resume(ch)
 	return nil
 }
@@ -238,7 +236,7 @@ func (ch *channel) expire(m *Machine) {
 	ch.overdue = message.Never
 	for d := range ch.unsettled.between(0, ch.lastTag) {
 		if d.overdue <= m.env.Now {
-			m.fail(ch, On{}, refuse(PreconditionFailed, "delivery acknowledgement on channel timed out: "+
+			m.fail(ch, command.On{}, command.Refuse(command.PreconditionFailed, "delivery acknowledgement on channel timed out: "+
 				"delivery tag %d was not settled in time. The queue argument x-consumer-timeout sets the limit", d.tag))
 			return
 		}

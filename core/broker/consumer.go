@@ -8,6 +8,7 @@ import (
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 )
@@ -16,7 +17,7 @@ type consumer struct {
 	object
 	channel    *channel
 	queue      *queueState
-	spec       Consume
+	spec       command.Consume
 	priority   int64
 	ownTimeout message.Millis // 0 leaves it to the queue
 	cursor     *queue.Cursor  // nil unless it filters or browses
@@ -37,7 +38,7 @@ type consumer struct {
 func (c *consumer) walk(w *codec.Walker) {
 	w.Record(func() {
 		codec.Uint(w, &c.id)
-		w.Record(func() { c.spec.walk(w) })
+		w.Record(func() { c.spec.Walk(w) })
 		codec.Uint(w, &c.count)
 		codec.Uint(w, &c.limit)
 		codec.Uint(w, &c.turn)
@@ -59,7 +60,7 @@ func (c *consumer) hasRoom() bool {
 
 // configure reads the consumer's arguments and its filter. A loaded consumer
 // keeps the cursor that it has.
-func (c *consumer) configure(m *Machine) *Error {
+func (c *consumer) configure(m *Machine) *command.Error {
 	r := argument.Reader{Args: c.spec.Args}
 	c.priority = r.Int("x-priority", math.MinInt64, argument.Max, 0)
 	c.ownTimeout = message.Millis(r.Int("x-consumer-timeout", 1, argument.Max, 0))
@@ -72,12 +73,9 @@ func (c *consumer) configure(m *Machine) *Error {
 	return nil
 }
 
-// DefaultConsumerTimeout is OpenConnection.ConsumerTimeout where that is 0.
-const DefaultConsumerTimeout message.Millis = 30 * 60 * 1000
-
 func (ch *channel) timeoutFor(q *queueState) message.Millis {
 	if q.ConsumerTimeout == message.Never && ch.conn.opened.Protocol == message.AMQP091 {
-		return cmp.Or(ch.conn.opened.ConsumerTimeout, DefaultConsumerTimeout)
+		return cmp.Or(ch.conn.opened.ConsumerTimeout, command.DefaultConsumerTimeout)
 	}
 	return q.ConsumerTimeout
 }
@@ -107,13 +105,13 @@ func (c *consumer) insert() {
 	}
 }
 
-func (c *Consume) apply(m *Machine, ch *channel) *Error {
-	return m.undeclare(ch, c.On, c.Queue, c.start(m, ch))
+func (m *Machine) consume(ch *channel, c *command.Consume) *command.Error {
+	return m.undeclare(ch, c.On, c.Queue, m.startConsumer(ch, c))
 }
 
-func (c *Consume) start(m *Machine, ch *channel) *Error {
+func (m *Machine) startConsumer(ch *channel, c *command.Consume) *command.Error {
 	if ch.consumers[c.Consumer] != nil {
-		return refuse(NotAllowed, "attempt to reuse consumer tag '%s'", c.Consumer)
+		return command.Refuse(command.NotAllowed, "attempt to reuse consumer tag '%s'", c.Consumer)
 	}
 	q, err := ch.queueFor(access.Read, c.Queue)
 	if err == nil {
@@ -123,10 +121,10 @@ func (c *Consume) start(m *Machine, ch *channel) *Error {
 		return err
 	}
 	if c.Exclusive && (q.SingleActive || len(q.consumers) > 0) || len(q.consumers) > 0 && q.consumers[0].spec.Exclusive {
-		return refuse(AccessRefused, "%s in exclusive use", q)
+		return command.Refuse(command.AccessRefused, "%s in exclusive use", q)
 	}
-	if c.Discard && slices.ContainsFunc(q.consumers, c.filtersOtherwise) {
-		return refuse(ResourceLocked, "the subscription in %s is in use with another filter", q)
+	if c.Discard && slices.ContainsFunc(q.consumers, func(other *consumer) bool { return filtersOtherwise(c, other) }) {
+		return command.Refuse(command.ResourceLocked, "the subscription in %s is in use with another filter", q)
 	}
 	added := &consumer{channel: ch, queue: q, spec: *c}
 	if l := ch.link; l != nil && l.browsed == q.id && (c.Browse || q.Type == queue.Stream) {
@@ -136,14 +134,14 @@ func (c *Consume) start(m *Machine, ch *channel) *Error {
 		return err
 	}
 	m.turn++
-	added.id, added.turn, added.spec.On = m.env.NewID(), m.turn, On{}
+	added.id, added.turn, added.spec.On = m.env.NewID(), m.turn, command.On{}
 	added.standingBy = q.SingleActive && !added.browses()
 	if !c.Credited {
 		added.limit = math.MaxUint64
 	}
 	added.insert()
 	m.seeConsumerStart(added)
-	m.reply(ch, c.On, Reply{Name: c.Consumer})
+	m.reply(ch, c.On, command.Reply{Name: c.Consumer})
 	m.elect(q)
 	m.use(q)
 	m.resume(ch)
@@ -151,19 +149,19 @@ func (c *Consume) start(m *Machine, ch *channel) *Error {
 }
 
 // filtersOtherwise reports whether two consumers would discard each other's messages.
-func (c *Consume) filtersOtherwise(other *consumer) bool {
+func filtersOtherwise(c *command.Consume, other *consumer) bool {
 	a, b := &c.Filter, &other.spec.Filter
 	return other.spec.Discard && (c.NotFrom != other.spec.NotFrom || a.JMS != b.JMS || a.SQL != b.SQL ||
 		!message.Equal(a.Properties, b.Properties) || !message.Equal(a.Headers, b.Headers))
 }
 
-func (c *Cancel) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) cancel(ch *channel, c *command.Cancel) *command.Error {
 	if ended := ch.consumers[c.Consumer]; ended != nil {
 		m.endConsumer(ended)
 		m.deleteIfAbandoned(ended.queue)
 	}
 	if !ch.gone {
-		m.reply(ch, c.On, Reply{Name: c.Consumer})
+		m.reply(ch, c.On, command.Reply{Name: c.Consumer})
 	}
 	return nil
 }
@@ -230,7 +228,7 @@ func (m *Machine) elect(q *queueState) {
 	}
 }
 
-func (c *Credit) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) credit(ch *channel, c *command.Credit) *command.Error {
 	to := ch.consumers[c.Consumer]
 	if to == nil {
 		return nil // its queue was deleted, and it will hear of that
@@ -257,7 +255,7 @@ func (c *consumer) setDraining(draining bool) {
 }
 
 func (m *Machine) reportFlow(c *consumer) {
-	m.emit(c.channel, Effect{
-		Kind: Flowed, Consumer: c.spec.Consumer, Tag: c.count, Last: c.limit, Reply: &Reply{Messages: c.queue.Ready()},
+	m.emit(c.channel, command.Effect{
+		Kind: command.Flowed, Consumer: c.spec.Consumer, Tag: c.count, Last: c.limit, Reply: &command.Reply{Messages: c.queue.Ready()},
 	})
 }

@@ -2,10 +2,11 @@ package broker
 
 import (
 	"github.com/tandemq/tandemq/core/access"
+	"github.com/tandemq/tandemq/core/command"
 )
 
-func (c *Describe) apply(m *Machine, ch *channel) *Error {
-	r := Reply{Name: c.Name, Queue: &QueueDescription{}}
+func (m *Machine) describe(ch *channel, c *command.Describe) *command.Error {
+	r := command.Reply{Name: c.Name, Queue: &command.QueueDescription{}}
 	if rights := ch.conn.rights; !rights.Allows(access.Read, c.Name) && !rights.Allows(access.Write, c.Name) {
 		if err := ch.conn.mayUseQueue(access.Configure, c.Name); err != nil {
 			return err
@@ -25,7 +26,7 @@ func (c *Describe) apply(m *Machine, ch *channel) *Error {
 		}
 		d := &q.declared
 		to, r.Messages, r.Consumers = &q.destination, q.Ready(), uint64(len(q.consumers))
-		*r.Queue = QueueDescription{Type: q.Type.String(), Durable: d.Durable, Exclusive: d.Exclusive, AutoDelete: d.AutoDelete, Args: d.Args}
+		*r.Queue = command.QueueDescription{Type: q.Type.String(), Durable: d.Durable, Exclusive: d.Exclusive, AutoDelete: d.AutoDelete, Args: d.Args}
 	}
 	if c.Bindings {
 		for _, b := range to.bindings() {

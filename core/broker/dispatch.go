@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/access"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/sighting"
@@ -144,10 +145,10 @@ func (m *Machine) deliver(c *consumer, it *queue.Item) {
 }
 
 // handOver gives an item to a consumer, or to a channel's Get if c is nil.
-func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consumer, noAck bool) *Effect {
-	d := delivery{queue: q, queueID: q.id, held: it.Held, taker: queue.Taker(ch.id), consumer: c, abandon: Fail}
+func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consumer, noAck bool) *command.Effect {
+	d := delivery{queue: q, queueID: q.id, held: it.Held, taker: queue.Taker(ch.id), consumer: c, abandon: command.Fail}
 	if c != nil {
-		d.taker, d.abandon = queue.Taker(c.id), cmp.Or(c.spec.Abandon, Fail)
+		d.taker, d.abandon = queue.Taker(c.id), cmp.Or(c.spec.Abandon, command.Fail)
 	}
 	var sent queue.Delivery
 	if c != nil && c.browses() {
@@ -166,12 +167,12 @@ func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consum
 	return e
 }
 
-func (m *Machine) send(ch *channel, tag uint64, sent queue.Delivery) *Effect {
+func (m *Machine) send(ch *channel, tag uint64, sent queue.Delivery) *command.Effect {
 	if m.touch(ch); ch.durable() {
 		sent.After = m.barrier()
 	}
-	m.effects = append(m.effects, Effect{
-		Conn: ch.conn.id, Channel: ch.number, Kind: Delivered, Tag: tag, After: sent.After,
+	m.effects = append(m.effects, command.Effect{
+		Conn: ch.conn.id, Channel: ch.number, Kind: command.Delivered, Tag: tag, After: sent.After,
 		Message: sent.Message, Redelivered: sent.Redelivered, Failures: sent.Failures,
 	})
 	e := &m.effects[len(m.effects)-1]
@@ -192,15 +193,15 @@ func (m *Machine) awaitOutcome(ch *channel, q *queueState, d delivery) {
 	}
 }
 
-func (c *Get) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) get(ch *channel, c *command.Get) *command.Error {
 	q, err := ch.queueFor(access.Read, c.Queue)
 	switch {
 	case err != nil:
 		return err
 	case q.Type == queue.Stream:
-		return refuse(NotImplemented, "basic.get not supported by stream queues %s", q)
+		return command.Refuse(command.NotImplemented, "basic.get not supported by stream queues %s", q)
 	case !c.NoAck && ch.unsettled.count >= ch.maxUnsettled():
-		return refuse(PreconditionFailed, "the channel holds %d unsettled deliveries, which is the limit (max-unsettled)", ch.maxUnsettled())
+		return command.Refuse(command.PreconditionFailed, "the channel holds %d unsettled deliveries, which is the limit (max-unsettled)", ch.maxUnsettled())
 	}
 	m.use(q)
 	m.see(q.watch(), ch, sighting.Getter)
@@ -211,10 +212,10 @@ func (c *Get) apply(m *Machine, ch *channel) *Error {
 		for _, t := range ch.trafficWith(q) {
 			t.GotEmpty++
 		}
-		m.emit(ch, Effect{Kind: Replied, Reply: &Reply{Ref: c.Ref}})
+		m.emit(ch, command.Effect{Kind: command.Replied, Reply: &command.Reply{Ref: c.Ref}})
 		return nil
 	}
 	e := m.handOver(ch, q, &it, nil, c.NoAck)
-	e.Reply = &Reply{Ref: c.Ref, Messages: q.Ready()}
+	e.Reply = &command.Reply{Ref: c.Ref, Messages: q.Ready()}
 	return nil
 }

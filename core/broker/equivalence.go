@@ -4,19 +4,21 @@ import (
 	"fmt"
 
 	"github.com/tandemq/tandemq/core/argument"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 )
 
 // A comparison finds the first way in which a declaration differs from what exists.
 type comparison struct {
 	of  fmt.Stringer
-	err *Error
+	err *command.Error
 }
 
 func (c *comparison) differs(name, received, current string) {
 	if c.err == nil {
-		c.err = refuse(PreconditionFailed, "inequivalent arg '%s' for %s: received %s but current is %s",
+		c.err = command.Refuse(command.PreconditionFailed, "inequivalent arg '%s' for %s: received %s but current is %s",
 			name, c.of, received, current)
+		c.err.Cause = command.Inequivalent
 	}
 }
 
@@ -77,6 +79,6 @@ func typeName(v message.Value) string {
 	return "longstr"
 }
 
-func invalidArgument(err *argument.Error, of string) *Error {
-	return refuse(PreconditionFailed, "invalid arg '%s' for %s: %s", err.Name, of, err.Problem)
+func invalidArgument(err *argument.Error, of string) *command.Error {
+	return command.Refuse(command.PreconditionFailed, "invalid arg '%s' for %s: %s", err.Name, of, err.Problem)
 }

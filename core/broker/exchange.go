@@ -7,6 +7,7 @@ import (
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/exchange"
@@ -23,7 +24,7 @@ const (
 type exchangeState struct {
 	destination
 	vhost    *vhost
-	declared DeclareExchange
+	declared command.DeclareExchange
 	known    []string // the arguments that its type reads
 
 	router       exchange.Router[*destination]
@@ -44,8 +45,8 @@ type exchangeState struct {
 func (x *exchangeState) String() string { return x.vhost.describe("exchange", x.declared.Name) }
 
 // newExchange checks a declaration, and returns an exchange that is not in use yet.
-func newExchange(v *vhost, d DeclareExchange) (*exchangeState, *Error) {
-	d.On = On{}
+func newExchange(v *vhost, d command.DeclareExchange) (*exchangeState, *command.Error) {
+	d.On = command.On{}
 	x := &exchangeState{vhost: v, declared: d}
 	x.exchange, x.durable = x, d.Durable
 	r := argument.Reader{Args: d.Args}
@@ -68,7 +69,7 @@ func newExchange(v *vhost, d DeclareExchange) (*exchangeState, *Error) {
 		return nil, invalidArgument(r.Err, x.String())
 	}
 	if err != nil {
-		return nil, refuse(PreconditionFailed, "%v", err)
+		return nil, command.Refuse(command.PreconditionFailed, "%v", err)
 	}
 	x.router, x.picksOne, x.isTopic = router, routesAs == exchange.LocalRandom, routesAs == exchange.Topic
 	x.known = append(r.Known, exchange.Arguments(routesAs)...)
@@ -108,9 +109,9 @@ func (x *exchangeState) save(s store.Store) {
 	})
 }
 
-func walkDeclaration(w *codec.Walker, vhost *string, declaration Command) {
+func walkDeclaration(w *codec.Walker, vhost *string, declaration command.Command) {
 	w.String(vhost)
-	w.Record(func() { declaration.walk(w) })
+	w.Record(func() { declaration.Walk(w) })
 }
 
 func (x *exchangeState) deadline() message.Millis {
@@ -129,36 +130,36 @@ func (x *exchangeState) expire(m *Machine) {
 	m.schedule(&x.timer, x)
 }
 
-func notOnDefaultExchange() *Error {
-	return refuse(AccessRefused, "operation not permitted on the default exchange")
+func notOnDefaultExchange() *command.Error {
+	return command.Refuse(command.AccessRefused, "operation not permitted on the default exchange")
 }
 
-func reservedName(kind, name string) *Error {
+func reservedName(kind, name string) *command.Error {
 	if !strings.HasPrefix(name, reservedPrefix) {
 		return nil
 	}
-	return refuse(AccessRefused, "%s name '%s' contains reserved prefix 'amq.*'", kind, name)
+	return command.Refuse(command.AccessRefused, "%s name '%s' contains reserved prefix 'amq.*'", kind, name)
 }
 
-func (c *DeclareExchange) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) declareExchange(ch *channel, c *command.DeclareExchange) *command.Error {
 	if c.Name == "" {
 		return notOnDefaultExchange()
 	}
 	v := ch.conn.vhost
 	current, err := v.exchange(c.Name)
 	if !c.Passive {
-		if err = c.checkAccess(ch.conn); err == nil {
-			err = c.declare(m, v, current)
+		if err = ch.conn.mayDeclareExchange(c); err == nil {
+			err = m.ensureExchange(v, current, c)
 		}
 	}
 	if err == nil {
-		m.reply(ch, c.On, Reply{Name: c.Name, Created: current == nil})
+		m.reply(ch, c.On, command.Reply{Name: c.Name, Created: current == nil})
 	}
 	return err
 }
 
-// checkAccess treats an alternate exchange as a binding to it.
-func (c *DeclareExchange) checkAccess(conn *connection) *Error {
+// mayDeclareExchange treats an alternate exchange as a binding to it.
+func (conn *connection) mayDeclareExchange(c *command.DeclareExchange) *command.Error {
 	err := conn.mayUseExchange(access.Configure, c.Name)
 	value, _ := c.Args.Get(policy.AlternateExchange)
 	if alternate, ok := message.Text(value); ok {
@@ -167,7 +168,7 @@ func (c *DeclareExchange) checkAccess(conn *connection) *Error {
 	return err
 }
 
-func (c *DeclareExchange) declare(m *Machine, v *vhost, current *exchangeState) *Error {
+func (m *Machine) ensureExchange(v *vhost, current *exchangeState, c *command.DeclareExchange) *command.Error {
 	x, err := newExchange(v, *c)
 	if err != nil {
 		return err
@@ -187,7 +188,7 @@ func (c *DeclareExchange) declare(m *Machine, v *vhost, current *exchangeState) 
 	return same.err
 }
 
-func (c *DeleteExchange) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) deleteNamedExchange(ch *channel, c *command.DeleteExchange) *command.Error {
 	if err := ch.conn.mayUseExchange(access.Configure, c.Name); err != nil {
 		return err
 	}
@@ -196,14 +197,14 @@ func (c *DeleteExchange) apply(m *Machine, ch *channel) *Error {
 	case c.Name == "":
 		return notOnDefaultExchange()
 	case strings.HasPrefix(c.Name, reservedPrefix):
-		return refuse(AccessRefused, "deletion of system %s not allowed", v.describe("exchange", c.Name))
+		return command.Refuse(command.AccessRefused, "deletion of system %s not allowed", v.describe("exchange", c.Name))
 	case x == nil:
 	case c.IfUnused && len(x.outbound) > 0:
-		return refuse(PreconditionFailed, "%s in use", x)
+		return command.Refuse(command.PreconditionFailed, "%s in use", x)
 	default:
 		m.deleteUnused(m.deleteExchange(x))
 	}
-	m.reply(ch, c.On, Reply{Name: c.Name})
+	m.reply(ch, c.On, command.Reply{Name: c.Name})
 	return nil
 }
 

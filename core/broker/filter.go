@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/argument"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/routing/selector"
@@ -16,7 +17,7 @@ const (
 )
 
 // configureCursor gives a cursor to a consumer that does not just take what is next.
-func (c *consumer) configureCursor(m *Machine, r *argument.Reader) *Error {
+func (c *consumer) configureCursor(m *Machine, r *argument.Reader) *command.Error {
 	q, isStream := c.queue, c.queue.Type == queue.Stream
 	for _, name := range [...]string{queue.StreamOffset, streamFilter, streamUnfiltered} {
 		if r.Has(name) && !isStream {
@@ -39,7 +40,7 @@ func (c *consumer) configureCursor(m *Machine, r *argument.Reader) *Error {
 }
 
 // filter returns nil if the consumer wants every message.
-func (c *consumer) filter(m *Machine, r *argument.Reader) (queue.Filter, *Error) {
+func (c *consumer) filter(m *Machine, r *argument.Reader) (queue.Filter, *command.Error) {
 	selects, err := compileFilter(c.spec.Filter)
 	if err != nil {
 		return nil, err
@@ -64,13 +65,13 @@ func (c *consumer) filter(m *Machine, r *argument.Reader) (queue.Filter, *Error)
 }
 
 // compileFilter returns nil for an empty filter.
-func compileFilter(s selector.Spec) (*selector.Selector, *Error) {
+func compileFilter(s selector.Spec) (*selector.Selector, *command.Error) {
 	if len(s.JMS)+len(s.SQL)+len(s.Properties)+len(s.Headers) == 0 {
 		return nil, nil
 	}
 	selects, err := selector.Compile(s)
 	if err != nil {
-		return nil, refuse(BadFilter, "%v", err)
+		return nil, command.Refuse(command.BadFilter, "%v", err)
 	}
 	return selects, nil
 }

@@ -1,62 +1,63 @@
 package broker
 
 import (
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/store"
 )
 
 // maxProblems bounds the answer to an Import.
 const maxProblems = 1000
 
-func (c *Import) administer(m *Machine) (Reply, *Error) {
-	problems := c.run(m.rehearsal(c.Steps))
+func (m *Machine) importSteps(c *command.Import) (command.Reply, *command.Error) {
+	problems := m.rehearsal(c.Steps).runImport(c)
 	if len(problems) == 0 && !c.DryRun {
-		c.run(m)
+		m.runImport(c)
 	}
-	return Reply{Problems: problems}, nil
+	return command.Reply{Problems: problems}, nil
 }
 
-func (c *Import) run(m *Machine) (problems []Problem) {
+func (m *Machine) runImport(c *command.Import) (problems []command.Problem) {
 	for i, step := range c.Steps {
 		if err := m.importStep(step); err != nil && len(problems) < maxProblems {
-			problems = append(problems, Problem{i, err.Text})
+			problems = append(problems, command.Problem{Step: i, Text: err.Text})
 		}
 	}
 	return problems
 }
 
-func (m *Machine) importStep(step ImportStep) (err *Error) {
-	if !step.onlyAdds() {
-		return refuse(NotAllowed, "an import cannot have the step %T", step.Command)
+func (m *Machine) importStep(step command.ImportStep) (err *command.Error) {
+	if !onlyAdds(step) {
+		return command.Refuse(command.NotAllowed, "an import cannot have the step %T", step.Command)
 	}
 	switch c := step.Command.(type) {
-	case AdminCommand:
-		_, err = c.administer(m)
-	case channelCommand:
+	case command.Admin:
+		err = m.execute(0, nil, c, new(command.Reply))
+	case command.ChannelCommand:
 		var v *vhost
 		if v, err = m.vhost(step.VHost); err == nil {
 			answered := len(m.effects)
-			err = c.apply(m, &channel{conn: v.nobody})
+			err = m.execute(0, &channel{conn: v.nobody}, c, nil)
 			m.effects = m.effects[:answered]
 		}
 	}
 	return err
 }
 
-func (s ImportStep) onlyAdds() bool {
+func onlyAdds(s command.ImportStep) bool {
 	switch c := s.Command.(type) {
-	case *PutUser, *PutVHost, *SetLimit, *DeclareExchange:
+	case *command.PutUser, *command.PutVHost, *command.SetLimit, *command.DeclareExchange:
 		return true
-	case *SetPermission:
+	case *command.SetPermission:
 		return !c.Remove
-	case *SetTopicPermission:
+	case *command.SetTopicPermission:
 		return !c.Remove
-	case *SetPolicy:
+	case *command.SetPolicy:
 		return !c.Remove
-	case *SetParameter:
+	case *command.SetParameter:
 		return !c.Remove
-	case *DeclareQueue:
+	case *command.DeclareQueue:
 		return !c.Exclusive && !c.Temporary
-	case *Bind:
+	case *command.Bind:
 		return !c.Remove && !c.Only
 	}
 	return false
@@ -64,7 +65,7 @@ func (s ImportStep) onlyAdds() bool {
 
 // rehearsal returns a machine that stores nothing, and that has all of m that
 // could make it refuse one of the steps.
-func (m *Machine) rehearsal(steps []ImportStep) *Machine {
+func (m *Machine) rehearsal(steps []command.ImportStep) *Machine {
 	r := newMachine(nowhere{}, m.env.Inspect)
 	for _, u := range m.users {
 		r.users[u.Name] = &user{User: u.User}
@@ -77,7 +78,7 @@ func (m *Machine) rehearsal(steps []ImportStep) *Machine {
 		if from == nil {
 			continue
 		}
-		for _, name := range step.names() {
+		for _, name := range namesIn(step) {
 			if x := from.exchanges[name]; x != nil && to.exchanges[name] == nil {
 				twin, _ := newExchange(to, x.declared)
 				r.addExchange(twin)
@@ -93,13 +94,13 @@ func (m *Machine) rehearsal(steps []ImportStep) *Machine {
 	return r
 }
 
-func (s ImportStep) names() []string {
+func namesIn(s command.ImportStep) []string {
 	switch c := s.Command.(type) {
-	case *DeclareExchange:
+	case *command.DeclareExchange:
 		return []string{c.Name}
-	case *DeclareQueue:
+	case *command.DeclareQueue:
 		return []string{c.Name}
-	case *Bind:
+	case *command.Bind:
 		return []string{c.Source, c.Destination}
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
 )
@@ -13,7 +14,7 @@ import (
 
 // A VHostInfo describes a virtual host. It takes no time to make.
 type VHostInfo struct {
-	VHost
+	command.VHost
 	Limits                         Limits
 	Policies                       []policy.Policy
 	Queues, Exchanges, Connections int
@@ -43,7 +44,7 @@ type QueueInfo struct {
 	VHost, Name, Type              string
 	Durable, Exclusive, AutoDelete bool
 	Args                           message.Table
-	Owner                          ConnID
+	Owner                          command.ConnID
 	Policies                       policy.Choice
 	SingleActive                   bool
 
@@ -66,7 +67,7 @@ func (q *queueState) info() QueueInfo {
 	}
 }
 
-func (m *Machine) findQueue(vhost, name string) (*queueState, *Error) {
+func (m *Machine) findQueue(vhost, name string) (*queueState, *command.Error) {
 	v, err := m.vhost(vhost)
 	if err != nil {
 		return nil, err
@@ -74,7 +75,7 @@ func (m *Machine) findQueue(vhost, name string) (*queueState, *Error) {
 	return v.queue(name)
 }
 
-func (m *Machine) findExchange(vhost, name string) (*exchangeState, *Error) {
+func (m *Machine) findExchange(vhost, name string) (*exchangeState, *command.Error) {
 	v, err := m.vhost(vhost)
 	if err != nil {
 		return nil, err

@@ -1,13 +1,14 @@
 package broker
 
 import (
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/routing/selector"
 )
 
 // A ConnectionInfo describes a client's connection.
 type ConnectionInfo struct {
-	ID                      ConnID
+	ID                      command.ConnID
 	Node, VHost, User, Peer string
 	Protocol                message.Format
 	Client, Transport       message.Table
@@ -31,22 +32,22 @@ func (m *Machine) Connections() (list []ConnectionInfo) {
 // A ChannelInfo describes a 0-9-1 channel or a 1.0 link.
 type ChannelInfo struct {
 	ID                uint64
-	Conn              ConnID // 0 for a suspended link
-	Number            ChannelID
+	Conn              command.ConnID // 0 for a suspended link
+	Number            command.ChannelID
 	Prefetch          uint32
 	Paused            bool
 	Unsettled, Staged int
 	Consumers         []ConsumerInfo
 	Traffic           Traffic
 	// Link is nil for a channel. Target is the queue that it publishes to, if it names one.
-	Link   *Attach
+	Link   *command.Attach
 	Target string
 }
 
 // A ConsumerInfo describes a consumer.
 type ConsumerInfo struct {
-	Conn                      ConnID
-	Channel                   ChannelID
+	Conn                      command.ConnID
+	Channel                   command.ChannelID
 	Name, VHost, Queue        string
 	NoAck, Exclusive, Browses bool
 	// Active is false while another is its queue's single active consumer.
@@ -94,7 +95,7 @@ func (ch *channel) info() ChannelInfo {
 }
 
 // Channels returns a connection's channels, oldest first.
-func (m *Machine) Channels(id ConnID) (list []ChannelInfo) {
+func (m *Machine) Channels(id command.ConnID) (list []ChannelInfo) {
 	if c := m.conns[id]; c != nil {
 		for _, ch := range inOrder(c.channels) {
 			list = append(list, ch.info())

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/access"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
@@ -24,16 +25,16 @@ type Peeked struct {
 	Failures    uint32
 }
 
-func (m *Machine) viewer(id ConnID, number ChannelID) (*channel, *Error) {
+func (m *Machine) viewer(id command.ConnID, number command.ChannelID) (*channel, *command.Error) {
 	if ch := m.channel(id, number); ch != nil {
 		return ch, nil
 	}
-	return nil, refuse(Forced, "the connection has been closed")
+	return nil, command.Refuse(command.Forced, "the connection has been closed")
 }
 
 // Peek returns up to count of a queue's ready messages, from a place on.
 // 0 is the start, and an empty page the end.
-func (m *Machine) Peek(id ConnID, channel ChannelID, name string, from queue.Place, count int) (page []Peeked, err *Error) {
+func (m *Machine) Peek(id command.ConnID, channel command.ChannelID, name string, from queue.Place, count int) (page []Peeked, err *command.Error) {
 	ch, err := m.viewer(id, channel)
 	if err != nil {
 		return nil, err
@@ -55,7 +56,7 @@ func (m *Machine) Peek(id ConnID, channel ChannelID, name string, from queue.Pla
 }
 
 // delayLine returns the messages that wait at a queue or an exchange, and their owner.
-func (ch *channel) delayLine(name string, isExchange bool) (*delay.Line, stored, *Error) {
+func (ch *channel) delayLine(name string, isExchange bool) (*delay.Line, stored, *command.Error) {
 	if !isExchange {
 		q, err := ch.queueFor(access.Read, name)
 		if err != nil {
@@ -71,14 +72,14 @@ func (ch *channel) delayLine(name string, isExchange bool) (*delay.Line, stored,
 		return nil, nil, err
 	}
 	if x.delayed == nil {
-		return nil, nil, refuse(PreconditionFailed, "%s is not of type %s", x, delayedType)
+		return nil, nil, command.Refuse(command.PreconditionFailed, "%s is not of type %s", x, delayedType)
 	}
 	return x.delayed, x, nil
 }
 
 // Delayed returns up to count of the messages that wait at a queue or an exchange,
 // from a ticket on. The zero ticket is the start.
-func (m *Machine) Delayed(id ConnID, channel ChannelID, name string, isExchange bool, from delay.Ticket, count int) ([]delay.Waiting, *Error) {
+func (m *Machine) Delayed(id command.ConnID, channel command.ChannelID, name string, isExchange bool, from delay.Ticket, count int) ([]delay.Waiting, *command.Error) {
 	ch, err := m.viewer(id, channel)
 	if err != nil {
 		return nil, err
@@ -104,7 +105,7 @@ type Explanation struct {
 }
 
 // Explain routes a message by its Exchange and keys, and stores nothing.
-func (m *Machine) Explain(vhost string, msg *message.Message) (*Explanation, *Error) {
+func (m *Machine) Explain(vhost string, msg *message.Message) (*Explanation, *command.Error) {
 	x, err := m.findExchange(vhost, msg.Exchange)
 	if err != nil {
 		return nil, err

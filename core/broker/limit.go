@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // maxName is the longest name of anything, in bytes.
@@ -39,28 +40,28 @@ func (l Limits) reached(name string, count int) bool {
 	return ok && int64(count) >= limit
 }
 
-func (c *SetLimit) administer(m *Machine) (Reply, *Error) {
+func (m *Machine) setLimit(c *command.SetLimit) (command.Reply, *command.Error) {
 	if c.User != "" {
 		u, err := m.user(c.User)
 		if err != nil {
-			return Reply{}, err
+			return command.Reply{}, err
 		}
-		return c.set(m, u, &u.Limits, MaxConnections, MaxChannels)
+		return m.putLimit(c, u, &u.Limits, command.MaxConnections, command.MaxChannels)
 	}
 	v, err := m.vhost(c.VHost)
 	if err != nil {
-		return Reply{}, err
+		return command.Reply{}, err
 	}
-	return c.set(m, v, &v.limits, MaxConnections, MaxQueues)
+	return m.putLimit(c, v, &v.limits, command.MaxConnections, command.MaxQueues)
 }
 
-func (c *SetLimit) set(m *Machine, owner stored, limits *Limits, known ...string) (Reply, *Error) {
+func (m *Machine) putLimit(c *command.SetLimit, owner stored, limits *Limits, known ...string) (command.Reply, *command.Error) {
 	if !slices.Contains(known, c.Name) {
-		return Reply{}, refuse(PreconditionFailed, "'%s' is not one of the limits %s", c.Name, strings.Join(known, ", "))
+		return command.Reply{}, command.Refuse(command.PreconditionFailed, "'%s' is not one of the limits %s", c.Name, strings.Join(known, ", "))
 	}
 	*limits = limits.with(c.Name, c.Value)
 	m.changed(owner, true)
-	return Reply{}, nil
+	return command.Reply{}, nil
 }
 
 // usage counts what the clients with one user name have open.
@@ -84,22 +85,22 @@ func (m *Machine) limitsOf(user string) Limits {
 	return account.Limits
 }
 
-func (m *Machine) roomForConnection(o *OpenConnection, v *vhost) *Error {
+func (m *Machine) roomForConnection(o *command.OpenConnection, v *vhost) *command.Error {
 	switch own := m.limitsOf(o.User); {
 	case o.Protocol == 0:
-	case v.limits.reached(MaxConnections, v.connections):
-		return refuse(NotAllowed, "access to vhost '%s' refused for user '%s': connection limit (%d) is reached",
-			v.Name, o.User, v.limits[MaxConnections])
-	case own.reached(MaxConnections, m.usage[o.User].connections):
-		return refuse(NotAllowed, "connection refused for user '%s': user connection limit (%d) is reached", o.User, own[MaxConnections])
+	case v.limits.reached(command.MaxConnections, v.connections):
+		return command.Refuse(command.NotAllowed, "access to vhost '%s' refused for user '%s': connection limit (%d) is reached",
+			v.Name, o.User, v.limits[command.MaxConnections])
+	case own.reached(command.MaxConnections, m.usage[o.User].connections):
+		return command.Refuse(command.NotAllowed, "connection refused for user '%s': user connection limit (%d) is reached", o.User, own[command.MaxConnections])
 	}
 	return nil
 }
 
-func (m *Machine) roomForChannel(c *connection) *Error {
-	if own := m.limitsOf(c.opened.User); c.opened.Protocol != 0 && own.reached(MaxChannels, m.usage[c.opened.User].channels) {
-		return refuse(NotAllowed, "number of channels opened for user '%s' has reached the maximum allowed user limit of (%d)",
-			c.opened.User, own[MaxChannels])
+func (m *Machine) roomForChannel(c *connection) *command.Error {
+	if own := m.limitsOf(c.opened.User); c.opened.Protocol != 0 && own.reached(command.MaxChannels, m.usage[c.opened.User].channels) {
+		return command.Refuse(command.NotAllowed, "number of channels opened for user '%s' has reached the maximum allowed user limit of (%d)",
+			c.opened.User, own[command.MaxChannels])
 	}
 	return nil
 }

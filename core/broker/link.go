@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/store"
@@ -16,15 +17,15 @@ const maxLinks = 1_000_000
 // A link is the part of a channel that can outlast its connection. While it is
 // suspended, the channel has no consumer and belongs to its virtual host's nobody.
 type link struct {
-	spec        Attach
+	spec        command.Attach
 	vhost, user string
-	receipts    map[string]Verdict
+	receipts    map[string]command.Verdict
 	// The cursor of a consumer that browsed, and the id of its queue.
 	cursor  *queue.Cursor
 	browsed uint64
 	// A suspended link waits for the end of a connection or of one of its
 	// sessions, or else lasts until a time.
-	awaits ConnID
+	awaits command.ConnID
 	until  message.Millis
 }
 
@@ -38,20 +39,20 @@ func (l *link) name() linkName {
 	return linkName{l.user, l.spec.Container, l.spec.Name, l.spec.Publishes}
 }
 
-func (l *link) sortedReceipts() (list []Receipt) {
+func (l *link) sortedReceipts() (list []command.Receipt) {
 	for _, key := range slices.Sorted(maps.Keys(l.receipts)) {
-		list = append(list, Receipt{key, l.receipts[key]})
+		list = append(list, command.Receipt{Key: key, Verdict: l.receipts[key]})
 	}
 	return list
 }
 
 func (l *link) walk(w *codec.Walker) {
 	w.Record(func() {
-		w.Record(func() { l.spec.walk(w) })
+		w.Record(func() { l.spec.Walk(w) })
 		w.String(&l.vhost)
 		w.String(&l.user)
 		receipts := l.sortedReceipts()
-		codec.List(w, &receipts, func(r *Receipt) {
+		codec.List(w, &receipts, func(r *command.Receipt) {
 			w.String(&r.Key)
 			if codec.Uint(w, &r.Verdict); w.Reading() {
 				l.setReceipt(r.Key, r.Verdict)
@@ -64,9 +65,9 @@ func (l *link) walk(w *codec.Walker) {
 	})
 }
 
-func (l *link) setReceipt(key string, v Verdict) {
+func (l *link) setReceipt(key string, v command.Verdict) {
 	if l.receipts == nil {
-		l.receipts = map[string]Verdict{}
+		l.receipts = map[string]command.Verdict{}
 	}
 	l.receipts[key] = v
 }
@@ -105,12 +106,12 @@ func (m *Machine) park(ch *channel) []*queueState {
 		return nil
 	}
 	left := m.detach(ch)
-	if l.spec.Expiry == ExpireWithSession || l.spec.Expiry == ExpireWithConnection {
+	if l.spec.Expiry == command.ExpireWithSession || l.spec.Expiry == command.ExpireWithConnection {
 		l.awaits = ch.conn.id
 	}
 	ch.conn, ch.resend, l.until = ch.conn.vhost.nobody, nil, message.Never
 	m.register(ch)
-	if m.touch(ch); l.spec.Expiry == ExpireOnDetach {
+	if m.touch(ch); l.spec.Expiry == command.ExpireOnDetach {
 		m.startExpiry(ch)
 	}
 	return left
@@ -127,27 +128,27 @@ func (m *Machine) startExpiry(ch *channel) {
 	}
 }
 
-func (c *EndSession) applyFor(m *Machine, id ConnID) {
+func (m *Machine) endSession(id command.ConnID, c *command.EndSession) {
 	if conn := m.conns[id]; conn != nil {
 		for _, ch := range inOrder(conn.suspended) {
-			if spec := &ch.link.spec; spec.Expiry == ExpireWithSession && spec.Session == c.Session {
+			if spec := &ch.link.spec; spec.Expiry == command.ExpireWithSession && spec.Session == c.Session {
 				m.startExpiry(ch)
 			}
 		}
 	}
 }
 
-func (c *Attach) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) attach(ch *channel, c *command.Attach) *command.Error {
 	if ch.link != nil || ch.lastTag > 0 || len(ch.consumers) > 0 {
-		return refuse(PreconditionFailed, "link '%s' needs a new channel", c.Name)
+		return command.Refuse(command.PreconditionFailed, "link '%s' needs a new channel", c.Name)
 	}
 	conn := ch.conn
 	l := &link{spec: *c, vhost: conn.vhost.Name, user: conn.opened.User}
-	l.spec.On, l.spec.Durable = On{}, c.Durable && c.Recoverable
+	l.spec.On, l.spec.Durable = command.On{}, c.Durable && c.Recoverable
 	if c.Recoverable && len(conn.vhost.links) >= maxLinks && conn.vhost.links[l.name()] == nil {
-		return refuse(LimitExceeded, "vhost '%s' has %d links, and keeps no more for resuming", l.vhost, maxLinks)
+		return command.Refuse(command.LimitExceeded, "vhost '%s' has %d links, and keeps no more for resuming", l.vhost, maxLinks)
 	}
-	var state *LinkState
+	var state *command.LinkState
 	if old := conn.vhost.links[l.name()]; old != nil {
 		if state = m.takeOver(old, ch, l); ch.gone {
 			return nil
@@ -161,17 +162,17 @@ func (c *Attach) apply(m *Machine, ch *channel) *Error {
 		conn.durable = true
 		m.changed(conn, true)
 	}
-	m.reply(ch, c.On, Reply{Link: state})
+	m.reply(ch, c.On, command.Reply{Link: state})
 	return nil
 }
 
 // takeOver closes the channel that has l's name, and moves what it kept to ch and l.
-func (m *Machine) takeOver(old, ch *channel, l *link) *LinkState {
+func (m *Machine) takeOver(old, ch *channel, l *link) *command.LinkState {
 	if !old.suspended() {
-		err := refuse(Stolen, "link '%s' has been attached again by container '%s'", l.spec.Name, l.spec.Container)
-		m.tell(old, Effect{Kind: Failed, Reply: &Reply{Err: err}})
-		if old.link.spec.Expiry == ExpireOnDetach {
-			old.link.spec.Expiry = ExpireNever // the link is not left detached
+		err := command.Refuse(command.Stolen, "link '%s' has been attached again by container '%s'", l.spec.Name, l.spec.Container)
+		m.tell(old, command.Effect{Kind: command.Failed, Reply: &command.Reply{Err: err}})
+		if old.link.spec.Expiry == command.ExpireOnDetach {
+			old.link.spec.Expiry = command.ExpireNever // the link is not left detached
 		}
 		m.suspend(old)
 	}
@@ -179,7 +180,7 @@ func (m *Machine) takeOver(old, ch *channel, l *link) *LinkState {
 	if old.gone || ch.gone || old.link.spec.Node != l.spec.Node {
 		return nil
 	}
-	state := &LinkState{LastTag: old.lastTag, Publishes: old.link.sortedReceipts()}
+	state := &command.LinkState{LastTag: old.lastTag, Publishes: old.link.sortedReceipts()}
 	l.receipts, l.cursor, l.browsed = old.link.receipts, old.link.cursor, old.link.browsed
 	for d := range old.unsettled.between(0, old.lastTag) {
 		d.consumer = nil
@@ -201,8 +202,8 @@ func (ch *channel) onlyConsumer() *consumer {
 	return nil
 }
 
-func (c *ResumeDeliveries) apply(m *Machine, ch *channel) *Error {
-	known := make(map[uint64]*KnownDelivery, len(c.Known))
+func (m *Machine) resumeDeliveries(ch *channel, c *command.ResumeDeliveries) *command.Error {
+	known := make(map[uint64]*command.KnownDelivery, len(c.Known))
 	for i := range c.Known {
 		known[c.Known[i].Tag] = &c.Known[i]
 	}
@@ -216,7 +217,7 @@ func (c *ResumeDeliveries) apply(m *Machine, ch *channel) *Error {
 			}
 		case !c.Partial:
 			m.browseAgain(ch, d)
-			m.settle(ch, d, Release, nil)
+			m.settle(ch, d, command.Release, nil)
 		}
 	}
 	m.resume(ch)
@@ -231,8 +232,8 @@ func (m *Machine) browseAgain(ch *channel, d *delivery) {
 	}
 }
 
-func (c *FindLink) apply(m *Machine, ch *channel) *Error {
-	var r Reply
+func (m *Machine) findLink(ch *channel, c *command.FindLink) *command.Error {
+	var r command.Reply
 	if found := ch.conn.vhost.links[linkName{ch.conn.opened.User, c.Container, c.Name, c.Publishes}]; found != nil {
 		r.Name = found.link.spec.Terminus
 	}
@@ -255,7 +256,7 @@ func (m *Machine) resendDeliveries(ch *channel) {
 				sent, found = c.queue.ShowAgain(d.held.Position)
 			}
 			if !found {
-				m.settle(ch, d, Release, nil)
+				m.settle(ch, d, command.Release, nil)
 			}
 		}
 		e := m.send(ch, ch.resend[0], sent)
@@ -265,7 +266,7 @@ func (m *Machine) resendDeliveries(ch *channel) {
 	}
 }
 
-func (c *ResumePublishes) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) resumePublishes(ch *channel, c *command.ResumePublishes) *command.Error {
 	if l := ch.link; l != nil {
 		all := l.receipts
 		l.receipts = nil
@@ -279,7 +280,7 @@ func (c *ResumePublishes) apply(m *Machine, ch *channel) *Error {
 	return nil
 }
 
-func (c *Forget) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) forgetReceipts(ch *channel, c *command.Forget) *command.Error {
 	if ch.link != nil {
 		for _, key := range c.Keys {
 			delete(ch.link.receipts, key)
@@ -289,19 +290,19 @@ func (c *Forget) apply(m *Machine, ch *channel) *Error {
 	return nil
 }
 
-func (ch *channel) remembers(c *Publish) bool {
+func (ch *channel) remembers(c *command.Publish) bool {
 	return c.Link.Remember && ch.link != nil && ch.link.spec.Recoverable
 }
 
-func (ch *channel) roomToRemember(c *Publish) *Error {
+func (ch *channel) roomToRemember(c *command.Publish) *command.Error {
 	if ch.remembers(c) && len(ch.link.receipts) >= ch.maxUnsettled() {
-		return refuse(LimitExceeded, "link '%s' has %d unsettled publishes, which is the limit", ch.link.spec.Name, ch.maxUnsettled())
+		return command.Refuse(command.LimitExceeded, "link '%s' has %d unsettled publishes, which is the limit", ch.link.spec.Name, ch.maxUnsettled())
 	}
 	return nil
 }
 
 // remember keeps a publish's receipt, in the same write as the message.
-func (m *Machine) remember(ch *channel, c *Publish, confirm *Effect) {
+func (m *Machine) remember(ch *channel, c *command.Publish, confirm *command.Effect) {
 	if ch.remembers(c) {
 		ch.link.setReceipt(c.Link.Key, confirm.Verdict)
 		if m.touch(ch); ch.durable() {
@@ -310,12 +311,12 @@ func (m *Machine) remember(ch *channel, c *Publish, confirm *Effect) {
 	}
 }
 
-func (m *Machine) confirmAgain(ch *channel, c *Publish, confirm Effect) {
-	if confirm.Verdict = Unrouted; ch.link != nil && ch.link.receipts[c.Link.Key] != 0 {
+func (m *Machine) confirmAgain(ch *channel, c *command.Publish, confirm command.Effect) {
+	if confirm.Verdict = command.Unrouted; ch.link != nil && ch.link.receipts[c.Link.Key] != 0 {
 		confirm.Verdict = ch.link.receipts[c.Link.Key]
 	}
-	if confirm.Verdict == Refused {
-		confirm.Reply = &Reply{Ref: c.Ref, Err: refuse(QueueFull, "a queue was full when the message was first sent")}
+	if confirm.Verdict == command.Refused {
+		confirm.Reply = &command.Reply{Ref: c.Ref, Err: command.Refuse(command.QueueFull, "a queue was full when the message was first sent")}
 	}
 	if c.Tag != 0 {
 		m.tell(ch, confirm)

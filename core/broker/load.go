@@ -5,6 +5,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/store"
@@ -93,7 +94,7 @@ func (l *loader) loadUser(id uint64, w *codec.Walker) {
 func (l *loader) loadExchange(id uint64, w *codec.Walker) {
 	var (
 		vhost    string
-		declared DeclareExchange
+		declared command.DeclareExchange
 	)
 	walkDeclaration(w, &vhost, &declared)
 	x, err := newExchange(l.vhost(vhost), declared)
@@ -124,7 +125,7 @@ func (l *loader) loadBinding(id uint64, w *codec.Walker) {
 }
 
 func (l *loader) loadConnection(id uint64, w *codec.Walker) {
-	c := &connection{id: ConnID(id)}
+	c := &connection{id: command.ConnID(id)}
 	c.walk(w)
 	l.vhost(c.opened.VHost)
 	if !l.replicated {
@@ -140,7 +141,7 @@ func (l *loader) loadConnection(id uint64, w *codec.Walker) {
 func (l *loader) loadChannel(id uint64, w *codec.Walker) {
 	ch := &channel{object: object{id: id}}
 	var (
-		conn   ConnID
+		conn   command.ConnID
 		target uint64
 	)
 	ch.walk(w, &conn, &target)

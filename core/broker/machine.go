@@ -9,6 +9,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/store"
@@ -23,7 +24,7 @@ type Machine struct {
 	env      queue.Env
 	vhosts   map[string]*vhost
 	users    map[string]*user
-	conns    map[ConnID]*connection
+	conns    map[command.ConnID]*connection
 	nodes    []Node
 	turn     uint64 // rises with each delivery, to order consumers
 	counters Counters
@@ -37,7 +38,7 @@ type Machine struct {
 	replicated bool
 
 	// These last for one command.
-	effects []Effect
+	effects []command.Effect
 	awake   []*queueState
 	route   route
 }
@@ -47,7 +48,7 @@ func newMachine(s store.Store, inspect message.Inspector) *Machine {
 		env:        queue.Env{Store: s, Inspect: inspect},
 		vhosts:     map[string]*vhost{},
 		users:      map[string]*user{},
-		conns:      map[ConnID]*connection{},
+		conns:      map[command.ConnID]*connection{},
 		usage:      map[string]usage{},
 		allRights:  allRights(),
 		timers:     newTimers(),
@@ -73,89 +74,6 @@ func (m *Machine) walk(w *codec.Walker) {
 	codec.Uint(w, &m.counters.DeadLetterCycles)
 	codec.Uint(w, &m.counters.DeadLettersUnrouted)
 	codec.Uint(w, &m.counters.DelayedUnrouted)
-}
-
-// A channelCommand is addressed to an open channel, and may be refused.
-type channelCommand interface {
-	address() *On
-	apply(m *Machine, ch *channel) *Error
-}
-
-func (o *On) address() *On { return o }
-
-// A generalCommand needs no channel, and sees to its own refusals.
-type generalCommand interface {
-	applyFor(m *Machine, id ConnID)
-}
-
-// Apply carries out a batch, and appends the resulting work to dst. Machine time
-// is the later of now and what it was.
-func (m *Machine) Apply(now message.Millis, b Batch, dst []Effect) []Effect {
-	m.env.Now, m.effects = max(m.env.Now, now), dst
-	var ch *channel
-	for _, command := range b.Commands {
-		m.env.Steps = stepsPerCommand
-		switch c := command.(type) {
-		case *Publish: // spares the commonest command a look-up of its interface
-			ch = m.applyOn(b.Conn, ch, c)
-		case generalCommand:
-			c.applyFor(m, b.Conn)
-		case channelCommand:
-			ch = m.applyOn(b.Conn, ch, c)
-		case AdminCommand:
-			r, err := c.administer(m)
-			r.Err = err
-			m.answer(b.Conn, 0, r)
-		}
-		m.serveAwake()
-	}
-	dst, m.effects = m.effects, nil
-	return dst
-}
-
-// applyOn returns the command's channel, which is likely to be the next one's too.
-func (m *Machine) applyOn(id ConnID, ch *channel, c channelCommand) *channel {
-	on := c.address()
-	if ch == nil || ch.number != on.Channel || ch.gone || ch.suspended() {
-		if ch = m.channel(id, on.Channel); ch == nil {
-			return nil
-		}
-	}
-	if err := c.apply(m, ch); err != nil {
-		m.fail(ch, *on, err)
-	}
-	return ch
-}
-
-func (m *Machine) fail(ch *channel, on On, err *Error) {
-	if !on.Soft {
-		m.closeChannel(ch)
-	}
-	m.tell(ch, Effect{Kind: Failed, Reply: &Reply{Ref: on.Ref, Err: err}})
-}
-
-func (m *Machine) reply(ch *channel, on On, r Reply) {
-	r.Ref = on.Ref
-	m.tell(ch, Effect{Kind: Replied, Reply: &r})
-}
-
-// tell emits an effect that may reveal any change so far, and so waits for all.
-func (m *Machine) tell(ch *channel, e Effect) {
-	e.After = m.barrier()
-	m.emit(ch, e)
-}
-
-func (m *Machine) emit(ch *channel, e Effect) {
-	e.Conn, e.Channel = ch.conn.id, ch.number
-	m.effects = append(m.effects, e)
-}
-
-// barrier is the epoch by which every durable change so far is on disk.
-func (m *Machine) barrier() store.Epoch {
-	if m.Unsaved() {
-		return m.env.Store.Open()
-	}
-	return m.env.Store.Latest()
 }
 
 // An object is a part of the state that has a record of its own.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -22,7 +22,7 @@ type modelMessage struct {
 }
 
 type modelConsumer struct {
-	channel            broker.ChannelID
+	channel            command.ChannelID
 	queue              *modelQueue
 	prefetch, priority int
 	noAck, onlyRed     bool
@@ -58,7 +58,7 @@ type model struct {
 }
 
 type modelDelivery struct {
-	channel           broker.ChannelID
+	channel           command.ChannelID
 	tag, n, failures  int
 	redelivered, open bool // open: a crash leaves the flag to the broker
 }
@@ -101,22 +101,22 @@ func (w *model) enqueue(q *modelQueue, m modelMessage, ttl message.Millis) {
 	q.messages, q.seen[m.key] = append(q.messages, &m), w.now+modelWindow
 }
 
-func (w *model) settle(c *modelConsumer, tag int, outcome broker.Outcome) {
+func (w *model) settle(c *modelConsumer, tag int, outcome command.Outcome) {
 	m, q := c.held[tag], c.queue
 	if delete(c.held, tag); q.stream {
 		return
 	}
-	if m.holder = nil; outcome == broker.Return || outcome == broker.Fail {
+	if m.holder = nil; outcome == command.Return || outcome == command.Fail {
 		m.failures++
 	}
 	switch {
-	case outcome == broker.Accept:
+	case outcome == command.Accept:
 		q.remove(m)
-	case outcome == broker.Reject:
+	case outcome == command.Reject:
 		w.kill(q, m, "rejected")
 	case m.failures > q.maxFailures:
 		w.kill(q, m, "delivery_limit")
-	case outcome == broker.Fail:
+	case outcome == command.Fail:
 		m.due = min(w.now+q.retry*message.Millis(min(m.failures, 3)), m.expires.Add(1))
 	}
 }

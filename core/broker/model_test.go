@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -25,9 +25,9 @@ type modelRun struct {
 	patterns  map[*modelQueue]string
 	consumers []*modelConsumer
 	delayed   []modelPublish
-	effects   []broker.Effect
-	conn      broker.ConnID
-	channels  broker.ChannelID
+	effects   []command.Effect
+	conn      command.ConnID
+	channels  command.ChannelID
 	serial    int
 }
 
@@ -38,38 +38,38 @@ type modelPublish struct {
 	at         message.Millis
 }
 
-var modelOn = broker.On{Channel: 1, Soft: true}
+var modelOn = command.On{Channel: 1, Soft: true}
 
-func (r *modelRun) send(commands ...broker.Command) []broker.Effect {
-	effects := r.node.apply(r.now, broker.Batch{Conn: r.conn, Commands: commands})
+func (r *modelRun) send(commands ...command.Command) []command.Effect {
+	effects := r.node.apply(r.now, command.Batch{Conn: r.conn, Commands: commands})
 	r.effects = append(r.effects, effects...)
 	return effects
 }
 
-func (r *modelRun) must(command broker.Command) *broker.Reply {
+func (r *modelRun) must(cmd command.Command) *command.Reply {
 	r.Helper()
-	reply := r.send(command)[0].Reply
+	reply := r.send(cmd)[0].Reply
 	if reply.Err != nil {
-		r.Fatalf("%+v: %v", command, reply.Err)
+		r.Fatalf("%+v: %v", cmd, reply.Err)
 	}
 	return reply
 }
 
 func (r *modelRun) start() {
-	r.send(&broker.Restart{}, &broker.NodeUp{})
+	r.send(&command.Restart{}, &command.NodeUp{})
 	r.conn, r.channels = r.node.Incarnation("").Conn(1), 1
-	r.send(&broker.OpenConnection{VHost: "/", User: "guest"}, &broker.OpenChannel{Channel: 1})
+	r.send(&command.OpenConnection{VHost: "/", User: "guest"}, &command.OpenChannel{Channel: 1})
 }
 
 func (r *modelRun) declare() {
-	r.must(&broker.DeclareExchange{On: modelOn, Name: "later", Type: "x-delayed-message", Durable: true, Args: message.Table{{Name: "x-delayed-type", Value: "fanout"}}})
-	r.must(&broker.DeclareExchange{On: modelOn, Name: "t", Type: "topic", Durable: true, Args: message.Table{{Name: "alternate-exchange", Value: "amq.fanout"}}})
-	r.must(&broker.Bind{On: modelOn, Source: "later", Destination: "t", ToExchange: true})
-	r.must(&broker.DeclareQueue{On: modelOn, Name: "dead", Durable: true})
+	r.must(&command.DeclareExchange{On: modelOn, Name: "later", Type: "x-delayed-message", Durable: true, Args: message.Table{{Name: "x-delayed-type", Value: "fanout"}}})
+	r.must(&command.DeclareExchange{On: modelOn, Name: "t", Type: "topic", Durable: true, Args: message.Table{{Name: "alternate-exchange", Value: "amq.fanout"}}})
+	r.must(&command.Bind{On: modelOn, Source: "later", Destination: "t", ToExchange: true})
+	r.must(&command.DeclareQueue{On: modelOn, Name: "dead", Durable: true})
 	for _, name := range []string{"a", "b", "c", "last"} {
 		q, args := r.randomQueue(name)
-		r.must(&broker.DeclareQueue{On: modelOn, Name: name, Durable: true, Args: args})
-		bind := &broker.Bind{On: modelOn, Source: "amq.fanout", Destination: name}
+		r.must(&command.DeclareQueue{On: modelOn, Name: name, Durable: true, Args: args})
+		bind := &command.Bind{On: modelOn, Source: "amq.fanout", Destination: name}
 		if r.queues = append(r.queues, q); name != "last" {
 			bind.Source, bind.Key = "t", pick(r.dice, "p.*", "*.u", "p.v", "q.u")
 			r.patterns[q] = bind.Key
@@ -112,7 +112,7 @@ func (r *modelRun) randomQueue(name string) (*modelQueue, message.Table) {
 	return q, args.With("x-message-groups", q.groups).With("x-single-active-consumer", q.singleActive)
 }
 
-func (r *modelRun) randomPublish() (modelPublish, *broker.Publish) {
+func (r *modelRun) randomPublish() (modelPublish, *command.Publish) {
 	r.serial++
 	p := modelPublish{ttl: modelNoLimit, modelMessage: modelMessage{
 		n: r.serial, priority: r.IntN(5), red: r.oneIn(2), durable: !r.oneIn(3), group: pick(r.dice, "", "g", "h", "i"), key: pick(r.dice, "", "", "k", "l"),
@@ -136,7 +136,7 @@ func (r *modelRun) randomPublish() (modelPublish, *broker.Publish) {
 		p.ttl = message.Millis(r.IntN(30))
 		m.TTL = p.ttl
 	}
-	return p, &broker.Publish{On: modelOn, Tag: uint64(p.n), Message: m}
+	return p, &command.Publish{On: modelOn, Tag: uint64(p.n), Message: m}
 }
 
 func (r *modelRun) targets(p modelPublish) (queues []*modelQueue) {
@@ -167,34 +167,34 @@ func (r *modelRun) accept(p modelPublish) {
 }
 
 func (r *modelRun) publish() {
-	p, command := r.randomPublish()
-	want := broker.Stored
+	p, cmd := r.randomPublish()
+	want := command.Stored
 	if p.delay > 0 {
 		r.accept(p)
 	} else {
 		for _, q := range r.targets(p) {
 			if !r.refuses(q, 1) {
 				r.enqueue(q, p.modelMessage, p.ttl)
-			} else if want = broker.Refused; q.overflow == "reject-publish-dlx" {
+			} else if want = command.Refused; q.overflow == "reject-publish-dlx" {
 				r.kill(q, &p.modelMessage, "maxlen")
 			}
 		}
 	}
-	if got := r.send(command)[0]; got.Verdict != want {
+	if got := r.send(cmd)[0]; got.Verdict != want {
 		r.Fatalf("message %d has verdict %d, want %d", p.n, got.Verdict, want)
 	}
 }
 
 // transact settles a delivery and publishes a message, and commits or rolls back.
-func (r *modelRun) transact(c *modelConsumer, tag int, outcome broker.Outcome) {
-	r.send(&broker.Settle{On: broker.On{Channel: c.channel}, First: uint64(tag), Last: uint64(tag), Outcome: outcome, Txn: 1})
+func (r *modelRun) transact(c *modelConsumer, tag int, outcome command.Outcome) {
+	r.send(&command.Settle{On: command.On{Channel: c.channel}, First: uint64(tag), Last: uint64(tag), Outcome: outcome, Txn: 1})
 	if r.oneIn(3) {
-		r.must(&broker.Rollback{On: modelOn, Txn: 1})
+		r.must(&command.Rollback{On: modelOn, Txn: 1})
 		return
 	}
-	p, command := r.randomPublish()
+	p, cmd := r.randomPublish()
 	refused := p.delay == 0 && slices.ContainsFunc(r.targets(p), func(q *modelQueue) bool { return r.refuses(q, 1) })
-	if got := r.send(&broker.Commit{On: modelOn, Txn: 1, Publishes: []*broker.Publish{command}})[0]; refused != (got.Kind == broker.Failed) {
+	if got := r.send(&command.Commit{On: modelOn, Txn: 1, Publishes: []*command.Publish{cmd}})[0]; refused != (got.Kind == command.Failed) {
 		r.Fatalf("the commit was answered with %+v, and the model says refused: %v", got.Reply, refused)
 	}
 	if !refused {
@@ -210,51 +210,51 @@ func (r *modelRun) consume(q *modelQueue) {
 		channel: r.channels, queue: q, prefetch: r.IntN(4), priority: r.IntN(2), noAck: r.oneIn(6),
 		onlyRed: !q.groups && r.oneIn(4), turn: r.turn, held: map[int]*modelMessage{},
 	}
-	command := &broker.Consume{
-		On: broker.On{Channel: c.channel}, Queue: q.name, Consumer: "c", NoAck: c.noAck, Prefetch: uint32(c.prefetch),
+	cmd := &command.Consume{
+		On: command.On{Channel: c.channel}, Queue: q.name, Consumer: "c", NoAck: c.noAck, Prefetch: uint32(c.prefetch),
 		Args: message.Table{{Name: "x-priority", Value: int64(c.priority)}},
 	}
 	if c.onlyRed {
-		command.Filter.JMS = "red"
+		cmd.Filter.JMS = "red"
 	}
 	if q.stream {
 		c.offset = r.IntN(len(q.messages) + 1)
-		command.Args = command.Args.With("x-stream-offset", int64(c.offset))
+		cmd.Args = cmd.Args.With("x-stream-offset", int64(c.offset))
 	}
 	q.consumers, r.consumers = append(q.consumers, c), append(r.consumers, c)
-	r.send(&broker.OpenChannel{Channel: c.channel}, &broker.Grant{Channel: c.channel, Bytes: 1 << 31})
-	r.must(command)
+	r.send(&command.OpenChannel{Channel: c.channel}, &command.Grant{Channel: c.channel, Bytes: 1 << 31})
+	r.must(cmd)
 }
 
 func (r *modelRun) leave(c *modelConsumer) {
 	is := func(other *modelConsumer) bool { return other == c }
 	r.consumers, c.queue.consumers = slices.DeleteFunc(r.consumers, is), slices.DeleteFunc(c.queue.consumers, is)
 	for tag := range c.held {
-		r.settle(c, tag, broker.Fail)
+		r.settle(c, tag, command.Fail)
 	}
 }
 
 func (r *modelRun) useConsumer(c *modelConsumer) {
 	if r.oneIn(12) {
 		r.leave(c)
-		r.must(&broker.CloseChannel{On: broker.On{Channel: c.channel}})
+		r.must(&command.CloseChannel{On: command.On{Channel: c.channel}})
 		return
 	}
 	if len(c.held) == 0 {
 		return
 	}
-	tag, outcome := pick(r.dice, slices.Sorted(maps.Keys(c.held))...), broker.Outcome(1+r.IntN(5))
+	tag, outcome := pick(r.dice, slices.Sorted(maps.Keys(c.held))...), command.Outcome(1+r.IntN(5))
 	if r.oneIn(5) {
 		r.transact(c, tag, outcome)
 		return
 	}
 	r.settle(c, tag, outcome)
-	r.send(&broker.Settle{On: broker.On{Channel: c.channel}, First: uint64(tag), Last: uint64(tag), Outcome: outcome, Strict: true})
+	r.send(&command.Settle{On: command.On{Channel: c.channel}, First: uint64(tag), Last: uint64(tag), Outcome: outcome, Strict: true})
 }
 
 func (r *modelRun) tick() {
 	for deadline, ok := r.node.Deadline(); ok && deadline <= r.now; deadline, ok = r.node.Deadline() {
-		r.send(&broker.Tick{})
+		r.send(&command.Tick{})
 	}
 }
 
@@ -286,12 +286,12 @@ func (r *modelRun) restart() {
 		}
 	}
 	if !crash {
-		r.send(&broker.Shutdown{})
+		r.send(&command.Shutdown{})
 	}
 	r.node.reload()
 	r.start()
 	r.tick()
-	r.send(&broker.PurgeQueue{On: modelOn, Name: "dead"})
+	r.send(&command.PurgeQueue{On: modelOn, Name: "dead"})
 	for _, q := range r.queues {
 		r.serve(q)
 	}
@@ -312,7 +312,7 @@ func (r *modelRun) step() {
 	case n < 955 && !q.stream:
 		before := len(q.messages)
 		q.messages = slices.DeleteFunc(q.messages, func(m *modelMessage) bool { return m.holder == nil })
-		if got := r.must(&broker.PurgeQueue{On: modelOn, Name: q.name}).Messages; got != uint64(before-len(q.messages)) {
+		if got := r.must(&command.PurgeQueue{On: modelOn, Name: q.name}).Messages; got != uint64(before-len(q.messages)) {
 			r.Fatalf("purged %d messages of %s, want %d", got, q.name, before-len(q.messages))
 		}
 	case n < 960:
@@ -331,8 +331,8 @@ func (r *modelRun) compare() {
 	for _, q := range r.queues {
 		r.serve(q)
 	}
-	delivered := slices.DeleteFunc(r.effects, func(e broker.Effect) bool { return e.Kind != broker.Delivered })
-	slices.SortStableFunc(delivered, func(a, b broker.Effect) int { return cmp.Compare(a.Channel, b.Channel) })
+	delivered := slices.DeleteFunc(r.effects, func(e command.Effect) bool { return e.Kind != command.Delivered })
+	slices.SortStableFunc(delivered, func(a, b command.Effect) int { return cmp.Compare(a.Channel, b.Channel) })
 	slices.SortStableFunc(r.deliveries, func(a, b modelDelivery) int { return cmp.Compare(a.channel, b.channel) })
 	var got, want, deaths []string
 	for i, e := range delivered {
@@ -347,7 +347,7 @@ func (r *modelRun) compare() {
 	}
 	sameLists(r, "the deliveries", got, want)
 
-	for get := (&broker.Get{On: modelOn, Queue: "dead", NoAck: true}); ; {
+	for get := (&command.Get{On: modelOn, Queue: "dead", NoAck: true}); ; {
 		m := r.send(get)[0].Message
 		if m == nil {
 			break
@@ -357,7 +357,7 @@ func (r *modelRun) compare() {
 	sameLists(r, "the dead letters", slices.Sorted(slices.Values(deaths)), slices.Sorted(slices.Values(r.deaths)))
 
 	for _, q := range r.queues {
-		reply := r.must(&broker.DeclareQueue{On: modelOn, Name: q.name, Passive: true})
+		reply := r.must(&command.DeclareQueue{On: modelOn, Name: q.name, Passive: true})
 		if want := len(q.ready(r.now)); reply.Messages != uint64(want) || reply.Consumers != uint64(len(q.consumers)) {
 			r.Fatalf("%s has %+v, want %d messages and %d consumers", q.name, reply, want, len(q.consumers))
 		}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/store"
 )
@@ -11,7 +12,7 @@ import (
 // A Node is the latest start of one node. A standalone node has no name.
 type Node struct {
 	Name        string
-	Incarnation Incarnation
+	Incarnation command.Incarnation
 	Up          bool
 	// Alarm says what the node is short of.
 	Alarm string
@@ -28,23 +29,23 @@ func (n *Node) walk(w *codec.Walker) {
 func (m *Machine) Nodes() []Node { return slices.Clone(m.nodes) }
 
 // Incarnation returns a node's incarnation, or 0 if it is down.
-func (m *Machine) Incarnation(node string) Incarnation {
+func (m *Machine) Incarnation(node string) command.Incarnation {
 	if i := slices.IndexFunc(m.nodes, func(n Node) bool { return n.Up && n.Name == node }); i >= 0 {
 		return m.nodes[i].Incarnation
 	}
 	return 0
 }
 
-func (m *Machine) findUp(incarnation Incarnation) int {
+func (m *Machine) findUp(incarnation command.Incarnation) int {
 	return slices.IndexFunc(m.nodes, func(n Node) bool { return n.Up && n.Incarnation == incarnation })
 }
 
-func (c *NodeUp) applyFor(m *Machine, _ ConnID) {
-	next := Incarnation(1)
+func (m *Machine) nodeUp(c *command.NodeUp) {
+	next := command.Incarnation(1)
 	if n := len(m.nodes); n > 0 {
 		next += m.nodes[n-1].Incarnation
 	} else {
-		m.addVHost(VHost{Name: DefaultVHost, Description: "Default virtual host"})
+		m.addVHost(command.VHost{Name: DefaultVHost, Description: "Default virtual host"})
 		m.addDefaultUser()
 	}
 	m.endIncarnation(m.Incarnation(c.Node))
@@ -53,9 +54,9 @@ func (c *NodeUp) applyFor(m *Machine, _ ConnID) {
 	store.Keep(m.env.Store, true, store.Machine.Key(), m.walk)
 }
 
-func (c *NodeDown) applyFor(m *Machine, _ ConnID) { m.endIncarnation(c.Incarnation) }
+func (m *Machine) nodeDown(c *command.NodeDown) { m.endIncarnation(c.Incarnation) }
 
-func (m *Machine) endIncarnation(incarnation Incarnation) {
+func (m *Machine) endIncarnation(incarnation command.Incarnation) {
 	i := m.findUp(incarnation)
 	if i < 0 {
 		return
@@ -76,8 +77,8 @@ func (m *Machine) endIncarnation(incarnation Incarnation) {
 func (c *connection) keepUnseen() {
 	for _, ch := range c.channels {
 		for d := range ch.unsettled.between(0, ch.lastTag) {
-			if d.abandon == Accept || d.abandon == Reject {
-				d.abandon = Fail
+			if d.abandon == command.Accept || d.abandon == command.Reject {
+				d.abandon = command.Fail
 			}
 		}
 	}
@@ -93,7 +94,7 @@ func (m *Machine) Alarm() string {
 	return ""
 }
 
-func (c *Alarm) applyFor(m *Machine, _ ConnID) {
+func (m *Machine) raiseAlarm(c *command.Alarm) {
 	if i := m.findUp(m.Incarnation(c.Node)); i >= 0 {
 		m.setAlarm(i, c.Reason)
 	}
@@ -105,7 +106,7 @@ func (m *Machine) setAlarm(node int, reason string) {
 		return
 	}
 	for _, conn := range inOrder(m.conns) {
-		m.effects = append(m.effects, Effect{Conn: conn.id, Kind: Blocked, Reply: &Reply{Name: m.Alarm()}})
+		m.effects = append(m.effects, command.Effect{Conn: conn.id, Kind: command.Blocked, Reply: &command.Reply{Name: m.Alarm()}})
 	}
 }
 
@@ -117,7 +118,7 @@ func (m *Machine) eachQueue(visit func(*queueState)) {
 	}
 }
 
-func (*Restart) applyFor(m *Machine, _ ConnID) {
+func (m *Machine) restart() {
 	m.closeWatches(m.env.Now)
 	kept := map[*queueState][]queue.Held{} // by durable links
 	for _, v := range inOrder(m.vhosts) {
@@ -140,7 +141,7 @@ func (*Restart) applyFor(m *Machine, _ ConnID) {
 	}
 }
 
-func (*Shutdown) applyFor(m *Machine, _ ConnID) {
+func (m *Machine) shutdown() {
 	m.endIncarnation(m.Incarnation(""))
 	m.eachQueue(func(q *queueState) { q.Rest() })
 	m.closeWatches(0)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/tandemq/tandemq/core/access"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 )
@@ -20,7 +21,7 @@ func (c *connection) isOf(user string) bool {
 }
 
 // rightsOf returns nil if the client may not enter its virtual host.
-func (m *Machine) rightsOf(o *OpenConnection) *access.Rights {
+func (m *Machine) rightsOf(o *command.OpenConnection) *access.Rights {
 	switch {
 	case o.Trusted:
 		return m.allRights
@@ -37,8 +38,8 @@ func allRights() *access.Rights {
 	return rights
 }
 
-func vhostRefused(o *OpenConnection) *Error {
-	return refuse(NotAllowed, "access to vhost '%s' refused for user '%s'", o.VHost, o.User)
+func vhostRefused(o *command.OpenConnection) *command.Error {
+	return command.Refuse(command.NotAllowed, "access to vhost '%s' refused for user '%s'", o.VHost, o.User)
 }
 
 // enforceRights follows a change to a connection's permissions or token.
@@ -53,21 +54,21 @@ func (m *Machine) enforceRights(c *connection) {
 		ch.mayPublishTo = nil
 		for _, consumer := range inOrder(ch.consumers) {
 			if err := c.mayConsume(consumer.queue, &consumer.spec); err != nil && !ch.gone {
-				m.fail(ch, On{}, err)
+				m.fail(ch, command.On{}, err)
 			}
 		}
 	}
 }
 
-func (c *connection) may(a access.Action, kind, name string) *Error {
+func (c *connection) may(a access.Action, kind, name string) *command.Error {
 	if c.rights.Allows(a, name) {
 		return nil
 	}
-	return refuse(AccessRefused, "%s access to %s refused for user '%s'", a, c.vhost.describe(kind, name), c.opened.User)
+	return command.Refuse(command.AccessRefused, "%s access to %s refused for user '%s'", a, c.vhost.describe(kind, name), c.opened.User)
 }
 
 // mayUseQueue lets anyone have a direct reply-to address, which only its own channel can read.
-func (c *connection) mayUseQueue(a access.Action, name string) *Error {
+func (c *connection) mayUseQueue(a access.Action, name string) *command.Error {
 	if isReplyAddress(name) && a != access.Write {
 		return nil
 	}
@@ -75,7 +76,7 @@ func (c *connection) mayUseQueue(a access.Action, name string) *Error {
 }
 
 // mayConsume takes a subscription for what its client sees: a reader of the exchange.
-func (c *connection) mayConsume(q *queueState, spec *Consume) *Error {
+func (c *connection) mayConsume(q *queueState, spec *command.Consume) *command.Error {
 	err := c.mayUseQueue(access.Read, spec.Queue)
 	if spec.Discard {
 		for _, b := range q.bindings() {
@@ -86,7 +87,7 @@ func (c *connection) mayConsume(q *queueState, spec *Consume) *Error {
 }
 
 // mayDeadLetter treats a dead-letter exchange as one that the queue's readers publish to.
-func (c *connection) mayDeadLetter(from string, s *queue.Settings) *Error {
+func (c *connection) mayDeadLetter(from string, s *queue.Settings) *command.Error {
 	if !s.DeadLetters {
 		return nil
 	}
@@ -97,21 +98,21 @@ func (c *connection) mayDeadLetter(from string, s *queue.Settings) *Error {
 	return err
 }
 
-func (c *connection) mayUseExchange(a access.Action, name string) *Error {
+func (c *connection) mayUseExchange(a access.Action, name string) *command.Error {
 	return c.may(a, "exchange", cmp.Or(name, defaultExchangeName))
 }
 
-func (c *connection) mayUseKeys(a access.Action, x *exchangeState, keys ...string) *Error {
+func (c *connection) mayUseKeys(a access.Action, x *exchangeState, keys ...string) *command.Error {
 	for _, key := range keys {
 		if x.isTopic && !c.rights.AllowsKey(a, x.declared.Name, key) {
-			return refuse(AccessRefused, "%s access to topic '%s' in %s refused for user '%s'", a, key, x, c.opened.User)
+			return command.Refuse(command.AccessRefused, "%s access to topic '%s' in %s refused for user '%s'", a, key, x, c.opened.User)
 		}
 	}
 	return nil
 }
 
 // exchangeToPublish returns an exchange that the channel may publish to.
-func (ch *channel) exchangeToPublish(name string) (*exchangeState, *Error) {
+func (ch *channel) exchangeToPublish(name string) (*exchangeState, *command.Error) {
 	if x := ch.mayPublishTo; x != nil && x.declared.Name == name && !x.gone {
 		return x, nil
 	}
@@ -123,14 +124,14 @@ func (ch *channel) exchangeToPublish(name string) (*exchangeState, *Error) {
 		return nil, err
 	}
 	if x.declared.Internal {
-		return nil, refuse(AccessRefused, "cannot publish to internal %s", x)
+		return nil, command.Refuse(command.AccessRefused, "cannot publish to internal %s", x)
 	}
 	ch.mayPublishTo, ch.checksKeys = x, x.isTopic && ch.conn.rights.LimitsKeys(name)
 	return x, nil
 }
 
 // exchangeOf returns a message's exchange, if the channel may publish it with all its keys.
-func (ch *channel) exchangeOf(msg *message.Message) (*exchangeState, *Error) {
+func (ch *channel) exchangeOf(msg *message.Message) (*exchangeState, *command.Error) {
 	x, err := ch.exchangeToPublish(msg.Exchange)
 	if err != nil || !ch.checksKeys {
 		return x, err
@@ -143,14 +144,14 @@ func (ch *channel) exchangeOf(msg *message.Message) (*exchangeState, *Error) {
 }
 
 // queueFor returns a queue on which the channel may take an action.
-func (ch *channel) queueFor(a access.Action, name string) (*queueState, *Error) {
+func (ch *channel) queueFor(a access.Action, name string) (*queueState, *command.Error) {
 	if err := ch.conn.mayUseQueue(a, name); err != nil {
 		return nil, err
 	}
 	return ch.queue(name)
 }
 
-func (c *RenewToken) applyFor(m *Machine, id ConnID) {
+func (m *Machine) renewToken(id command.ConnID, c *command.RenewToken) {
 	if conn := m.conns[id]; conn != nil && conn.opened.Token != nil {
 		conn.opened.Token = &c.Token
 		m.changed(conn, false)
@@ -166,4 +167,6 @@ func (c *connection) deadline() message.Millis {
 	return c.opened.Token.Expires
 }
 
-func (c *connection) expire(m *Machine) { m.evict(c, refuse(Forced, "credential expired")) }
+func (c *connection) expire(m *Machine) {
+	m.evict(c, command.Refuse(command.Forced, "credential expired"))
+}

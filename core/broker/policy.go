@@ -1,27 +1,28 @@
 package broker
 
 import (
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/core/queue"
 )
 
-func (c *SetPolicy) administer(m *Machine) (Reply, *Error) {
+func (m *Machine) setPolicy(c *command.SetPolicy) (command.Reply, *command.Error) {
 	v, err := m.vhost(c.VHost)
 	if err != nil {
-		return Reply{}, err
+		return command.Reply{}, err
 	}
 	added := c.Policy
 	policies, found := replace(v.policies, &added, c.Remove, func(p *policy.Policy) bool { return p.Name == c.Name && p.Operator == c.Operator })
 	if c.Remove && !found {
-		return Reply{}, refuse(NotFound, "no %s", v.describe("policy", c.Name))
+		return command.Reply{}, command.Refuse(command.NotFound, "no %s", v.describe("policy", c.Name))
 	}
 	if !c.Remove {
 		if err := checkName("policy", c.Name); err != nil {
-			return Reply{}, err
+			return command.Reply{}, err
 		}
 		if err := added.Compile(); err != nil {
-			return Reply{}, refuse(PreconditionFailed, "%v", err)
+			return command.Reply{}, command.Refuse(command.PreconditionFailed, "%v", err)
 		}
 	}
 	v.policies = policies
@@ -38,7 +39,7 @@ func (c *SetPolicy) administer(m *Machine) (Reply, *Error) {
 			m.wake(q)
 		}
 	}
-	return Reply{Created: !found}, nil
+	return command.Reply{Created: !found}, nil
 }
 
 // choosePolicies returns the settings that result.

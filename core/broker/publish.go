@@ -3,6 +3,7 @@ package broker
 import (
 	"slices"
 
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
@@ -11,20 +12,20 @@ import (
 // stepsPerQueue lets each queue that a client publishes to stay within its limits.
 const stepsPerQueue = 2
 
-func (q *queueState) full() *Error {
-	err := refuse(QueueFull, "%s is full: it is at its x-max-length or x-max-length-bytes, and rejects publishes", q)
+func (q *queueState) full() *command.Error {
+	err := command.Refuse(command.QueueFull, "%s is full: it is at its x-max-length or x-max-length-bytes, and rejects publishes", q)
 	err.Queue = q.declared.Name
 	return err
 }
 
-func (c *Publish) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) publish(ch *channel, c *command.Publish) *command.Error {
 	msg, r := &c.Message, &m.route
-	confirm := Effect{Kind: Confirmed, Verdict: Stored, Tag: c.Tag, Last: c.Tag}
+	confirm := command.Effect{Kind: command.Confirmed, Verdict: command.Stored, Tag: c.Tag, Last: c.Tag}
 	if c.Link != nil && c.Link.Resumed {
 		m.confirmAgain(ch, c, confirm)
 		return nil
 	}
-	x, err := c.entrance(ch)
+	x, err := ch.entrance(c)
 	if err == nil && c.Link != nil {
 		err = ch.roomToRemember(c)
 	}
@@ -32,7 +33,7 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 		if c.Tag == 0 || !c.Soft {
 			return err
 		}
-		confirm.Verdict, confirm.Reply = Refused, &Reply{Ref: c.Ref, Err: err}
+		confirm.Verdict, confirm.Reply = command.Refused, &command.Reply{Ref: c.Ref, Err: err}
 		m.emit(ch, confirm)
 		return nil
 	}
@@ -48,9 +49,9 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 		confirm.After = m.barrier()
 	}
 	if len(full) > 0 {
-		confirm.Verdict, confirm.Reply = Refused, &Reply{Ref: c.Ref, Err: full[0].full()}
+		confirm.Verdict, confirm.Reply = command.Refused, &command.Reply{Ref: c.Ref, Err: full[0].full()}
 	} else if m.returnIfUnrouted(ch, c) {
-		confirm.Verdict = Unrouted
+		confirm.Verdict = command.Unrouted
 	}
 	for _, q := range full {
 		if q.Overflow == queue.RejectPublishDLX && q.DeadLetters {
@@ -67,12 +68,12 @@ func (c *Publish) apply(m *Machine, ch *channel) *Error {
 }
 
 // entrance returns the exchange that the publish is checked and counted against.
-func (c *Publish) entrance(ch *channel) (*exchangeState, *Error) {
+func (ch *channel) entrance(c *command.Publish) (*exchangeState, *command.Error) {
 	switch {
 	case !c.Insert:
 		return ch.exchangeOf(&c.Message)
 	case ch.target == nil:
-		return nil, refuse(NotFound, "no queue to insert into")
+		return nil, command.Refuse(command.NotFound, "no queue to insert into")
 	}
 	return ch.exchangeToPublish("")
 }
@@ -90,16 +91,16 @@ func (r *route) takeOutFull(msg *message.Message) (full []*queueState) {
 	return full
 }
 
-func (m *Machine) returnIfUnrouted(ch *channel, c *Publish) (unrouted bool) {
+func (m *Machine) returnIfUnrouted(ch *channel, c *command.Publish) (unrouted bool) {
 	if unrouted = m.route.leadsNowhere(); unrouted && c.Mandatory {
-		m.emit(ch, Effect{Kind: Returned, Message: &c.Message})
+		m.emit(ch, command.Effect{Kind: command.Returned, Message: &c.Message})
 	}
 	return unrouted
 }
 
 // carryOut stores a client's message along m.route, and reports whether it is
 // stored durably anywhere.
-func (m *Machine) carryOut(c *Publish) (durable bool) {
+func (m *Machine) carryOut(c *command.Publish) (durable bool) {
 	m.env.Steps += stepsPerQueue * len(m.route.queues)
 	if c.Link == nil {
 		return m.store(&c.Message, 0)

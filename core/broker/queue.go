@@ -7,6 +7,7 @@ import (
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
@@ -20,9 +21,9 @@ type queueState struct {
 	destination
 	*queue.Queue
 	vhost    *vhost
-	declared DeclareQueue
+	declared command.DeclareQueue
 	// The connection of an exclusive queue, and the channel of a temporary one.
-	ownerConn    ConnID
+	ownerConn    command.ConnID
 	ownerChannel uint64
 	orphaned     bool // that channel has closed
 	// delayed holds the publishes that named a time for their delivery.
@@ -126,7 +127,7 @@ func (m *Machine) discardDelayed(q *queueState) uint64 {
 }
 
 // queue returns a queue that the channel may use.
-func (ch *channel) queue(name string) (*queueState, *Error) {
+func (ch *channel) queue(name string) (*queueState, *command.Error) {
 	q, err := ch.conn.vhost.queue(name)
 	if err == nil && (q.declared.Exclusive && q.ownerConn != ch.conn.id || isReplyAddress(name) && q.ownerChannel != ch.id) {
 		return nil, q.locked()
@@ -134,32 +135,32 @@ func (ch *channel) queue(name string) (*queueState, *Error) {
 	return q, err
 }
 
-func isReplyAddress(name string) bool { return strings.HasPrefix(name, ReplyQueuePrefix) }
+func isReplyAddress(name string) bool { return strings.HasPrefix(name, command.ReplyQueuePrefix) }
 
-func (q *queueState) locked() *Error {
-	return refuse(ResourceLocked, "cannot obtain exclusive access to locked %s. It could be originally declared on "+
+func (q *queueState) locked() *command.Error {
+	return command.Refuse(command.ResourceLocked, "cannot obtain exclusive access to locked %s. It could be originally declared on "+
 		"another connection or the exclusive property value does not match that of the original declaration.", q)
 }
 
-func (c *DeclareQueue) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) declareQueue(ch *channel, c *command.DeclareQueue) *command.Error {
 	created := ch.conn.vhost.queues[c.Name] == nil
-	q, err := c.declare(m, ch)
+	q, err := m.ensureQueue(ch, c)
 	if err != nil {
 		return err
 	}
 	m.use(q)
 	m.dropExpired(q)
-	m.reply(ch, c.On, Reply{Name: c.Name, Messages: q.Ready(), Consumers: uint64(len(q.consumers)), Created: created})
+	m.reply(ch, c.On, command.Reply{Name: c.Name, Messages: q.Ready(), Consumers: uint64(len(q.consumers)), Created: created})
 	return nil
 }
 
-func (c *DeclareQueue) declare(m *Machine, ch *channel) (*queueState, *Error) {
+func (m *Machine) ensureQueue(ch *channel, c *command.DeclareQueue) (*queueState, *command.Error) {
 	v := ch.conn.vhost
 	if !c.Generated && isReplyAddress(c.Name) {
 		return v.queue(c.Name)
 	}
 	current, err := ch.queue(c.Name)
-	if c.Passive || err != nil && err.Code != NotFound || err == nil && c.IfMissing {
+	if c.Passive || err != nil && err.Code != command.NotFound || err == nil && c.IfMissing {
 		return current, err
 	}
 	if err := reservedName("queue", c.Name); err != nil && !c.Generated {
@@ -168,7 +169,7 @@ func (c *DeclareQueue) declare(m *Machine, ch *channel) (*queueState, *Error) {
 	if err := ch.conn.mayUseQueue(access.Configure, c.Name); err != nil {
 		return nil, err
 	}
-	c = c.withDefaultType(v, current)
+	c = withDefaultType(c, v, current)
 	r := argument.Reader{Args: c.Args}
 	settings := queue.ReadSettings(&r)
 	if r.Err != nil {
@@ -178,24 +179,26 @@ func (c *DeclareQueue) declare(m *Machine, ch *channel) (*queueState, *Error) {
 		return nil, err
 	}
 	if current != nil {
-		return current, c.compare(current, settings.Type, r.Known)
+		return current, compareQueue(c, current, settings.Type, r.Known)
 	}
-	if property := c.ruledOutBy(settings.Type); property != "" {
-		return nil, refuse(PreconditionFailed, "invalid property '%s' for %s: a %s queue cannot have it",
+	if property := ruledOutProperty(c, settings.Type); property != "" {
+		err := command.Refuse(command.PreconditionFailed, "invalid property '%s' for %s: a %s queue cannot have it",
 			property, v.describe("queue", c.Name), settings.Type)
+		err.Cause = command.InvalidProperty
+		return nil, err
 	}
-	if v.limits.reached(MaxQueues, len(v.queues)+v.otherQueues) && !isReplyAddress(c.Name) {
-		return nil, refuse(PreconditionFailed, "cannot declare queue '%s': queue limit in vhost '%s' (%d) is reached",
-			c.Name, v.Name, v.limits[MaxQueues])
+	if v.limits.reached(command.MaxQueues, len(v.queues)+v.otherQueues) && !isReplyAddress(c.Name) {
+		return nil, command.Refuse(command.PreconditionFailed, "cannot declare queue '%s': queue limit in vhost '%s' (%d) is reached",
+			c.Name, v.Name, v.limits[command.MaxQueues])
 	}
-	return c.create(m, ch, settings.Type), nil
+	return m.createQueue(ch, c, settings.Type), nil
 }
 
 // withDefaultType names the virtual host's default type, if the declaration names
 // none and can be of any. A classic queue from before that default stays valid.
-func (c *DeclareQueue) withDefaultType(v *vhost, current *queueState) *DeclareQueue {
+func withDefaultType(c *command.DeclareQueue, v *vhost, current *queueState) *command.DeclareQueue {
 	_, named := c.Args.Get(queue.TypeArgument)
-	if named || v.DefaultQueueType == "" || c.ruledOutBy(queue.Quorum) != "" || current != nil && current.Type == queue.Classic {
+	if named || v.DefaultQueueType == "" || ruledOutProperty(c, queue.Quorum) != "" || current != nil && current.Type == queue.Classic {
 		return c
 	}
 	typed := *c
@@ -203,7 +206,7 @@ func (c *DeclareQueue) withDefaultType(v *vhost, current *queueState) *DeclareQu
 	return &typed
 }
 
-func (c *DeclareQueue) compare(current *queueState, kind queue.Type, known []string) *Error {
+func compareQueue(c *command.DeclareQueue, current *queueState, kind queue.Type, known []string) *command.Error {
 	same, was := comparison{of: current}, &current.declared
 	if c.Exclusive != was.Exclusive {
 		return current.locked()
@@ -215,7 +218,7 @@ func (c *DeclareQueue) compare(current *queueState, kind queue.Type, known []str
 	return same.err
 }
 
-func (c *DeclareQueue) ruledOutBy(kind queue.Type) (property string) {
+func ruledOutProperty(c *command.DeclareQueue, kind queue.Type) (property string) {
 	switch {
 	case kind == queue.Classic:
 	case c.AutoDelete:
@@ -228,9 +231,9 @@ func (c *DeclareQueue) ruledOutBy(kind queue.Type) (property string) {
 	return ""
 }
 
-func (c *DeclareQueue) create(m *Machine, ch *channel, kind queue.Type) *queueState {
+func (m *Machine) createQueue(ch *channel, c *command.DeclareQueue, kind queue.Type) *queueState {
 	q := &queueState{vhost: ch.conn.vhost, declared: *c}
-	q.id, q.declared.On = m.env.NewID(), On{}
+	q.id, q.declared.On = m.env.NewID(), command.On{}
 	if c.Exclusive {
 		q.ownerConn = ch.conn.id
 		ch.conn.owned[q.id] = q
@@ -244,29 +247,29 @@ func (c *DeclareQueue) create(m *Machine, ch *channel, kind queue.Type) *queueSt
 	return q
 }
 
-func (c *PurgeQueue) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) purgeQueue(ch *channel, c *command.PurgeQueue) *command.Error {
 	q, err := ch.queueFor(access.Read, c.Name)
 	if err != nil {
 		return err
 	}
 	if q.Type == queue.Stream {
-		return refuse(NotImplemented, "queue.purge not supported by stream queues %s", q)
+		return command.Refuse(command.NotImplemented, "queue.purge not supported by stream queues %s", q)
 	}
-	m.reply(ch, c.On, Reply{Name: c.Name, Messages: q.Purge() + m.discardDelayed(q)})
+	m.reply(ch, c.On, command.Reply{Name: c.Name, Messages: q.Purge() + m.discardDelayed(q)})
 	m.wake(q)
 	return nil
 }
 
-func (c *DeleteQueue) apply(m *Machine, ch *channel) *Error {
-	r := Reply{Name: c.Name}
+func (m *Machine) deleteNamedQueue(ch *channel, c *command.DeleteQueue) *command.Error {
+	r := command.Reply{Name: c.Name}
 	switch q, err := ch.queueFor(access.Configure, c.Name); {
-	case err != nil && err.Code == NotFound:
+	case err != nil && err.Code == command.NotFound:
 	case err != nil:
 		return err
 	case c.IfEmpty && q.Ready() > 0:
-		return refuse(PreconditionFailed, "%s not empty", q)
+		return command.Refuse(command.PreconditionFailed, "%s not empty", q)
 	case c.IfUnused && len(q.consumers) > 0:
-		return refuse(PreconditionFailed, "%s in use", q)
+		return command.Refuse(command.PreconditionFailed, "%s in use", q)
 	default:
 		r.Messages = q.Ready()
 		m.deleteQueue(q)
@@ -297,17 +300,17 @@ func (m *Machine) deleteQueue(q *queueState) {
 	}
 	m.deleteUnused(m.unbindAll(&q.destination, nil))
 
-	deleted := refuse(ResourceDeleted, "%s was deleted", q)
+	deleted := command.Refuse(command.ResourceDeleted, "%s was deleted", q)
 	for _, c := range slices.Clone(q.consumers) {
 		m.endConsumer(c)
-		m.tell(c.channel, Effect{Kind: Cancelled, Consumer: c.spec.Consumer, Reply: &Reply{Err: deleted}})
+		m.tell(c.channel, command.Effect{Kind: command.Cancelled, Consumer: c.spec.Consumer, Reply: &command.Reply{Err: deleted}})
 	}
 	for _, ch := range slices.Clone(q.senders) {
-		m.fail(ch, On{}, deleted)
+		m.fail(ch, command.On{}, deleted)
 	}
 }
 
-func (c *Target) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) setTarget(ch *channel, c *command.Target) *command.Error {
 	exchange := ""
 	if c.IsExchange {
 		exchange = c.Name
@@ -326,6 +329,6 @@ func (c *Target) apply(m *Machine, ch *channel) *Error {
 		m.see(q.watch(), ch, sighting.Publisher)
 		m.touch(ch)
 	}
-	m.reply(ch, c.On, Reply{Name: c.Name})
+	m.reply(ch, c.On, command.Reply{Name: c.Name})
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
@@ -80,8 +81,8 @@ func (r *rig) open() {
 	r.Machine = broker.Load(r.store, inspectPlain)
 }
 
-func (r *rig) apply(now message.Millis, b broker.Batch) []broker.Effect {
-	var copied broker.Batch
+func (r *rig) apply(now message.Millis, b command.Batch) []command.Effect {
+	var copied command.Batch
 	r.check(codec.Decode(codec.Encode(b.Walk), copied.Walk))
 	defer r.store.Trim()
 	return r.Apply(now, copied, nil)
@@ -126,7 +127,7 @@ func (r *rig) records() (list []string) {
 	return list
 }
 
-func describeEffects(effects []broker.Effect) (list []string) {
+func describeEffects(effects []command.Effect) (list []string) {
 	for _, e := range effects {
 		var detail string
 		if e.Message != nil {

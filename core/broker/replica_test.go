@@ -11,6 +11,7 @@ import (
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
@@ -68,7 +69,7 @@ func (w *wild) queueArgs() message.Table {
 	return args
 }
 
-func (w *wild) publish(on broker.On) *broker.Publish {
+func (w *wild) publish(on command.On) *command.Publish {
 	w.serial++
 	headers := map[string]any{"n": w.serial, "colour": pick(w.dice, "red", "blue")}
 	for _, name := range []string{"x-group-id", "x-delay", "x-deduplication-header", "x-stream-filter-value"} {
@@ -89,62 +90,62 @@ func (w *wild) publish(on broker.On) *broker.Publish {
 	if w.oneIn(4) {
 		m.Extra = &message.Extra{CC: wildQueues[:w.IntN(5)]}
 	}
-	p := &broker.Publish{On: on, Tag: w.serial, Mandatory: w.oneIn(4), Insert: w.oneIn(30), Message: m}
+	p := &command.Publish{On: on, Tag: w.serial, Mandatory: w.oneIn(4), Insert: w.oneIn(30), Message: m}
 	if p.Message.Origin = uint64(w.IntN(3)); w.oneIn(4) {
-		p.Link = &broker.LinkPublish{Remember: w.oneIn(2), Key: pick(w.dice, "k", "l"), Resumed: w.oneIn(5), DeliverAfter: message.Millis(w.IntN(2) * 30)}
+		p.Link = &command.LinkPublish{Remember: w.oneIn(2), Key: pick(w.dice, "k", "l"), Resumed: w.oneIn(5), DeliverAfter: message.Millis(w.IntN(2) * 30)}
 	}
 	return p
 }
 
-func (w *wild) open() *broker.OpenConnection {
-	c := &broker.OpenConnection{VHost: pick(w.dice, "/", "/", "/", "v"), User: pick(w.dice, "guest", "guest", "u"), Protocol: message.AMQP091}
+func (w *wild) open() *command.OpenConnection {
+	c := &command.OpenConnection{VHost: pick(w.dice, "/", "/", "/", "v"), User: pick(w.dice, "guest", "guest", "u"), Protocol: message.AMQP091}
 	if w.oneIn(20) {
-		c.Token = &broker.Token{Scopes: []access.Scope{{Action: access.Write, Name: "."}}, Expires: message.Millis(1000 + w.IntN(1000))}
+		c.Token = &command.Token{Scopes: []access.Scope{{Action: access.Write, Name: "."}}, Expires: message.Millis(1000 + w.IntN(1000))}
 	}
 	return c
 }
 
-func (w *wild) admin(queue string) broker.Command {
+func (w *wild) admin(queue string) command.Command {
 	vhost, pattern := pick(w.dice, "/", "v"), pick(w.dice, ".*", ".*", "^[abx]")
 	definition := w.args(map[string][]message.Value{
 		"message-ttl": {int8(5), int8(90)}, "max-length": {int8(3)}, "expires": {int32(400)}, "delivery-limit": {int8(1)},
 		"dead-letter-exchange": {"x"}, "delayed-retry-type": {"all"}, "delayed-retry-min": {int8(3)}, "max-age": {"1s"}, "alternate-exchange": {"y"},
 	}, "message-ttl", "max-length", "expires", "delivery-limit", "dead-letter-exchange", "delayed-retry-type", "delayed-retry-min", "max-age", "alternate-exchange")
-	setPolicy := &broker.SetPolicy{VHost: "/", Remove: w.oneIn(4), Policy: policy.Policy{Name: "p", Pattern: pattern, ApplyTo: "all", Definition: definition, Operator: w.oneIn(3)}}
-	return pick[broker.Command](w.dice, setPolicy, setPolicy, setPolicy,
-		&broker.DeleteUser{Name: "u"}, &broker.DeleteVHost{Name: "v"},
-		&broker.SetTopicPermission{User: "u", TopicPermission: access.TopicPermission{VHost: vhost, Exchange: "x", Write: pattern, Read: pattern}},
-		&broker.SetPermission{User: "u", Permission: access.Permission{VHost: vhost, Read: pattern}, Remove: w.oneIn(2)},
-		&broker.SetLimit{User: "u", Name: broker.MaxChannels, Value: 1},
-		&broker.SetParameter{Parameter: broker.Parameter{VHost: vhost, Name: queue}},
-		&broker.Import{Steps: []broker.ImportStep{
-			{Command: &broker.PutUser{Name: "u"}}, {Command: &broker.PutVHost{VHost: broker.VHost{Name: "v", DefaultQueueType: "quorum"}}},
-			{Command: &broker.SetPermission{User: "u", Permission: access.Permission{VHost: vhost, Configure: ".*", Write: pattern, Read: pattern}}},
-			{VHost: vhost, Command: &broker.DeclareQueue{Name: queue, Durable: true}},
+	setPolicy := &command.SetPolicy{VHost: "/", Remove: w.oneIn(4), Policy: policy.Policy{Name: "p", Pattern: pattern, ApplyTo: "all", Definition: definition, Operator: w.oneIn(3)}}
+	return pick[command.Command](w.dice, setPolicy, setPolicy, setPolicy,
+		&command.DeleteUser{Name: "u"}, &command.DeleteVHost{Name: "v"},
+		&command.SetTopicPermission{User: "u", TopicPermission: access.TopicPermission{VHost: vhost, Exchange: "x", Write: pattern, Read: pattern}},
+		&command.SetPermission{User: "u", Permission: access.Permission{VHost: vhost, Read: pattern}, Remove: w.oneIn(2)},
+		&command.SetLimit{User: "u", Name: command.MaxChannels, Value: 1},
+		&command.SetParameter{Parameter: command.Parameter{VHost: vhost, Name: queue}},
+		&command.Import{Steps: []command.ImportStep{
+			{Command: &command.PutUser{Name: "u"}}, {Command: &command.PutVHost{VHost: command.VHost{Name: "v", DefaultQueueType: "quorum"}}},
+			{Command: &command.SetPermission{User: "u", Permission: access.Permission{VHost: vhost, Configure: ".*", Write: pattern, Read: pattern}}},
+			{VHost: vhost, Command: &command.DeclareQueue{Name: queue, Durable: true}},
 		}})
 }
 
 // attach opens a channel anew as a link, and resumes it.
-func (w *wild) attach(on broker.On, queue string) []broker.Command {
+func (w *wild) attach(on command.On, queue string) []command.Command {
 	name := pick(w.dice, "l", "m", "n")
-	resume := &broker.ResumeDeliveries{On: on, Partial: w.oneIn(4), NoNew: w.oneIn(10)}
+	resume := &command.ResumeDeliveries{On: on, Partial: w.oneIn(4), NoNew: w.oneIn(10)}
 	for range w.IntN(10) {
-		resume.Known = append(resume.Known, broker.KnownDelivery{Tag: uint64(w.IntN(20)), Outcome: broker.Outcome(w.IntN(2) * w.IntN(6))})
+		resume.Known = append(resume.Known, command.KnownDelivery{Tag: uint64(w.IntN(20)), Outcome: command.Outcome(w.IntN(2) * w.IntN(6))})
 	}
-	return []broker.Command{
-		&broker.CloseChannel{On: on, Suspend: true}, &broker.OpenChannel{Channel: on.Channel},
-		&broker.Attach{
-			On: on, Name: name, Recoverable: !w.oneIn(4), Durable: w.oneIn(2), Expiry: broker.Expiry(w.IntN(4)),
+	return []command.Command{
+		&command.CloseChannel{On: on, Suspend: true}, &command.OpenChannel{Channel: on.Channel},
+		&command.Attach{
+			On: on, Name: name, Recoverable: !w.oneIn(4), Durable: w.oneIn(2), Expiry: command.Expiry(w.IntN(4)),
 			Timeout: message.Millis(w.IntN(2) * 100), Node: pick(w.dice, "", "", "", "other"),
 		},
-		w.consume(on, pick(w.dice, queue, "a", "a"), "c1"), resume, &broker.ResumePublishes{On: on, Known: []string{"k"}},
+		w.consume(on, pick(w.dice, queue, "a", "a"), "c1"), resume, &command.ResumePublishes{On: on, Known: []string{"k"}},
 	}
 }
 
-func (w *wild) consume(on broker.On, queue, consumer string) *broker.Consume {
-	c := &broker.Consume{
+func (w *wild) consume(on command.On, queue, consumer string) *command.Consume {
+	c := &command.Consume{
 		On: on, Queue: queue, Consumer: consumer, NoAck: w.oneIn(5), Exclusive: w.oneIn(20), Prefetch: uint32(w.IntN(5)),
-		Credited: w.oneIn(3), Abandon: broker.Outcome(w.IntN(6)), Browse: w.oneIn(8), Discard: w.oneIn(4), NotFrom: uint64(w.IntN(10)),
+		Credited: w.oneIn(3), Abandon: command.Outcome(w.IntN(6)), Browse: w.oneIn(8), Discard: w.oneIn(4), NotFrom: uint64(w.IntN(10)),
 		Args: w.args(map[string][]message.Value{"x-priority": {int8(1), int8(-1)}, "x-stream-offset": {"first", "last", int8(9), "1s"}}, "x-priority", "x-stream-offset"),
 	}
 	if w.oneIn(4) {
@@ -153,13 +154,13 @@ func (w *wild) consume(on broker.On, queue, consumer string) *broker.Consume {
 	return c
 }
 
-func (w *wild) commands() []broker.Command {
-	on := broker.On{Channel: broker.ChannelID(1 + w.IntN(2)), Soft: !w.oneIn(20)}
+func (w *wild) commands() []command.Command {
+	on := command.On{Channel: command.ChannelID(1 + w.IntN(2)), Soft: !w.oneIn(20)}
 	queue, exchange, consumer := pick(w.dice, wildQueues...), pick(w.dice, wildExchanges...), pick(w.dice, "c1", "c2", "c3")
-	one := func(c broker.Command) []broker.Command { return []broker.Command{c} }
+	one := func(c command.Command) []command.Command { return []command.Command{c} }
 	switch n := w.IntN(1000); {
 	case n < 3:
-		burst := make([]broker.Command, 1500)
+		burst := make([]command.Command, 1500)
 		for i := range burst {
 			p := w.publish(on)
 			p.Message.Exchange, p.Message.RoutingKey, p.Message.Data = "", queue, p.Message.Data[:p.Message.Split]
@@ -174,44 +175,44 @@ func (w *wild) commands() []broker.Command {
 		return one(w.publish(on))
 	case n < 520:
 		first := uint64(w.IntN(2) * w.IntN(40))
-		return one(&broker.Settle{
-			On: on, First: first, Last: pick(w.dice, first, first+3, math.MaxUint64), Outcome: broker.Outcome(1 + w.IntN(5)),
+		return one(&command.Settle{
+			On: on, First: first, Last: pick(w.dice, first, first+3, math.MaxUint64), Outcome: command.Outcome(1 + w.IntN(5)),
 			Strict: w.oneIn(10), Answer: w.oneIn(5), Txn: pick[uint32](w.dice, 0, 0, 0, 1), Annotations: w.args(map[string][]message.Value{"x-note": {"n"}}, "x-note"),
 		})
 	case n < 580:
-		return []broker.Command{w.open(), &broker.OpenChannel{Channel: on.Channel}}
+		return []command.Command{w.open(), &command.OpenChannel{Channel: on.Channel}}
 	case n < 650:
-		return one(&broker.DeclareQueue{On: on, Name: queue, Durable: !w.oneIn(4), Exclusive: w.oneIn(20), AutoDelete: w.oneIn(10), Temporary: w.oneIn(10),
+		return one(&command.DeclareQueue{On: on, Name: queue, Durable: !w.oneIn(4), Exclusive: w.oneIn(20), AutoDelete: w.oneIn(10), Temporary: w.oneIn(10),
 			WhileLinked: w.oneIn(2), WhileFilled: w.oneIn(2), Args: w.queueArgs()})
 	case n < 680:
-		return one(&broker.DeclareExchange{
+		return one(&command.DeclareExchange{
 			On: on, Name: exchange, Durable: w.oneIn(2), AutoDelete: w.oneIn(4),
 			Type: pick(w.dice, "direct", "fanout", "topic", "headers", "x-delayed-message", "x-message-deduplication", "x-local-random"),
 			Args: message.Table{{Name: "x-delayed-type", Value: "fanout"}, {Name: "x-cache-size", Value: int8(9)}, {Name: "alternate-exchange", Value: pick(w.dice, "", "x", "z")}},
 		})
 	case n < 730:
-		return one(&broker.Bind{On: on, Source: exchange, Destination: queue, Key: pick(w.dice, "", "#", queue), Remove: w.oneIn(5), Only: w.oneIn(9)})
+		return one(&command.Bind{On: on, Source: exchange, Destination: queue, Key: pick(w.dice, "", "#", queue), Remove: w.oneIn(5), Only: w.oneIn(9)})
 	case n < 740:
-		return one(&broker.Bind{On: on, Source: exchange, Destination: pick(w.dice, wildExchanges...), ToExchange: true, Remove: w.oneIn(3)})
+		return one(&command.Bind{On: on, Source: exchange, Destination: pick(w.dice, wildExchanges...), ToExchange: true, Remove: w.oneIn(3)})
 	case n < 800:
 		return one(w.consume(on, queue, consumer))
 	case n < 840:
-		return one(&broker.Credit{On: on, Consumer: consumer, Limit: uint64(w.IntN(100)), Drain: w.oneIn(3), Echo: w.oneIn(3)})
+		return one(&command.Credit{On: on, Consumer: consumer, Limit: uint64(w.IntN(100)), Drain: w.oneIn(3), Echo: w.oneIn(3)})
 	case n < 880:
-		return one(&broker.Grant{Channel: on.Channel, Bytes: 50_000})
+		return one(&command.Grant{Channel: on.Channel, Bytes: 50_000})
 	case n < 910:
-		return one(&broker.Get{On: on, Queue: queue, NoAck: w.oneIn(3)})
+		return one(&command.Get{On: on, Queue: queue, NoAck: w.oneIn(3)})
 	case n < 930:
-		return one(&broker.Commit{On: on, Txn: 1, Publishes: []*broker.Publish{w.publish(on), w.publish(on)}})
+		return one(&command.Commit{On: on, Txn: 1, Publishes: []*command.Publish{w.publish(on), w.publish(on)}})
 	}
-	return one(pick[broker.Command](w.dice,
-		&broker.Cancel{On: on, Consumer: consumer}, &broker.Cancel{On: on, Consumer: consumer}, &broker.Rollback{On: on, Txn: 1},
-		&broker.Prefetch{On: on, Count: uint32(w.IntN(8))}, &broker.Pause{On: on, Paused: w.oneIn(4)}, &broker.Target{On: on, Name: queue},
-		&broker.PurgeQueue{On: on, Name: queue}, &broker.DeleteQueue{On: on, Name: queue}, &broker.DeleteExchange{On: on, Name: exchange},
-		&broker.Forget{On: on, Keys: []string{"l"}}, &broker.EndSession{},
-		&broker.Move{On: on, From: queue, To: pick(w.dice, wildQueues...), Replay: w.oneIn(2)},
-		&broker.Alarm{Reason: pick(w.dice, "", "low on disk")},
-		&broker.CloseChannel{On: on}, &broker.CloseConnection{}))
+	return one(pick[command.Command](w.dice,
+		&command.Cancel{On: on, Consumer: consumer}, &command.Cancel{On: on, Consumer: consumer}, &command.Rollback{On: on, Txn: 1},
+		&command.Prefetch{On: on, Count: uint32(w.IntN(8))}, &command.Pause{On: on, Paused: w.oneIn(4)}, &command.Target{On: on, Name: queue},
+		&command.PurgeQueue{On: on, Name: queue}, &command.DeleteQueue{On: on, Name: queue}, &command.DeleteExchange{On: on, Name: exchange},
+		&command.Forget{On: on, Keys: []string{"l"}}, &command.EndSession{},
+		&command.Move{On: on, From: queue, To: pick(w.dice, wildQueues...), Replay: w.oneIn(2)},
+		&command.Alarm{Reason: pick(w.dice, "", "low on disk")},
+		&command.CloseChannel{On: on}, &command.CloseConnection{}))
 }
 
 // A wildRun gives the same wild commands to every rig, and compares their effects.
@@ -222,8 +223,8 @@ type wildRun struct {
 	now  message.Millis
 }
 
-func (r *wildRun) apply(conn broker.ConnID, commands ...broker.Command) {
-	b := broker.Batch{Conn: conn, Commands: commands}
+func (r *wildRun) apply(conn command.ConnID, commands ...command.Command) {
+	b := command.Batch{Conn: conn, Commands: commands}
 	want := r.rigs[0].apply(r.now, b)
 	wantDeadline, _ := r.rigs[0].Deadline()
 	for _, other := range r.rigs[1:] {
@@ -241,10 +242,10 @@ func (r *wildRun) due() bool {
 
 func (r *wildRun) step() {
 	if r.now += message.Millis(r.IntN(3)); r.due() && r.oneIn(2) {
-		r.apply(0, &broker.Tick{})
+		r.apply(0, &command.Tick{})
 	}
 	if r.oneIn(500) {
-		r.apply(0, &broker.NodeUp{})
+		r.apply(0, &command.NodeUp{})
 	}
 	r.apply(r.rigs[0].Incarnation("").Conn(uint64(1+r.IntN(2))), r.commands()...)
 }
@@ -257,25 +258,25 @@ func (r *wildRun) look(at *rig) {
 			_, _ = at.Delayed(c.ID, ch.Number, pick(r.dice, wildExchanges...), true, delay.Ticket{}, 50)
 		}
 	}
-	_, _ = at.Explain("/", &r.publish(broker.On{}).Message)
+	_, _ = at.Explain("/", &r.publish(command.On{}).Message)
 	at.EachQueue("", func(q broker.QueueInfo) { at.BindingsTo(q.VHost, q.Name, false) })
 }
 
 // deleteEverything checks that nothing is left behind in the store.
 func (r *wildRun) deleteEverything() {
-	r.apply(0, &broker.NodeUp{}, &broker.DeleteVHost{Name: "v"}, &broker.PutUser{Name: "u"}, &broker.DeleteUser{Name: "u"})
-	conn, on := r.rigs[0].Incarnation("").Conn(1), broker.On{Channel: 1}
-	r.apply(conn, &broker.OpenConnection{VHost: "/", User: "guest"}, &broker.OpenChannel{Channel: 1})
+	r.apply(0, &command.NodeUp{}, &command.DeleteVHost{Name: "v"}, &command.PutUser{Name: "u"}, &command.DeleteUser{Name: "u"})
+	conn, on := r.rigs[0].Incarnation("").Conn(1), command.On{Channel: 1}
+	r.apply(conn, &command.OpenConnection{VHost: "/", User: "guest"}, &command.OpenChannel{Channel: 1})
 	for _, name := range slices.Concat(wildQueues, wildExchanges) {
-		r.apply(conn, &broker.DeleteQueue{On: on, Name: name}, &broker.DeleteExchange{On: on, Name: name})
+		r.apply(conn, &command.DeleteQueue{On: on, Name: name}, &command.DeleteExchange{On: on, Name: name})
 	}
 	for i, name := range []string{"l", "m", "n"} {
-		on.Channel = broker.ChannelID(2 + i)
-		r.apply(conn, &broker.OpenChannel{Channel: on.Channel}, &broker.Attach{On: on, Name: name})
+		on.Channel = command.ChannelID(2 + i)
+		r.apply(conn, &command.OpenChannel{Channel: on.Channel}, &command.Attach{On: on, Name: name})
 	}
-	r.apply(conn, &broker.CloseConnection{})
+	r.apply(conn, &command.CloseConnection{})
 	for r.due() {
-		r.apply(0, &broker.Tick{})
+		r.apply(0, &command.Tick{})
 	}
 	left := slices.DeleteFunc(r.rigs[0].records(), func(record string) bool { return strings.ContainsAny(record[:1], "MVXUP") })
 	if len(left) == 1 && left[0][0] == 'G' { // the sightings of the virtual host that remains
@@ -291,7 +292,7 @@ func TestReplicasAgreeOnAnyCommands(t *testing.T) {
 	eachSeed(t, func(t *testing.T, seed uint64) {
 		steady, restless := newRig(t, true, 1<<30), newRig(t, true, 1)
 		r := &wildRun{T: t, wild: wild{dice: newDice(seed)}, rigs: []*rig{steady, restless}, now: 1000}
-		r.apply(0, &broker.NodeUp{})
+		r.apply(0, &command.NodeUp{})
 		for range 1200 {
 			switch r.step(); {
 			case r.oneIn(150):
@@ -311,15 +312,15 @@ func TestStandaloneSurvivesAnyCommandsAndRestarts(t *testing.T) {
 	eachSeed(t, func(t *testing.T, seed uint64) {
 		node := newRig(t, false, 50_000)
 		r := &wildRun{T: t, wild: wild{dice: newDice(seed)}, rigs: []*rig{node}, now: 1000}
-		r.apply(0, &broker.NodeUp{})
+		r.apply(0, &command.NodeUp{})
 		for range 1200 {
 			switch r.step(); {
 			case r.oneIn(200):
 				if r.oneIn(2) {
-					r.apply(0, &broker.Shutdown{})
+					r.apply(0, &command.Shutdown{})
 				}
 				node.reload()
-				r.apply(0, &broker.Restart{}, &broker.NodeUp{})
+				r.apply(0, &command.Restart{}, &command.NodeUp{})
 			case r.oneIn(5):
 				node.lag()
 			}
@@ -331,12 +332,12 @@ func TestStandaloneSurvivesAnyCommandsAndRestarts(t *testing.T) {
 func FuzzBatch(f *testing.F) {
 	w := wild{dice: newDice(0)}
 	for range 60 {
-		if b := (broker.Batch{Conn: 1, Commands: w.commands()}); len(b.Commands) < 10 {
+		if b := (command.Batch{Conn: 1, Commands: w.commands()}); len(b.Commands) < 10 {
 			f.Add(codec.Encode(b.Walk))
 		}
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		var b, again broker.Batch
+		var b, again command.Batch
 		if codec.Decode(data, b.Walk) != nil {
 			return
 		}

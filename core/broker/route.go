@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/message"
@@ -47,7 +48,7 @@ const (
 )
 
 // plan fills m.route, and changes nothing else but the seed of random choices.
-func (m *Machine) plan(x *exchangeState, msg *message.Message, publisher ConnID, from origin) {
+func (m *Machine) plan(x *exchangeState, msg *message.Message, publisher command.ConnID, from origin) {
 	r := &m.route
 	r.clear()
 	r.visit++
@@ -104,7 +105,7 @@ func delayOf(v message.View) message.Millis {
 }
 
 // follow visits what an exchange's matching bindings lead to, or else its alternate.
-func (m *Machine) follow(x *exchangeState, msg *message.Message, publisher ConnID) {
+func (m *Machine) follow(x *exchangeState, msg *message.Message, publisher command.ConnID) {
 	r := &m.route
 	r.matches = r.matches[:0]
 	r.match(x, msg.RoutingKey)
@@ -157,7 +158,7 @@ func (r *route) reach(d *destination) {
 }
 
 // pickNear picks a queue that is consumed on the publisher's node, or else any.
-func (m *Machine) pickNear(bindings []*exchange.Binding[*destination], publisher ConnID) *exchange.Binding[*destination] {
+func (m *Machine) pickNear(bindings []*exchange.Binding[*destination], publisher command.ConnID) *exchange.Binding[*destination] {
 	near := slices.DeleteFunc(slices.Clone(bindings), func(b *exchange.Binding[*destination]) bool {
 		return b.To.queue == nil || !slices.ContainsFunc(b.To.queue.consumers, func(c *consumer) bool {
 			return c.channel.conn.id.Incarnation() == publisher.Incarnation()

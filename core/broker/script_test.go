@@ -30,6 +30,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/storage"
 )
@@ -61,11 +62,11 @@ func scriptRun(t *testing.T, path, mode string) {
 	s.start()
 	lines := append(strings.Split(string(text), "\n"), "")
 	for i := 0; i < len(lines); i++ {
-		command := lines[i]
-		if command == "" || command[0] == '#' {
+		cmd := lines[i]
+		if cmd == "" || cmd[0] == '#' {
 			continue
 		}
-		s.where, s.out = fmt.Sprintf("%s:%d: %s", path, i+1, command), nil
+		s.where, s.out = fmt.Sprintf("%s:%d: %s", path, i+1, cmd), nil
 		var want []string
 		if lines[i+1] == "----" {
 			for i += 2; lines[i] != ""; i++ {
@@ -77,7 +78,7 @@ func scriptRun(t *testing.T, path, mode string) {
 				}
 			}
 		}
-		s.perform(scriptParse(command))
+		s.perform(scriptParse(cmd))
 		if !slices.EqualFunc(s.out, want, scriptMatches) {
 			t.Errorf("%s\ngot:\n\t%s\nwant:\n\t%s", s.where, strings.Join(s.out, "\n\t"), strings.Join(want, "\n\t"))
 		}
@@ -101,17 +102,17 @@ type scriptRunner struct {
 	machine *broker.Machine
 
 	serial     uint32
-	conns      map[string]broker.ConnID
+	conns      map[string]command.ConnID
 	channels   map[string]*scriptChannel
-	deliveries []broker.Effect
+	deliveries []command.Effect
 }
 
 type scriptChannel struct {
 	name string
-	conn broker.ConnID
-	on   broker.On
+	conn command.ConnID
+	on   command.On
 	// publishes wait for the transaction to end.
-	publishes []*broker.Publish
+	publishes []*command.Publish
 }
 
 func (s *scriptRunner) check(err error) {
@@ -143,19 +144,19 @@ func (s *scriptRunner) reload() {
 
 // start begins an incarnation, which has no clients yet.
 func (s *scriptRunner) start() {
-	s.conns, s.channels, s.deliveries = map[string]broker.ConnID{}, map[string]*scriptChannel{}, nil
+	s.conns, s.channels, s.deliveries = map[string]command.ConnID{}, map[string]*scriptChannel{}, nil
 	if !s.replica {
-		s.apply(0, &broker.Restart{})
+		s.apply(0, &command.Restart{})
 	}
-	s.apply(0, &broker.NodeUp{})
+	s.apply(0, &command.NodeUp{})
 }
 
 // apply gives a replica its commands as a log would: encoded, and then decoded.
-func (s *scriptRunner) apply(conn broker.ConnID, commands ...broker.Command) []broker.Effect {
-	batch := broker.Batch{Conn: conn, Commands: commands}
+func (s *scriptRunner) apply(conn command.ConnID, commands ...command.Command) []command.Effect {
+	batch := command.Batch{Conn: conn, Commands: commands}
 	if s.replica {
 		w := codec.Reader(codec.Encode(batch.Walk))
-		batch = broker.Batch{}
+		batch = command.Batch{}
 		batch.Walk(&w)
 		s.check(w.Err())
 	}
@@ -174,7 +175,7 @@ func (s *scriptRunner) wait(d message.Millis) {
 			return
 		}
 		s.now = max(s.now, at)
-		s.show(s.apply(0, &broker.Tick{}))
+		s.show(s.apply(0, &command.Tick{}))
 	}
 	s.t.Fatalf("%s: the machine never stops asking for ticks", s.where)
 }
@@ -187,15 +188,15 @@ func (s *scriptRunner) channel(name string) *scriptChannel {
 	client, _, _ := strings.Cut(name, ".")
 	if s.conns[client] == 0 {
 		s.conns[client] = s.machine.Incarnation("").Conn(uint64(s.serial))
-		s.apply(s.conns[client], &broker.OpenConnection{VHost: broker.DefaultVHost, User: broker.DefaultUser, Protocol: message.AMQP091})
+		s.apply(s.conns[client], &command.OpenConnection{VHost: broker.DefaultVHost, User: broker.DefaultUser, Protocol: message.AMQP091})
 	}
-	ch := &scriptChannel{name: name, conn: s.conns[client], on: broker.On{Channel: broker.ChannelID(s.serial)}}
+	ch := &scriptChannel{name: name, conn: s.conns[client], on: command.On{Channel: command.ChannelID(s.serial)}}
 	s.channels[name] = ch
-	s.apply(ch.conn, &broker.OpenChannel{Channel: ch.on.Channel})
+	s.apply(ch.conn, &command.OpenChannel{Channel: ch.on.Channel})
 	return ch
 }
 
-func (s *scriptRunner) owner(e broker.Effect) string {
+func (s *scriptRunner) owner(e command.Effect) string {
 	for name, ch := range s.channels {
 		if ch.on.Channel == e.Channel {
 			return name
@@ -204,38 +205,38 @@ func (s *scriptRunner) owner(e broker.Effect) string {
 	return ""
 }
 
-func (s *scriptRunner) show(effects []broker.Effect) {
+func (s *scriptRunner) show(effects []command.Effect) {
 	for _, e := range effects {
 		switch who := s.owner(e); {
 		case who == "": // its client has gone
-		case e.Kind == broker.Delivered:
+		case e.Kind == command.Delivered:
 			s.deliveries = append(s.deliveries, e)
 			s.print("%s gets %s", cmp.Or(e.Consumer, who), scriptDescribe(e))
-		case e.Kind == broker.Returned:
+		case e.Kind == command.Returned:
 			s.print("%s returned", scriptBody(e.Message))
-		case e.Kind == broker.Failed:
+		case e.Kind == command.Failed:
 			s.print("%s fails: %s", who, scriptError(e.Reply.Err))
 			delete(s.channels, who)
-		case e.Kind == broker.Cancelled:
+		case e.Kind == command.Cancelled:
 			s.print("%s cancelled: %s", e.Consumer, scriptError(e.Reply.Err))
-		case e.Kind == broker.Flowed:
+		case e.Kind == command.Flowed:
 			s.print("%s flow count=%d limit=%d ready=%d", e.Consumer, e.Tag, e.Last, e.Reply.Messages)
 		}
 	}
 }
 
 // call applies a command that must be answered, and returns the answer unless it is a refusal.
-func (s *scriptRunner) call(ch *scriptChannel, c broker.Command) (answer broker.Effect, ok bool) {
+func (s *scriptRunner) call(ch *scriptChannel, c command.Command) (answer command.Effect, ok bool) {
 	effects := s.apply(ch.conn, c)
 	s.show(effects)
-	i := slices.IndexFunc(effects, func(e broker.Effect) bool {
-		return e.Conn == ch.conn && (e.Kind == broker.Replied || e.Kind == broker.Confirmed || e.Kind == broker.Failed ||
-			e.Kind == broker.Delivered && e.Reply != nil)
+	i := slices.IndexFunc(effects, func(e command.Effect) bool {
+		return e.Conn == ch.conn && (e.Kind == command.Replied || e.Kind == command.Confirmed || e.Kind == command.Failed ||
+			e.Kind == command.Delivered && e.Reply != nil)
 	})
 	if i < 0 {
 		s.t.Fatalf("%s: no answer", s.where)
 	}
-	return effects[i], effects[i].Kind != broker.Failed
+	return effects[i], effects[i].Kind != command.Failed
 }
 
 func (s *scriptRunner) perform(l *scriptLine) {
@@ -246,7 +247,7 @@ func (s *scriptRunner) perform(l *scriptLine) {
 		s.wait(message.Millis(ms))
 	case "restart", "crash": // a crash comes just after a sync
 		if l.verb == "restart" && !s.replica {
-			s.apply(0, &broker.Shutdown{})
+			s.apply(0, &command.Shutdown{})
 		}
 		s.reload()
 		s.now += message.Millis(l.number("after"))
@@ -271,39 +272,39 @@ func (s *scriptRunner) request(ch *scriptChannel, l *scriptLine) {
 	on, name := ch.on, append(l.words, "")[0]
 	switch l.verb {
 	case "exchange":
-		c := &broker.DeclareExchange{On: on, Name: name, Type: l.text("type"), Durable: !l.flag("transient"),
+		c := &command.DeclareExchange{On: on, Name: name, Type: l.text("type"), Durable: !l.flag("transient"),
 			Passive: l.flag("passive"), AutoDelete: l.flag("auto-delete"), Internal: l.flag("internal")}
 		c.Args = l.options
 		s.call(ch, c)
 	case "queue":
-		c := &broker.DeclareQueue{On: on, Name: name, Durable: !l.flag("transient"), Exclusive: l.flag("exclusive"),
+		c := &command.DeclareQueue{On: on, Name: name, Durable: !l.flag("transient"), Exclusive: l.flag("exclusive"),
 			AutoDelete: l.flag("auto-delete"), Temporary: l.flag("temporary"), Generated: l.flag("generated")}
 		c.Args = l.options
 		s.call(ch, c)
 	case "bind", "unbind":
-		c := &broker.Bind{On: on, Source: name, Destination: l.words[1], Key: l.text("key"),
+		c := &command.Bind{On: on, Source: name, Destination: l.words[1], Key: l.text("key"),
 			ToExchange: l.flag("exchange"), Remove: l.verb == "unbind"}
 		c.Args = l.options
 		s.call(ch, c)
 	case "consume":
-		c := &broker.Consume{On: on, Queue: name, Consumer: cmp.Or(l.text("as"), ch.name), Prefetch: uint32(l.number("prefetch")),
+		c := &command.Consume{On: on, Queue: name, Consumer: cmp.Or(l.text("as"), ch.name), Prefetch: uint32(l.number("prefetch")),
 			NoAck: l.flag("no-ack"), Exclusive: l.flag("exclusive"), Credited: l.flag("credited")}
 		c.Args = l.options
 		s.call(ch, c)
 	case "cancel":
-		s.call(ch, &broker.Cancel{On: on, Consumer: cmp.Or(name, ch.name)})
+		s.call(ch, &command.Cancel{On: on, Consumer: cmp.Or(name, ch.name)})
 	case "credit":
-		s.show(s.apply(ch.conn, &broker.Credit{On: on, Consumer: ch.name, Limit: l.number("limit"), Drain: l.flag("drain"), Echo: l.flag("echo")}))
+		s.show(s.apply(ch.conn, &command.Credit{On: on, Consumer: ch.name, Limit: l.number("limit"), Drain: l.flag("drain"), Echo: l.flag("echo")}))
 	case "grant":
-		s.show(s.apply(ch.conn, &broker.Grant{Channel: on.Channel, Bytes: uint32(l.number("bytes"))}))
+		s.show(s.apply(ch.conn, &command.Grant{Channel: on.Channel, Bytes: uint32(l.number("bytes"))}))
 	case "prefetch":
-		s.call(ch, &broker.Prefetch{On: on, Count: uint32(l.number("count"))})
+		s.call(ch, &command.Prefetch{On: on, Count: uint32(l.number("count"))})
 	case "pause", "resume":
-		s.call(ch, &broker.Pause{On: on, Paused: l.verb == "pause"})
+		s.call(ch, &command.Pause{On: on, Paused: l.verb == "pause"})
 	case "target":
-		s.call(ch, &broker.Target{On: on, Name: name})
+		s.call(ch, &command.Target{On: on, Name: name})
 	case "get":
-		if e, _ := s.call(ch, &broker.Get{On: on, Queue: name, NoAck: l.flag("no-ack")}); e.Kind == broker.Replied {
+		if e, _ := s.call(ch, &command.Get{On: on, Queue: name, NoAck: l.flag("no-ack")}); e.Kind == command.Replied {
 			s.print("empty")
 		}
 	case "take":
@@ -311,32 +312,32 @@ func (s *scriptRunner) request(ch *scriptChannel, l *scriptLine) {
 			s.take(ch, queue)
 		}
 	case "count":
-		if e, ok := s.call(ch, &broker.DeclareQueue{On: on, Name: name, Passive: true}); ok {
+		if e, ok := s.call(ch, &command.DeclareQueue{On: on, Name: name, Passive: true}); ok {
 			s.print("ready=%d consumers=%d", e.Reply.Messages, e.Reply.Consumers)
 		}
 	case "purge":
-		if e, ok := s.call(ch, &broker.PurgeQueue{On: on, Name: name}); ok {
+		if e, ok := s.call(ch, &command.PurgeQueue{On: on, Name: name}); ok {
 			s.print("purged %d", e.Reply.Messages)
 		}
 	case "delete-queue":
-		if e, ok := s.call(ch, &broker.DeleteQueue{On: on, Name: name, IfUnused: l.flag("if-unused"), IfEmpty: l.flag("if-empty")}); ok {
+		if e, ok := s.call(ch, &command.DeleteQueue{On: on, Name: name, IfUnused: l.flag("if-unused"), IfEmpty: l.flag("if-empty")}); ok {
 			s.print("deleted %d", e.Reply.Messages)
 		}
 	case "delete-exchange":
-		s.call(ch, &broker.DeleteExchange{On: on, Name: name, IfUnused: l.flag("if-unused")})
+		s.call(ch, &command.DeleteExchange{On: on, Name: name, IfUnused: l.flag("if-unused")})
 	case "commit":
-		s.call(ch, &broker.Commit{On: on, Txn: 1, Publishes: ch.publishes})
+		s.call(ch, &command.Commit{On: on, Txn: 1, Publishes: ch.publishes})
 		ch.publishes = nil
 	case "rollback":
-		s.call(ch, &broker.Rollback{On: on, Txn: 1})
+		s.call(ch, &command.Rollback{On: on, Txn: 1})
 		ch.publishes = nil
 	case "close":
 		delete(s.channels, ch.name)
-		s.call(ch, &broker.CloseChannel{On: on})
+		s.call(ch, &command.CloseChannel{On: on})
 	case "disconnect":
 		maps.DeleteFunc(s.channels, func(_ string, other *scriptChannel) bool { return other.conn == ch.conn })
 		delete(s.conns, ch.name)
-		s.call(ch, &broker.CloseConnection{})
+		s.call(ch, &command.CloseConnection{})
 	default:
 		s.t.Fatalf("%s: unknown command", s.where)
 	}
@@ -346,8 +347,8 @@ func (s *scriptRunner) request(ch *scriptChannel, l *scriptLine) {
 func (s *scriptRunner) take(ch *scriptChannel, queue string) {
 	var bodies []string
 	for {
-		effects := s.apply(ch.conn, &broker.Get{On: ch.on, Queue: queue, NoAck: true})
-		if len(effects) != 1 || effects[0].Kind != broker.Delivered {
+		effects := s.apply(ch.conn, &command.Get{On: ch.on, Queue: queue, NoAck: true})
+		if len(effects) != 1 || effects[0].Kind != command.Delivered {
 			s.show(effects)
 			break
 		}
@@ -361,7 +362,7 @@ func (s *scriptRunner) take(ch *scriptChannel, queue string) {
 
 // publish sends each word as a body. With times=N, a word becomes N numbered bodies.
 func (s *scriptRunner) publish(ch *scriptChannel, l *scriptLine) {
-	p := broker.Publish{On: ch.on, Tag: 1, Mandatory: l.flag("mandatory")}
+	p := command.Publish{On: ch.on, Tag: 1, Mandatory: l.flag("mandatory")}
 	m := &p.Message
 	m.Format, m.Exchange, m.RoutingKey = message.AMQP091, l.text("to"), l.text("key")
 	m.Durable, m.Priority = !l.flag("transient"), uint8(l.number("priority"))
@@ -389,9 +390,9 @@ func (s *scriptRunner) publish(ch *scriptChannel, l *scriptLine) {
 			continue
 		}
 		switch e, _ := s.call(ch, &p); e.Verdict {
-		case broker.Unrouted:
+		case command.Unrouted:
 			s.print("%s unrouted", body)
-		case broker.Refused:
+		case command.Refused:
 			s.print("%s refused: %s", body, scriptError(e.Reply.Err))
 		}
 	}
@@ -399,8 +400,8 @@ func (s *scriptRunner) publish(ch *scriptChannel, l *scriptLine) {
 
 // settle decides the latest delivery of each body, to the line's client if it names one.
 func (s *scriptRunner) settle(l *scriptLine) {
-	c := broker.Settle{Strict: true, Answer: true, Outcome: map[string]broker.Outcome{
-		"ack": broker.Accept, "reject": broker.Reject, "release": broker.Release, "return": broker.Return, "fail": broker.Fail,
+	c := command.Settle{Strict: true, Answer: true, Outcome: map[string]command.Outcome{
+		"ack": command.Accept, "reject": command.Reject, "release": command.Release, "return": command.Return, "fail": command.Fail,
 	}[l.verb]}
 	if l.flag("tx") {
 		c.Txn = 1
@@ -425,7 +426,7 @@ func (s *scriptRunner) settle(l *scriptLine) {
 
 func scriptBody(m *message.Message) string { return strings.TrimSpace(string(m.Data[m.Split:])) }
 
-func scriptDescribe(e broker.Effect) string {
+func scriptDescribe(e command.Effect) string {
 	m := e.Message
 	text := scriptBody(m)
 	if e.Redelivered {
@@ -450,10 +451,10 @@ func scriptDescribe(e broker.Effect) string {
 	return text
 }
 
-func scriptError(err *broker.Error) string {
-	return map[broker.Code]string{
-		broker.NotFound: "404", broker.PreconditionFailed: "406", broker.AccessRefused: "403", broker.ResourceLocked: "405",
-		broker.NotAllowed: "530", broker.NotImplemented: "540", broker.ResourceDeleted: "deleted", broker.QueueFull: "full",
+func scriptError(err *command.Error) string {
+	return map[command.Code]string{
+		command.NotFound: "404", command.PreconditionFailed: "406", command.AccessRefused: "403", command.ResourceLocked: "405",
+		command.NotAllowed: "530", command.NotImplemented: "540", command.ResourceDeleted: "deleted", command.QueueFull: "full",
 	}[err.Code] + " " + strings.ReplaceAll(err.Text, " in vhost '/'", "")
 }
 

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 )
@@ -20,10 +21,10 @@ func (ch *channel) countHeld(d *delivery, by int32) {
 	}
 }
 
-func (c *Settle) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) settleRange(ch *channel, c *command.Settle) *command.Error {
 	if c.Strict {
 		if d := ch.unsettled.find(c.Last); d == nil || d.staged {
-			return refuse(PreconditionFailed, "unknown delivery tag %d", c.Last)
+			return command.Refuse(command.PreconditionFailed, "unknown delivery tag %d", c.Last)
 		}
 	}
 	for d := range ch.unsettled.between(c.First, c.Last) {
@@ -39,14 +40,14 @@ func (c *Settle) apply(m *Machine, ch *channel) *Error {
 		}
 	}
 	if c.Answer {
-		m.reply(ch, c.On, Reply{})
+		m.reply(ch, c.On, command.Reply{})
 	}
 	m.resume(ch)
 	return nil
 }
 
 // settle carries out an outcome. The caller then resumes the channel.
-func (m *Machine) settle(ch *channel, d *delivery, outcome Outcome, annotations message.Table) {
+func (m *Machine) settle(ch *channel, d *delivery, outcome command.Outcome, annotations message.Table) {
 	q, held, c := d.queue, d.held, d.consumer
 	ch.countHeld(d, -1)
 	ch.unsettled.remove(d)
@@ -54,19 +55,19 @@ func (m *Machine) settle(ch *channel, d *delivery, outcome Outcome, annotations 
 		return
 	}
 	switch outcome {
-	case Accept:
+	case command.Accept:
 		for _, t := range ch.trafficWith(q) {
 			t.Acked++
 		}
 		q.Remove(held)
-	case Reject:
+	case command.Reject:
 		m.discard(q, held, reasonRejected, annotations)
 	default:
-		if !q.Requeue(held, queue.Attempt{Counts: outcome != Release, Failed: outcome == Fail, Annotations: annotations}) {
+		if !q.Requeue(held, queue.Attempt{Counts: outcome != command.Release, Failed: outcome == command.Fail, Annotations: annotations}) {
 			m.discard(q, held, reasonDeliveryLimit, nil)
 		}
 	}
-	if outcome != Accept || held.Group != "" || q.orphaned {
+	if outcome != command.Accept || held.Group != "" || q.orphaned {
 		m.wake(q)
 	}
 	if c != nil && c.yielding && c.unsettled == 0 {

@@ -2,6 +2,7 @@ package broker
 
 import (
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/core/store"
@@ -70,7 +71,7 @@ func (m *Machine) noted(w *watch, urgent bool) {
 }
 
 func identify(protocol message.Format, user, peer string, client, transport message.Table) *sighting.Client {
-	inProcess, _ := transport.Get(InProcess)
+	inProcess, _ := transport.Get(command.InProcess)
 	return sighting.Identify(protocol, user, peer, client, inProcess == true)
 }
 
@@ -105,7 +106,7 @@ func (m *Machine) seeVia(w *watch, ch *channel, role sighting.Role, exchange, ke
 }
 
 // seePublish follows the planning of a client's publish.
-func (m *Machine) seePublish(ch *channel, c *Publish) {
+func (m *Machine) seePublish(ch *channel, c *command.Publish) {
 	if c.Insert { // it came by no exchange, and its Target was seen
 		return
 	}
@@ -186,24 +187,7 @@ func (m *Machine) closeWatches(restart message.Millis) {
 	}
 }
 
-// Converted reports deliveries that a connection has converted. It has no answer.
-type Converted struct{ Tallies []Tally }
-
-// A Tally counts the conversions of one queue's messages that came by one exchange.
-type Tally struct {
-	Queue, Exchange string
-	sighting.Conversions
-}
-
-func (c *Converted) walk(w *codec.Walker) {
-	codec.List(w, &c.Tallies, func(t *Tally) {
-		w.String(&t.Queue)
-		w.String(&t.Exchange)
-		t.Walk(w)
-	})
-}
-
-func (c *Converted) applyFor(m *Machine, id ConnID) {
+func (m *Machine) countConversions(id command.ConnID, c *command.Converted) {
 	conn := m.conns[id]
 	if conn == nil {
 		return

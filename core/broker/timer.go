@@ -57,7 +57,7 @@ func (m *Machine) Deadline() (message.Millis, bool) {
 	return t.at, true
 }
 
-func (*Tick) applyFor(m *Machine, _ ConnID) {
+func (m *Machine) tick() {
 	for ; m.env.Steps > 0; m.env.Steps-- {
 		t, ok := m.timers.Min()
 		if !ok || t.at > m.env.Now {

@@ -1,5 +1,7 @@
 package broker
 
+import "github.com/tandemq/tandemq/core/command"
+
 // Traffic counts messages since this node loaded its state. It is not stored.
 type Traffic struct {
 	// Published counts what came in. Routed counts, for an exchange, what went on.
@@ -50,7 +52,7 @@ func (t *Traffic) countDelivery(got, noAck, redelivered bool) {
 }
 
 // countPublish follows the planning of a client's publish.
-func (m *Machine) countPublish(ch *channel, x *exchangeState, c *Publish) {
+func (m *Machine) countPublish(ch *channel, x *exchangeState, c *command.Publish) {
 	m.seePublish(ch, c)
 	unrouted := m.route.leadsNowhere()
 	for _, t := range [...]*Traffic{&ch.traffic, &x.traffic, &x.vhost.traffic} {

@@ -4,15 +4,16 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 )
 
 // A stagedOutcome waits for its transaction to commit.
 type stagedOutcome struct {
 	txn         uint32
-	channel     ChannelID
+	channel     command.ChannelID
 	tag         uint64
-	outcome     Outcome
+	outcome     command.Outcome
 	annotations message.Table
 }
 
@@ -24,7 +25,7 @@ func (s *stagedOutcome) walk(w *codec.Walker) {
 	w.Table(&s.annotations)
 }
 
-func (m *Machine) stage(ch *channel, d *delivery, c *Settle) {
+func (m *Machine) stage(ch *channel, d *delivery, c *command.Settle) {
 	d.staged = true
 	ch.conn.staged = append(ch.conn.staged, stagedOutcome{c.Txn, ch.number, d.tag, c.Outcome, c.Annotations})
 	m.changed(ch.conn, false)
@@ -46,19 +47,19 @@ func (m *Machine) unstage(conn *connection, matches func(*stagedOutcome) bool) (
 	return removed
 }
 
-func (c *Rollback) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) rollback(ch *channel, c *command.Rollback) *command.Error {
 	m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.txn == c.Txn })
-	m.reply(ch, c.On, Reply{})
+	m.reply(ch, c.On, command.Reply{})
 	return nil
 }
 
-func (c *Commit) apply(m *Machine, ch *channel) *Error {
+func (m *Machine) commit(ch *channel, c *command.Commit) *command.Error {
 	outcomes := m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.txn == c.Txn })
 	if len(outcomes) < int(c.Outcomes) {
-		return refuse(PreconditionFailed, "%d of the transaction's %d deliveries are no longer held", int(c.Outcomes)-len(outcomes), c.Outcomes)
+		return command.Refuse(command.PreconditionFailed, "%d of the transaction's %d deliveries are no longer held", int(c.Outcomes)-len(outcomes), c.Outcomes)
 	}
 	turn := m.turn
-	if err := c.check(m, ch); err != nil {
+	if err := m.checkCommit(ch, c); err != nil {
 		return err
 	}
 	m.turn = turn // the same seeds give the same routes
@@ -74,12 +75,12 @@ func (c *Commit) apply(m *Machine, ch *channel) *Error {
 		m.settle(on, on.unsettled.find(s.tag), s.outcome, s.annotations)
 		m.resume(on)
 	}
-	m.reply(ch, c.On, Reply{})
+	m.reply(ch, c.On, command.Reply{})
 	return nil
 }
 
-// check refuses the transaction unless every queue has room for all that it would get.
-func (c *Commit) check(m *Machine, ch *channel) *Error {
+// checkCommit refuses the transaction unless every queue has room for all that it would get.
+func (m *Machine) checkCommit(ch *channel, c *command.Commit) *command.Error {
 	type load struct{ count, bytes int64 }
 	loads := map[*queueState]load{}
 	for _, p := range c.Publishes {
@@ -89,7 +90,7 @@ func (c *Commit) check(m *Machine, ch *channel) *Error {
 		}
 		m.plan(x, &p.Message, ch.conn.id, fromClient)
 		if c.NeedsQueues && p.Message.Exchange == "" && m.route.leadsNowhere() {
-			return refuse(NotFound, "no %s", ch.conn.vhost.describe("queue", p.Message.RoutingKey))
+			return command.Refuse(command.NotFound, "no %s", ch.conn.vhost.describe("queue", p.Message.RoutingKey))
 		}
 		for _, q := range m.route.queues {
 			sum := load{loads[q].count + 1, loads[q].bytes + int64(p.Message.Size())}

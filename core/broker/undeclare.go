@@ -1,8 +1,10 @@
 package broker
 
+import "github.com/tandemq/tandemq/core/command"
+
 // undeclare follows a step of a link's attach, and passes on its result. A refusal
 // deletes the queue that the attach declared, unless anything else has come to use it.
-func (m *Machine) undeclare(ch *channel, on On, name string, refusal *Error) *Error {
+func (m *Machine) undeclare(ch *channel, on command.On, name string, refusal *command.Error) *command.Error {
 	if refusal == nil || on.Soft || ch.link == nil {
 		return refusal
 	}

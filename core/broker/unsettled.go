@@ -6,6 +6,7 @@ import (
 	"sort"
 
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 )
@@ -21,7 +22,7 @@ type delivery struct {
 	// consumer is nil after a Get, and may have ended.
 	consumer *consumer
 	overdue  message.Millis
-	abandon  Outcome
+	abandon  command.Outcome
 	browsed  bool
 	staged   bool // a transaction holds its outcome
 	settled  bool

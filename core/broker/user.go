@@ -6,6 +6,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -72,26 +73,26 @@ func (m *Machine) addDefaultUser() {
 	})
 }
 
-func (m *Machine) user(name string) (*user, *Error) {
+func (m *Machine) user(name string) (*user, *command.Error) {
 	if u := m.users[name]; u != nil {
 		return u, nil
 	}
-	return nil, refuse(NotFound, "no user '%s'", name)
+	return nil, command.Refuse(command.NotFound, "no user '%s'", name)
 }
 
-func checkName(kind, name string) *Error {
+func checkName(kind, name string) *command.Error {
 	if name == "" || len(name) > maxName {
-		return refuse(PreconditionFailed, "the name of a %s must have 1 to %d bytes, and has %d", kind, maxName, len(name))
+		return command.Refuse(command.PreconditionFailed, "the name of a %s must have 1 to %d bytes, and has %d", kind, maxName, len(name))
 	}
 	return nil
 }
 
-func (c *PutUser) administer(m *Machine) (Reply, *Error) {
+func (m *Machine) putUser(c *command.PutUser) (command.Reply, *command.Error) {
 	u := m.users[c.Name]
 	switch {
 	case u == nil:
 		if err := checkName("user", c.Name); err != nil {
-			return Reply{}, err
+			return command.Reply{}, err
 		}
 		m.addUser(User{Name: c.Name, Tags: c.Tags, Credential: c.Credential})
 	case !c.IfMissing:
@@ -100,20 +101,20 @@ func (c *PutUser) administer(m *Machine) (Reply, *Error) {
 		}
 		m.changed(u, true)
 	}
-	return Reply{Created: u == nil}, nil
+	return command.Reply{Created: u == nil}, nil
 }
 
-func (c *DeleteUser) administer(m *Machine) (Reply, *Error) {
+func (m *Machine) deleteUser(c *command.DeleteUser) (command.Reply, *command.Error) {
 	u, err := m.user(c.Name)
 	if err != nil {
-		return Reply{}, err
+		return command.Reply{}, err
 	}
 	u.gone = true
 	delete(m.users, u.Name)
 	store.Forget(m.env.Store, true, store.User.Key(u.id))
 	for _, conn := range inOrder(m.conns) {
 		if conn.isOf(u.Name) {
-			m.evict(conn, refuse(Forced, "user '%s' is deleted", u.Name))
+			m.evict(conn, command.Refuse(command.Forced, "user '%s' is deleted", u.Name))
 		}
 	}
 	for _, v := range inOrder(m.vhosts) {
@@ -123,7 +124,7 @@ func (c *DeleteUser) administer(m *Machine) (Reply, *Error) {
 			}
 		}
 	}
-	return Reply{}, nil
+	return command.Reply{}, nil
 }
 
 // replace returns a copy of list without what matches, and with item unless remove is set.
@@ -136,22 +137,22 @@ func replace[T any](list []T, item T, remove bool, matches func(T) bool) (change
 }
 
 // changeRights checks new permissions, and puts them in force.
-func (m *Machine) changeRights(name, vhost string, remove bool, edit func(*User) (found bool)) (Reply, *Error) {
+func (m *Machine) changeRights(name, vhost string, remove bool, edit func(*User) (found bool)) (command.Reply, *command.Error) {
 	u, err := m.user(name)
 	if err == nil {
 		_, err = m.vhost(vhost)
 	}
 	if err != nil {
-		return Reply{}, err
+		return command.Reply{}, err
 	}
 	edited := u.User
 	found := edit(&edited)
 	if remove && !found {
-		return Reply{}, refuse(NotFound, "user '%s' has no such permission in vhost '%s'", name, vhost)
+		return command.Reply{}, command.Refuse(command.NotFound, "user '%s' has no such permission in vhost '%s'", name, vhost)
 	}
 	permission, _ := edited.permissionIn(vhost)
 	if _, err := access.OfUser(name, permission, edited.Topics); err != nil {
-		return Reply{}, refuse(PreconditionFailed, "%v", err)
+		return command.Reply{}, command.Refuse(command.PreconditionFailed, "%v", err)
 	}
 	u.User, u.rights = edited, nil
 	m.changed(u, true)
@@ -160,7 +161,7 @@ func (m *Machine) changeRights(name, vhost string, remove bool, edit func(*User)
 			m.enforceRights(conn)
 		}
 	}
-	return Reply{Created: !found}, nil
+	return command.Reply{Created: !found}, nil
 }
 
 func (u *User) permissionIn(vhost string) (access.Permission, bool) {
@@ -184,14 +185,14 @@ func (u *user) rightsIn(vhost string) *access.Rights {
 	return u.rights[vhost]
 }
 
-func (c *SetPermission) administer(m *Machine) (Reply, *Error) {
+func (m *Machine) setPermission(c *command.SetPermission) (command.Reply, *command.Error) {
 	return m.changeRights(c.User, c.VHost, c.Remove, func(u *User) (found bool) {
 		u.Permissions, found = replace(u.Permissions, c.Permission, c.Remove, func(p access.Permission) bool { return p.VHost == c.VHost })
 		return found
 	})
 }
 
-func (c *SetTopicPermission) administer(m *Machine) (Reply, *Error) {
+func (m *Machine) setTopicPermission(c *command.SetTopicPermission) (command.Reply, *command.Error) {
 	return m.changeRights(c.User, c.VHost, c.Remove, func(u *User) (found bool) {
 		u.Topics, found = replace(u.Topics, c.TopicPermission, c.Remove, func(p access.TopicPermission) bool {
 			return p.VHost == c.VHost && (p.Exchange == c.Exchange || c.Remove && c.Exchange == "")

@@ -8,6 +8,7 @@ import (
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
@@ -23,7 +24,7 @@ const reservedPrefix = "amq."
 // A vhost is a namespace of exchanges and queues. Nothing crosses between two.
 type vhost struct {
 	object
-	VHost
+	command.VHost
 	limits    Limits
 	policies  policy.Set
 	exchanges map[string]*exchangeState
@@ -40,7 +41,7 @@ type vhost struct {
 }
 
 func (v *vhost) walk(w *codec.Walker) {
-	w.Record(func() { v.VHost.walk(w) })
+	w.Record(func() { v.VHost.Walk(w) })
 	v.limits.walk(w)
 	codec.List(w, &v.policies, func(p **policy.Policy) {
 		codec.Optional(w, p, func(p *policy.Policy) { w.Record(func() { p.Walk(w) }) })
@@ -49,24 +50,24 @@ func (v *vhost) walk(w *codec.Walker) {
 
 func (v *vhost) save(s store.Store) { store.Keep(s, true, store.VHost.Key(v.id), v.walk) }
 
-func (m *Machine) vhost(name string) (*vhost, *Error) {
+func (m *Machine) vhost(name string) (*vhost, *command.Error) {
 	if v := m.vhosts[name]; v != nil {
 		return v, nil
 	}
-	return nil, refuse(NotFound, "no vhost '%s'", name)
+	return nil, command.Refuse(command.NotFound, "no vhost '%s'", name)
 }
 
-func (c *PutVHost) administer(m *Machine) (Reply, *Error) {
+func (m *Machine) putVHost(c *command.PutVHost) (command.Reply, *command.Error) {
 	r := argument.Reader{Args: message.Table{{Name: queue.TypeArgument, Value: cmp.Or(c.DefaultQueueType, queue.Classic.String())}}}
 	if queue.ReadSettings(&r); r.Err != nil {
-		return Reply{}, refuse(PreconditionFailed, "the default queue type of vhost '%s': %s", c.Name, r.Err.Problem)
+		return command.Reply{}, command.Refuse(command.PreconditionFailed, "the default queue type of vhost '%s': %s", c.Name, r.Err.Problem)
 	}
-	if !slices.Contains([]string{"", LoginsAllow, LoginsWarn, LoginsRefuse}, c.AMQP091Logins) {
-		return Reply{}, refuse(PreconditionFailed, "amqp091_logins of vhost '%s' is '%.80s', and must be %s, %s or %s",
-			c.Name, c.AMQP091Logins, LoginsAllow, LoginsWarn, LoginsRefuse)
+	if !slices.Contains([]string{"", command.LoginsAllow, command.LoginsWarn, command.LoginsRefuse}, c.AMQP091Logins) {
+		return command.Reply{}, command.Refuse(command.PreconditionFailed, "amqp091_logins of vhost '%s' is '%.80s', and must be %s, %s or %s",
+			c.Name, c.AMQP091Logins, command.LoginsAllow, command.LoginsWarn, command.LoginsRefuse)
 	}
 	if err := checkName("vhost", c.Name); err != nil {
-		return Reply{}, err
+		return command.Reply{}, err
 	}
 	v := m.vhosts[c.Name]
 	if v == nil {
@@ -75,17 +76,17 @@ func (c *PutVHost) administer(m *Machine) (Reply, *Error) {
 		v.VHost = c.VHost
 		m.changed(v, true)
 	}
-	return Reply{Created: v == nil}, nil
+	return command.Reply{Created: v == nil}, nil
 }
 
-func (c *DeleteVHost) administer(m *Machine) (Reply, *Error) {
+func (m *Machine) deleteVHost(c *command.DeleteVHost) (command.Reply, *command.Error) {
 	v, err := m.vhost(c.Name)
 	if err != nil {
-		return Reply{}, err
+		return command.Reply{}, err
 	}
 	for _, conn := range inOrder(m.conns) {
 		if conn.vhost == v {
-			m.evict(conn, refuse(Forced, "vhost '%s' is deleted", v.Name))
+			m.evict(conn, command.Refuse(command.Forced, "vhost '%s' is deleted", v.Name))
 		}
 	}
 	for _, ch := range inOrder(v.links) {
@@ -103,27 +104,27 @@ func (c *DeleteVHost) administer(m *Machine) (Reply, *Error) {
 		delete(u.rights, v.Name)
 		m.changed(u, true)
 	}
-	m.parameters.list, _ = replace(m.parameters.list, Parameter{}, true, func(p Parameter) bool { return p.VHost == v.Name })
+	m.parameters.list, _ = replace(m.parameters.list, command.Parameter{}, true, func(p command.Parameter) bool { return p.VHost == v.Name })
 	m.changed(&m.parameters, true)
 	m.unwatch(&v.unnamed.destination)
 	v.gone = true
 	delete(m.vhosts, v.Name)
 	store.Forget(m.env.Store, true, store.VHost.Key(v.id))
-	return Reply{}, nil
+	return command.Reply{}, nil
 }
 
 func (m *Machine) insertVHost(v *vhost) {
 	v.exchanges, v.queues = map[string]*exchangeState{}, map[string]*queueState{}
-	v.unnamed = &exchangeState{vhost: v, declared: DeclareExchange{Type: exchange.Direct, Durable: true}}
+	v.unnamed = &exchangeState{vhost: v, declared: command.DeclareExchange{Type: exchange.Direct, Durable: true}}
 	v.links, v.nobody = map[linkName]*channel{}, &connection{vhost: v, rights: m.allRights}
 	m.vhosts[v.Name] = v
 }
 
-func (m *Machine) addVHost(settings VHost) {
+func (m *Machine) addVHost(settings command.VHost) {
 	v := &vhost{object: object{id: m.env.NewID()}, VHost: settings}
 	m.insertVHost(v)
 	m.changed(v, true)
-	for _, d := range [...]DeclareExchange{
+	for _, d := range [...]command.DeclareExchange{
 		{Name: "amq.direct", Type: exchange.Direct},
 		{Name: "amq.fanout", Type: exchange.Fanout},
 		{Name: "amq.topic", Type: exchange.Topic},
@@ -142,19 +143,19 @@ func (v *vhost) describe(kind, name string) string {
 	return fmt.Sprintf("%s '%s' in vhost '%s'", kind, name, v.Name)
 }
 
-func (v *vhost) exchange(name string) (*exchangeState, *Error) {
+func (v *vhost) exchange(name string) (*exchangeState, *command.Error) {
 	if name == "" {
 		return v.unnamed, nil
 	}
 	if x := v.exchanges[name]; x != nil {
 		return x, nil
 	}
-	return nil, refuse(NotFound, "no %s", v.describe("exchange", name))
+	return nil, command.Refuse(command.NotFound, "no %s", v.describe("exchange", name))
 }
 
-func (v *vhost) queue(name string) (*queueState, *Error) {
+func (v *vhost) queue(name string) (*queueState, *command.Error) {
 	if q := v.queues[name]; q != nil {
 		return q, nil
 	}
-	return nil, refuse(NotFound, "no %s", v.describe("queue", name))
+	return nil, command.Refuse(command.NotFound, "no %s", v.describe("queue", name))
 }

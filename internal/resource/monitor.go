@@ -17,6 +17,7 @@ import (
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 const (
@@ -195,6 +196,6 @@ func (m *Monitor) tell(reason string) {
 	settled := err == nil && known == reason && m.told == reason
 	if m.lifted = settled && reason == ""; !settled {
 		m.told = reason
-		m.config.Log.Submit(broker.Batch{Commands: []broker.Command{&broker.Alarm{Node: m.config.Node, Reason: reason}}})
+		m.config.Log.Submit(command.Batch{Commands: []command.Command{&command.Alarm{Node: m.config.Node, Reason: reason}}})
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/management/api"
 )
@@ -130,23 +131,23 @@ func (c *Caller) Binding(b api.Binding) (api.Binding, error) {
 	return api.Binding{}, cmp.Or(err, noBinding(b))
 }
 
-func bind(b api.Binding) (*broker.Bind, error) {
+func bind(b api.Binding) (*command.Bind, error) {
 	args, err := toTable(b.Arguments)
 	if b.DestinationType != api.ToQueue && b.DestinationType != api.ToExchange {
 		err = invalid("destination_type must be queue or exchange, not '%s'", b.DestinationType)
 	}
-	return &broker.Bind{On: on(), Source: b.Source, Destination: b.Destination, ToExchange: b.DestinationType == api.ToExchange, Key: b.RoutingKey, Args: args},
+	return &command.Bind{On: on(), Source: b.Source, Destination: b.Destination, ToExchange: b.DestinationType == api.ToExchange, Key: b.RoutingKey, Args: args},
 		cmp.Or(err, checkShort("routing key", b.RoutingKey))
 }
 
 // Bind adds a binding, and returns its properties key.
 func (c *Caller) Bind(b api.Binding) (string, error) {
-	command, err := bind(b)
+	cmd, err := bind(b)
 	if err != nil {
 		return "", err
 	}
-	key := propertiesKey(command.Key, command.Args)
-	_, err = c.ask(b.VHost, nil, command)
+	key := propertiesKey(cmd.Key, cmd.Args)
+	_, err = c.ask(b.VHost, nil, cmd)
 	return key, err
 }
 
@@ -164,7 +165,7 @@ func (c *Caller) Unbind(b api.Binding) error {
 			return noBinding(b)
 		}
 		found := list[i] // its arguments have types that JSON would lose
-		_, err := s.ask(&broker.Bind{
+		_, err := s.ask(&command.Bind{
 			On: on(), Remove: true, Source: found.Source, Destination: found.Destination, ToExchange: found.ToExchange, Key: found.Key, Args: found.Args,
 		})
 		return err

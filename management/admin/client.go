@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
@@ -20,7 +21,7 @@ import (
 type Clients struct{ VHost, User, Connection string }
 
 type client struct {
-	id broker.ConnID
+	id command.ConnID
 	api.Connection
 }
 
@@ -115,7 +116,7 @@ func (c *Caller) CloseConnections(pick Clients, reason string) error {
 		return err
 	}
 	for _, client := range list {
-		_, err := administer(c.ctx, c.config.Log, &broker.Evict{Conn: client.id, Reason: reason})
+		_, err := administer(c.ctx, c.config.Log, &command.Evict{Conn: client.id, Reason: reason})
 		if err != nil && AsError(err).Status != http.StatusNotFound { // it may have closed by itself
 			return err
 		}
@@ -123,7 +124,7 @@ func (c *Caller) CloseConnections(pick Clients, reason string) error {
 	return nil
 }
 
-func channelDetails(c *api.Connection, number broker.ChannelID) api.ChannelDetails {
+func channelDetails(c *api.Connection, number command.ChannelID) api.ChannelDetails {
 	return api.ChannelDetails{
 		Name: fmt.Sprintf("%s (%d)", c.Name, number), Number: int(number), Node: c.Node, User: c.User,
 		ConnectionName: c.Name, PeerHost: c.PeerHost, PeerPort: c.PeerPort,

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/management/api"
 )
@@ -80,9 +81,9 @@ func hasExchange(vhost, name string) func(*broker.Machine) error {
 	}
 }
 
-func declareExchange(x api.ExchangeSettings) (*broker.DeclareExchange, error) {
+func declareExchange(x api.ExchangeSettings) (*command.DeclareExchange, error) {
 	args, err := toSettings(x.Arguments)
-	return &broker.DeclareExchange{
+	return &command.DeclareExchange{
 		On: on(), Name: x.Name, Type: cmp.Or(x.Type, exchange.Direct),
 		Durable: bool(x.Durable), AutoDelete: bool(x.AutoDelete), Internal: bool(x.Internal), Args: args,
 	}, cmp.Or(err, checkShort("exchange's name", x.Name, "exchange's type", x.Type))
@@ -100,6 +101,6 @@ func (c *Caller) DeclareExchange(x api.ExchangeSettings) (created bool, err erro
 
 // DeleteExchange deletes an exchange with its bindings.
 func (c *Caller) DeleteExchange(vhost, name string, ifUnused bool) error {
-	_, err := c.ask(vhost, hasExchange(vhost, name), &broker.DeleteExchange{On: on(), Name: name, IfUnused: ifUnused})
+	_, err := c.ask(vhost, hasExchange(vhost, name), &command.DeleteExchange{On: on(), Name: name, IfUnused: ifUnused})
 	return err
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/protocol"
@@ -27,7 +28,7 @@ func (c *Caller) Export(vhost string) (api.Definitions, error) {
 		queues    []broker.QueueInfo
 		exchanges []broker.ExchangeInfo
 		bindings  []broker.BindingInfo
-		stored    []broker.Parameter
+		stored    []command.Parameter
 	)
 	err := c.read(api.Administrator, vhost, func(m *broker.Machine) error {
 		vhosts, users, d.GlobalParameters = c.visible(m, vhost), m.Users(), showGlobalParameters(m)
@@ -85,7 +86,7 @@ func (c *Caller) Export(vhost string) (api.Definitions, error) {
 // exportVHost leaves out the key that RabbitMQ lacks, unless it says something.
 func exportVHost(v broker.VHostInfo) api.VHostSettings {
 	settings := showVHostSettings(v)
-	if settings.AMQP091Logins == broker.LoginsAllow {
+	if settings.AMQP091Logins == command.LoginsAllow {
 		settings.AMQP091Logins, settings.Metadata.AMQP091Logins = "", ""
 	}
 	return settings

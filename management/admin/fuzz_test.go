@@ -3,8 +3,8 @@ package admin
 import (
 	"testing"
 
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 )
 
@@ -24,8 +24,8 @@ func FuzzDefinitions(f *testing.F) {
 		}
 		p := plan{mentioned: map[string]bool{}, report: api.ImportReport{Counts: map[string]int{}}}
 		p.read(sections)
-		batch := broker.Batch{Commands: []broker.Command{&broker.Import{Steps: p.steps}}}
-		if err := codec.Decode(codec.Encode(batch.Walk), new(broker.Batch).Walk); err != nil || len(p.origins) != len(p.steps) {
+		batch := command.Batch{Commands: []command.Command{&command.Import{Steps: p.steps}}}
+		if err := codec.Decode(codec.Encode(batch.Walk), new(command.Batch).Walk); err != nil || len(p.origins) != len(p.steps) {
 			t.Fatalf("%d steps have %d origins: %v", len(p.steps), len(p.origins), err)
 		}
 	})

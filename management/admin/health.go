@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/management/api"
@@ -119,14 +119,14 @@ func (c *Caller) CheckAliveness(vhost string) (api.Health, error) {
 	}
 	var got *message.Message
 	err = c.within(vhost, noAlarm, func(s *session) error {
-		for _, command := range []broker.Command{
-			&broker.DeclareQueue{On: on(), Name: name, IfMissing: true, Args: message.Table{
+		for _, cmd := range []command.Command{
+			&command.DeclareQueue{On: on(), Name: name, IfMissing: true, Args: message.Table{
 				{Name: queue.TypeArgument, Value: queue.Classic.String()}, {Name: "x-expires", Value: time.Minute.Milliseconds()},
 			}},
-			&broker.Publish{On: on(), Tag: 1, Message: *probe},
-			&broker.Get{On: on(), Queue: name, NoAck: true},
+			&command.Publish{On: on(), Tag: 1, Message: *probe},
+			&command.Get{On: on(), Queue: name, NoAck: true},
 		} {
-			e, err := s.do(command)
+			e, err := s.do(cmd)
 			if err != nil {
 				return err
 			}

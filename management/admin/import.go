@@ -13,6 +13,7 @@ import (
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 )
 
@@ -35,7 +36,7 @@ func Load(ctx context.Context, log commandlog.Log, file []byte) (api.ImportRepor
 
 func importFile(ctx context.Context, log commandlog.Log, vhost string, file []byte, dryRun bool) (api.ImportReport, error) {
 	p := plan{
-		into: vhost, vhosts: map[string]broker.VHost{}, mentioned: map[string]bool{},
+		into: vhost, vhosts: map[string]command.VHost{}, mentioned: map[string]bool{},
 		report: api.ImportReport{DryRun: dryRun, Counts: map[string]int{}, Skipped: []api.Problem{}},
 	}
 	sections, err := outline(file)
@@ -53,7 +54,7 @@ func importFile(ctx context.Context, log commandlog.Log, vhost string, file []by
 	}
 	p.read(sections)
 	// Even a file with problems is rehearsed, so that one answer names them all.
-	reply, err := administer(ctx, log, &broker.Import{Steps: p.steps, DryRun: dryRun || len(p.problems) > 0})
+	reply, err := administer(ctx, log, &command.Import{Steps: p.steps, DryRun: dryRun || len(p.problems) > 0})
 	for _, problem := range reply.Problems {
 		p.at = p.origins[problem.Step]
 		p.note(&p.problems, problem.Text)
@@ -63,13 +64,13 @@ func importFile(ctx context.Context, log commandlog.Log, vhost string, file []by
 
 // A plan is the steps of an import, each with the entry that it comes from.
 type plan struct {
-	into       string                  // the one virtual host, or empty
-	from       string                  // the one that the file names, if into is set
-	vhosts     map[string]broker.VHost // the current settings
-	parameters []broker.Parameter
+	into       string                   // the one virtual host, or empty
+	from       string                   // the one that the file names, if into is set
+	vhosts     map[string]command.VHost // the current settings
+	parameters []command.Parameter
 
 	at        api.Problem // the entry being read
-	steps     []broker.ImportStep
+	steps     []command.ImportStep
 	origins   []api.Problem
 	problems  []api.Problem
 	report    api.ImportReport
@@ -86,13 +87,13 @@ func (p *plan) note(list *[]api.Problem, reason string) {
 func (p *plan) skip(reason string) { p.note(&p.report.Skipped, reason) }
 
 // add takes the commands for the current entry, unless making them has failed.
-func (p *plan) add(vhost string, err error, commands ...broker.Command) {
+func (p *plan) add(vhost string, err error, commands ...command.Command) {
 	if err != nil {
 		p.note(&p.problems, err.Error())
 		return
 	}
-	for _, command := range commands {
-		p.steps, p.origins = append(p.steps, broker.ImportStep{VHost: vhost, Command: command}), append(p.origins, p.at)
+	for _, cmd := range commands {
+		p.steps, p.origins = append(p.steps, command.ImportStep{VHost: vhost, Command: cmd}), append(p.origins, p.at)
 	}
 }
 
@@ -229,7 +230,7 @@ func (p *plan) user(entry piece) {
 		p.at.Object = describe("user", "", u.Name)
 		put, err := putUser(u)
 		if p.add("", err, put); err != nil {
-			p.add("", nil, &broker.PutUser{Name: u.Name}) // so that the rehearsal does not blame its permissions too
+			p.add("", nil, &command.PutUser{Name: u.Name}) // so that the rehearsal does not blame its permissions too
 		}
 		p.add("", nil, setLimits("", u.Name, u.Limits)...)
 	}
@@ -246,7 +247,7 @@ func (p *plan) vhost(entry piece) {
 	p.at.Object = describe("vhost", "", v.Name)
 	put, err := putVHost(v.VHostSettings, p.vhosts[v.Name])
 	if p.add("", err, put); err != nil {
-		p.add("", nil, &broker.PutVHost{VHost: broker.VHost{Name: v.Name}}) // so that the rehearsal does not blame all that is in it
+		p.add("", nil, &command.PutVHost{VHost: command.VHost{Name: v.Name}}) // so that the rehearsal does not blame all that is in it
 	}
 	// RabbitMQ 3.x may list limits here as pairs, but always has them among the parameters too.
 	if limits := (api.Limits{}); len(v.Limits) > 0 && v.Limits[0] == '{' && p.decode(piece{text: v.Limits}, &limits) {
@@ -329,7 +330,7 @@ func (p *plan) binding(entry piece) {
 	case b.Source == "" && b.DestinationType == api.ToQueue && b.RoutingKey == b.Destination:
 		p.skip("every queue has this binding")
 	default:
-		command, err := bind(b)
-		p.add(b.VHost, err, command)
+		cmd, err := bind(b)
+		p.add(b.VHost, err, cmd)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
@@ -38,9 +39,9 @@ func (c *Caller) shortOfTime() bool {
 // Get takes messages from a queue, and then settles them all as the request says.
 func (c *Caller) Get(vhost, name string, request api.GetRequest) ([]api.Message, error) {
 	// Looking at a message and putting it back must not use up its delivery limit.
-	outcome, known := map[string]broker.Outcome{
-		"ack_requeue_true": broker.Release, "ack_requeue_false": broker.Accept,
-		"reject_requeue_true": broker.Fail, "reject_requeue_false": broker.Reject,
+	outcome, known := map[string]command.Outcome{
+		"ack_requeue_true": command.Release, "ack_requeue_false": command.Accept,
+		"reject_requeue_true": command.Fail, "reject_requeue_false": command.Reject,
 	}[request.AckMode]
 	switch {
 	case !known:
@@ -55,11 +56,11 @@ func (c *Caller) Get(vhost, name string, request api.GetRequest) ([]api.Message,
 	err := c.within(vhost, nil, func(s *session) error {
 		var last uint64
 		for bytes := 0; len(list) < int(min(request.Count, maxGetCount)) && bytes < maxGetBytes && !c.shortOfTime(); {
-			e, err := s.do(&broker.Get{On: on(), Queue: name})
+			e, err := s.do(&command.Get{On: on(), Queue: name})
 			if err != nil {
 				return err
 			}
-			if e.Kind != broker.Delivered {
+			if e.Kind != command.Delivered {
 				break
 			}
 			shown := r.as091(&e)
@@ -69,7 +70,7 @@ func (c *Caller) Get(vhost, name string, request api.GetRequest) ([]api.Message,
 		if last == 0 {
 			return nil
 		}
-		_, err := s.do(&broker.Settle{On: on(), First: 1, Last: last, Outcome: outcome, Answer: true})
+		_, err := s.do(&command.Settle{On: on(), First: 1, Last: last, Outcome: outcome, Answer: true})
 		return err
 	})
 	return list, err
@@ -117,7 +118,7 @@ func (c *Caller) Browse(vhost, name string, p Paging) (page api.MessagePage, _ e
 	}
 	var found, after []broker.Peeked
 	err = c.within(vhost, nil, func(s *session) error {
-		return s.look(func(m *broker.Machine) (err *broker.Error) {
+		return s.look(func(m *broker.Machine) (err *command.Error) {
 			if found, err = m.Peek(s.id, channel, name, queue.Place(from[0]), p.Count); len(found) > 0 {
 				after, err = m.Peek(s.id, channel, name, found[len(found)-1].Place+1, 1)
 			}
@@ -125,7 +126,7 @@ func (c *Caller) Browse(vhost, name string, p Paging) (page api.MessagePage, _ e
 		})
 	})
 	page.Items = each(found, func(it broker.Peeked) api.StoredMessage {
-		return r.stored(formatCursor(uint64(it.Place)), &broker.Effect{Message: it.Message, Redelivered: it.Redelivered, Failures: it.Failures})
+		return r.stored(formatCursor(uint64(it.Place)), &command.Effect{Message: it.Message, Redelivered: it.Redelivered, Failures: it.Failures})
 	})
 	if len(after) > 0 {
 		page.Next = formatCursor(uint64(after[0].Place))
@@ -147,7 +148,7 @@ func ticketOf(numbers []uint64) delay.Ticket {
 
 // delayed returns waiting messages, and the ticket of the one after them if there is one.
 func (s *session) delayed(at Holder, from delay.Ticket, count int) (found []delay.Waiting, next string, err error) {
-	err = s.look(func(m *broker.Machine) (err *broker.Error) {
+	err = s.look(func(m *broker.Machine) (err *command.Error) {
 		if found, err = m.Delayed(s.id, channel, at.Name, at.IsExchange, from, count); len(found) > 0 {
 			from = found[len(found)-1].Ticket
 			from.Serial++
@@ -172,7 +173,7 @@ func (c *Caller) Delayed(at Holder, p Paging) (page api.MessagePage, _ error) {
 		return err
 	})
 	page.Items = each(found, func(w delay.Waiting) api.StoredMessage {
-		shown := r.stored(ticketID(w.Ticket), &broker.Effect{Message: w.Message})
+		shown := r.stored(ticketID(w.Ticket), &command.Effect{Message: w.Message})
 		shown.Due = int64(w.Due)
 		return shown
 	})
@@ -202,7 +203,7 @@ func (c *Caller) CancelDelayed(at Holder, request api.CancelRequest) (result api
 				}
 				tickets, next = each(found, func(w delay.Waiting) delay.Ticket { return w.Ticket }), after
 			}
-			reply, err := s.ask(&broker.CancelDelayed{On: on(), Name: at.Name, IsExchange: at.IsExchange, Tickets: tickets})
+			reply, err := s.ask(&command.CancelDelayed{On: on(), Name: at.Name, IsExchange: at.IsExchange, Tickets: tickets})
 			if result.Cancelled += reply.Messages; err != nil || next == "" {
 				return err
 			}
@@ -236,10 +237,10 @@ func (c *Caller) move(vhost, from string, request api.MoveRequest) (api.MoveProg
 	if err != nil {
 		return api.MoveProgress{}, err
 	}
-	p := broker.Progress{Moved: n[0], Skipped: n[1], Stranded: n[2], Next: queue.Place(n[3]), Began: message.Millis(n[4])}
+	p := command.Progress{Moved: n[0], Skipped: n[1], Stranded: n[2], Next: queue.Place(n[3]), Began: message.Millis(n[4])}
 	err = c.within(vhost, nil, func(s *session) error {
 		for began := time.Now(); ; {
-			reply, err := s.ask(&broker.Move{
+			reply, err := s.ask(&command.Move{
 				On: on(), From: from, To: request.Destination, Replay: request.Destination == "",
 				Filter: selector.Spec{JMS: request.Selector}, Limit: request.Limit, Progress: p,
 			})

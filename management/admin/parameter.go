@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/shovel"
 )
@@ -52,14 +53,14 @@ func (c *Caller) Parameter(component, vhost, name string) (api.Parameter, error)
 }
 
 // setParameter returns the commands that give a component's parameter its effect.
-func setParameter(p api.Parameter) ([]broker.Command, error) {
+func setParameter(p api.Parameter) ([]command.Command, error) {
 	switch p.Component {
 	case api.VHostLimitsComponent:
 		limits := api.Limits{}
 		if err := Unmarshal(p.Value, &limits); err != nil {
 			return nil, err
 		}
-		lifted := setLimits(p.VHost, "", api.Limits{broker.MaxConnections: -1, broker.MaxQueues: -1})
+		lifted := setLimits(p.VHost, "", api.Limits{command.MaxConnections: -1, command.MaxQueues: -1})
 		return append(lifted, setLimits(p.VHost, "", limits)...), nil
 	case api.OperatorPolicyComponent:
 		var policy api.Policy
@@ -68,7 +69,7 @@ func setParameter(p api.Parameter) ([]broker.Command, error) {
 		}
 		policy.VHost, policy.Name = p.VHost, p.Name
 		set, err := setPolicy(policy, true)
-		return []broker.Command{set}, err
+		return []command.Command{set}, err
 	}
 	return nil, invalid("component %s not found: TandemQ has nothing that would act on it, and takes only %s, %s and %s",
 		p.Component, api.ShovelComponent, api.VHostLimitsComponent, api.OperatorPolicyComponent)
@@ -130,7 +131,7 @@ func (c *Caller) GlobalParameter(name string) (api.Parameter, error) {
 	return only(list, err, missing("global parameter", "", name), func(p api.Parameter) bool { return p.Name == name })
 }
 
-func setGlobalParameter(p api.Parameter) (*broker.SetParameter, error) {
+func setGlobalParameter(p api.Parameter) (*command.SetParameter, error) {
 	var value bytes.Buffer
 	switch err := json.Compact(&value, p.Value); {
 	case err != nil:
@@ -140,7 +141,7 @@ func setGlobalParameter(p api.Parameter) (*broker.SetParameter, error) {
 	case p.Name == clusterNameParameter && value.Bytes()[0] != '"':
 		return nil, invalid("the value of %s must be a string", p.Name)
 	}
-	return &broker.SetParameter{Parameter: broker.Parameter{Name: p.Name, Value: value.Bytes()}}, nil
+	return &command.SetParameter{Parameter: command.Parameter{Name: p.Name, Value: value.Bytes()}}, nil
 }
 
 // PutGlobalParameter stores a value.
@@ -154,7 +155,7 @@ func (c *Caller) PutGlobalParameter(p api.Parameter) (created bool, err error) {
 
 // DeleteGlobalParameter deletes a stored value.
 func (c *Caller) DeleteGlobalParameter(name string) error {
-	_, err := c.administer(tagToSet(name == clusterNameParameter), "", &broker.SetParameter{Parameter: broker.Parameter{Name: name}, Remove: true})
+	_, err := c.administer(tagToSet(name == clusterNameParameter), "", &command.SetParameter{Parameter: command.Parameter{Name: name}, Remove: true})
 	return err
 }
 

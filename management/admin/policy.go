@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/management/api"
 )
@@ -43,9 +44,9 @@ func (c *Caller) Policy(vhost, name string, operator bool) (api.Policy, error) {
 	return only(list, err, missing("policy", vhost, name), func(p api.Policy) bool { return p.Name == name })
 }
 
-func setPolicy(p api.Policy, operator bool) (*broker.SetPolicy, error) {
+func setPolicy(p api.Policy, operator bool) (*command.SetPolicy, error) {
 	definition, err := toSettings(p.Definition)
-	return &broker.SetPolicy{VHost: p.VHost, Policy: policy.Policy{
+	return &command.SetPolicy{VHost: p.VHost, Policy: policy.Policy{
 		Name: p.Name, Pattern: p.Pattern, ApplyTo: cmp.Or(p.ApplyTo, policy.All), Priority: int64(p.Priority), Definition: definition, Operator: operator,
 	}}, err
 }
@@ -68,6 +69,6 @@ func (c *Caller) PutPolicy(p api.Policy, operator bool) (created bool, err error
 
 // DeletePolicy holds at once for the queues and exchanges that exist.
 func (c *Caller) DeletePolicy(vhost, name string, operator bool) error {
-	_, err := c.administer(tagToSet(operator), vhost, &broker.SetPolicy{VHost: vhost, Policy: policy.Policy{Name: name, Operator: operator}, Remove: true})
+	_, err := c.administer(tagToSet(operator), vhost, &command.SetPolicy{VHost: vhost, Policy: policy.Policy{Name: name, Operator: operator}, Remove: true})
 	return err
 }

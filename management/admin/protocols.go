@@ -11,6 +11,7 @@ import (
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/management/api"
@@ -66,13 +67,13 @@ type downstreamClient struct {
 type surveyor struct {
 	*Caller
 	now, lookBack message.Millis
-	live          map[broker.ConnID]bool
+	live          map[command.ConnID]bool
 }
 
 // Protocols says who uses which protocol where. Without the monitoring tag, a
 // user sees what other users' clients do, but not who they are.
 func (c *Caller) Protocols(pick Survey, q Query) (report api.Protocols, err error) {
-	s := &surveyor{Caller: c, live: map[broker.ConnID]bool{}}
+	s := &surveyor{Caller: c, live: map[command.ConnID]bool{}}
 	if s.lookBack, err = parseLookBack(cmp.Or(pick.LookBack, DefaultLookBack)); err != nil {
 		return report, err
 	}
@@ -215,7 +216,7 @@ func (p *place) clients(yield func(*sighting.Sighting, *place) bool) {
 
 // lastSeen is now for a client that is there. A publisher is, for as long as its connection lasts.
 func (s *surveyor) lastSeen(seen *sighting.Sighting) (last message.Millis, connected bool) {
-	if seen.Open > 0 || seen.Role != sighting.Consumer && seen.Role != sighting.Login && s.live[broker.ConnID(seen.Conn)] {
+	if seen.Open > 0 || seen.Role != sighting.Consumer && seen.Role != sighting.Login && s.live[command.ConnID(seen.Conn)] {
 		if seen.Role == sighting.Publisher || seen.Role == sighting.Getter {
 			return seen.Last, true
 		}
@@ -261,7 +262,7 @@ func (s *surveyor) sumUp(v *broker.VHostInfo, places []*place, logins []*sightin
 	whole.ShowOpen(logins, sighting.Login, s.now)
 	s.judge(whole)
 	shown := api.VHostProtocol{
-		Name: v.Name, AMQP091Logins: cmp.Or(v.AMQP091Logins, broker.LoginsAllow), Queues: map[string]int{}, Exchanges: map[string]int{},
+		Name: v.Name, AMQP091Logins: cmp.Or(v.AMQP091Logins, command.LoginsAllow), Queues: map[string]int{}, Exchanges: map[string]int{},
 	}
 	for _, verdict := range api.Verdicts() {
 		shown.Queues[verdict], shown.Exchanges[verdict] = 0, 0

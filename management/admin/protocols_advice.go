@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -52,7 +53,7 @@ func advisePrivate(sources []broker.Source) (address, advice string) {
 
 func adviseSender(r sighting.Route) (address, advice string) {
 	const nullTarget = "a null target, with to = "
-	isReply := strings.HasPrefix(r.Key, broker.ReplyQueuePrefix) || strings.HasPrefix(r.Key, "amq.gen-")
+	isReply := strings.HasPrefix(r.Key, command.ReplyQueuePrefix) || strings.HasPrefix(r.Key, "amq.gen-")
 	switch {
 	case r.ExchangeVaries:
 		return "", nullTarget + "/exchanges/EXCHANGE/KEY or /queues/NAME"

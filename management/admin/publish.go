@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/protocol/amqp091"
@@ -133,11 +134,11 @@ func (c *Caller) Publish(vhost, exchange string, p api.Publishing) (published ap
 	}
 	check := func(m *broker.Machine) error { return cmp.Or(hasExchange(vhost, exchange)(m), noAlarm(m)) }
 	err = c.within(vhost, check, func(s *session) error {
-		e, err := s.do(&broker.Publish{On: on(), Tag: 1, Message: *m})
-		if e.Verdict == broker.Refused {
+		e, err := s.do(&command.Publish{On: on(), Tag: 1, Message: *m})
+		if e.Verdict == command.Refused {
 			return restate(refused(e.Reply.Err), http.StatusUnauthorized)
 		}
-		published.Routed = e.Verdict == broker.Stored
+		published.Routed = e.Verdict == command.Stored
 		return err
 	})
 	return published, err
@@ -151,7 +152,7 @@ func (c *Caller) Explain(vhost, exchange string, p api.Publishing) (api.Explanat
 	}
 	var found *broker.Explanation
 	err = c.read(api.Management, vhost, func(m *broker.Machine) error {
-		var refusal *broker.Error
+		var refusal *command.Error
 		found, refusal = m.Explain(vhost, probe)
 		return refused(refusal)
 	})

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/management/api"
 )
@@ -171,7 +172,7 @@ func (c *Caller) Queue(vhost, name string) (api.Queue, error) {
 		return api.Queue{}, err
 	}
 	shown := c.queueShower()(&info)
-	byID := map[broker.ConnID]*broker.ConnectionInfo{}
+	byID := map[command.ConnID]*broker.ConnectionInfo{}
 	for i := range connections {
 		byID[connections[i].ID] = &connections[i]
 	}
@@ -204,7 +205,7 @@ func hasQueue(vhost, name string) func(*broker.Machine) error {
 	}
 }
 
-func declareQueue(q api.QueueSettings) (*broker.DeclareQueue, error) {
+func declareQueue(q api.QueueSettings) (*command.DeclareQueue, error) {
 	args, err := toSettings(q.Arguments)
 	if _, typed := args.Get(queue.TypeArgument); !typed && q.Type != "" {
 		args = args.With(queue.TypeArgument, q.Type)
@@ -212,7 +213,7 @@ func declareQueue(q api.QueueSettings) (*broker.DeclareQueue, error) {
 	if q.Name == "" {
 		err = invalid("a queue needs a name")
 	}
-	return &broker.DeclareQueue{On: on(), Name: q.Name, Durable: bool(q.Durable), AutoDelete: bool(q.AutoDelete), Args: args},
+	return &command.DeclareQueue{On: on(), Name: q.Name, Durable: bool(q.Durable), AutoDelete: bool(q.AutoDelete), Args: args},
 		cmp.Or(err, checkShort("queue's name", q.Name))
 }
 
@@ -228,12 +229,12 @@ func (c *Caller) DeclareQueue(q api.QueueSettings) (created bool, err error) {
 
 // DeleteQueue deletes a queue with its messages.
 func (c *Caller) DeleteQueue(vhost, name string, ifEmpty, ifUnused bool) error {
-	_, err := c.ask(vhost, hasQueue(vhost, name), &broker.DeleteQueue{On: on(), Name: name, IfEmpty: ifEmpty, IfUnused: ifUnused})
+	_, err := c.ask(vhost, hasQueue(vhost, name), &command.DeleteQueue{On: on(), Name: name, IfEmpty: ifEmpty, IfUnused: ifUnused})
 	return err
 }
 
 // PurgeQueue deletes a queue's ready messages, and counts them.
 func (c *Caller) PurgeQueue(vhost, name string) (uint64, error) {
-	reply, err := c.ask(vhost, nil, &broker.PurgeQueue{On: on(), Name: name})
+	reply, err := c.ask(vhost, nil, &command.PurgeQueue{On: on(), Name: name})
 	return reply.Messages, err
 }

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 )
 
@@ -64,15 +64,15 @@ func unavailable(cause error) error {
 }
 
 // refused translates the core's refusal, which may be nil.
-func refused(e *broker.Error) error {
+func refused(e *command.Error) error {
 	switch {
 	case e == nil:
 		return nil
-	case e.Code == broker.NotFound:
+	case e.Code == command.NotFound:
 		return notFound("%s", e.Text)
-	case e.Code == broker.AccessRefused:
+	case e.Code == command.AccessRefused:
 		return forbidden("%s", e.Text)
-	case e.Code == broker.Forced:
+	case e.Code == command.Forced:
 		return unavailable(e)
 	}
 	return invalid("%s", e.Text)

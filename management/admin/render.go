@@ -7,7 +7,7 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/protocol/amqp091"
@@ -39,7 +39,7 @@ func (r *renderer) payload(body []byte) api.Payload {
 	return api.Payload{Payload: string(shown), Encoding: api.AsString, Bytes: len(body)}
 }
 
-func (r *renderer) as091(e *broker.Effect) api.Message {
+func (r *renderer) as091(e *command.Effect) api.Message {
 	m := r.converter.Convert(e.Message, message.AMQP091)
 	var p codec091.Properties
 	_ = p.Parse(amqp091.Delivered(m, e))
@@ -63,7 +63,7 @@ func (r *renderer) as091(e *broker.Effect) api.Message {
 	}
 }
 
-func (r *renderer) as10(e *broker.Effect) api.Message10 {
+func (r *renderer) as10(e *command.Effect) api.Message10 {
 	m := r.converter.Convert(e.Message, message.AMQP10)
 	var head, bare codec10.Sections
 	_ = head.Split(amqp10.AppendHead(nil, m.Data[:m.Split], e))
@@ -144,7 +144,7 @@ func show10(value any) any {
 	return showValue(codec10.ToNeutral(value))
 }
 
-func (r *renderer) stored(id string, e *broker.Effect) api.StoredMessage {
+func (r *renderer) stored(id string, e *command.Effect) api.StoredMessage {
 	m := e.Message
 	return api.StoredMessage{
 		ID: id, Protocol: protocolName(m.Format), Size: m.Size(), Arrived: int64(m.Arrived), AMQP091: r.as091(e), AMQP10: r.as10(e),

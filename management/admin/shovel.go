@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/shovel"
 )
@@ -53,7 +54,7 @@ func (c *Caller) Shovel(vhost, name string) (api.Shovel, error) {
 	return status, err
 }
 
-func declareShovel(p api.Parameter, owner string, stored []broker.Parameter) (*broker.SetParameter, []shovel.LocalEnd, error) {
+func declareShovel(p api.Parameter, owner string, stored []command.Parameter) (*command.SetParameter, []shovel.LocalEnd, error) {
 	if len(p.Value) > maxParameterBytes {
 		return nil, nil, invalid("the value is %d bytes, and the limit is %d", len(p.Value), maxParameterBytes)
 	}
@@ -67,7 +68,7 @@ func declareShovel(p api.Parameter, owner string, stored []broker.Parameter) (*b
 // putShovel gives the local ends the caller's own permissions, or all if that is an administrator.
 func (c *Caller) putShovel(p api.Parameter) (created bool, err error) {
 	var (
-		stored []broker.Parameter
+		stored []command.Parameter
 		vhosts []broker.VHostInfo
 		owner  string
 	)
@@ -119,13 +120,13 @@ func (c *Caller) RestartShovel(vhost, name string) error {
 func (c *Caller) DeleteShovel(vhost, name string) error {
 	_, _, err := c.shovel(api.Policymaker, vhost, name)
 	if err == nil {
-		_, err = c.changeShovel(&broker.SetParameter{Parameter: broker.Parameter{VHost: vhost, Component: api.ShovelComponent, Name: name}, Remove: true})
+		_, err = c.changeShovel(&command.SetParameter{Parameter: command.Parameter{VHost: vhost, Component: api.ShovelComponent, Name: name}, Remove: true})
 	}
 	return err
 }
 
 // changeShovel waits until what ran before has stopped, so that it takes no message that is published after the answer.
-func (c *Caller) changeShovel(set *broker.SetParameter) (created bool, err error) {
+func (c *Caller) changeShovel(set *command.SetParameter) (created bool, err error) {
 	if created, err = c.administer(api.Policymaker, set.VHost, set); err != nil {
 		return false, err
 	}

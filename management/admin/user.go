@@ -9,6 +9,7 @@ import (
 	"github.com/tandemq/tandemq/auth"
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 )
 
@@ -61,8 +62,8 @@ func (c *Caller) User(name string) (api.User, error) {
 	return only(each(users, showUser), err, missing("user", "", name), func(u api.User) bool { return u.Name == name })
 }
 
-func putUser(u api.User) (put *broker.PutUser, err error) {
-	put = &broker.PutUser{Name: u.Name, Tags: u.Tags, KeepCredential: u.KeepPassword}
+func putUser(u api.User) (put *command.PutUser, err error) {
+	put = &command.PutUser{Name: u.Name, Tags: u.Tags, KeepCredential: u.KeepPassword}
 	switch {
 	case u.Password != "" && u.PasswordHash != "" || u.KeepPassword && u.Password+u.PasswordHash != "":
 		return nil, invalid("give only one of password, password_hash and keep_password")
@@ -89,12 +90,12 @@ func (c *Caller) PutUser(u api.User) (created bool, err error) {
 		return c.administer(api.Administrator, "", put)
 	}
 	_, absent := c.accounts("", u.Name)
-	return absent != nil, c.together(append([]broker.Command{put}, setLimits("", u.Name, u.Limits)...))
+	return absent != nil, c.together(append([]command.Command{put}, setLimits("", u.Name, u.Limits)...))
 }
 
 // DeleteUser also closes the user's connections.
 func (c *Caller) DeleteUser(name string) error {
-	_, err := c.administer(api.Administrator, "", &broker.DeleteUser{Name: name})
+	_, err := c.administer(api.Administrator, "", &command.DeleteUser{Name: name})
 	return err
 }
 
@@ -140,12 +141,12 @@ func (c *Caller) TopicPermissions(vhost, user string) ([]api.TopicPermission, er
 	return showTopicPermissions(users, vhost), err
 }
 
-func setPermission(p api.Permission) *broker.SetPermission {
-	return &broker.SetPermission{User: p.User, Permission: access.Permission{VHost: p.VHost, Configure: p.Configure, Write: p.Write, Read: p.Read}}
+func setPermission(p api.Permission) *command.SetPermission {
+	return &command.SetPermission{User: p.User, Permission: access.Permission{VHost: p.VHost, Configure: p.Configure, Write: p.Write, Read: p.Read}}
 }
 
-func setTopicPermission(p api.TopicPermission) *broker.SetTopicPermission {
-	return &broker.SetTopicPermission{User: p.User, TopicPermission: access.TopicPermission{VHost: p.VHost, Exchange: p.Exchange, Write: p.Write, Read: p.Read}}
+func setTopicPermission(p api.TopicPermission) *command.SetTopicPermission {
+	return &command.SetTopicPermission{User: p.User, TopicPermission: access.TopicPermission{VHost: p.VHost, Exchange: p.Exchange, Write: p.Write, Read: p.Read}}
 }
 
 // PutPermission holds at once for open connections.
@@ -156,7 +157,7 @@ func (c *Caller) PutPermission(p api.Permission) (created bool, err error) {
 
 // DeletePermission also closes the user's connections to the virtual host.
 func (c *Caller) DeletePermission(vhost, user string) error {
-	_, err := c.administer(api.Administrator, "", &broker.SetPermission{User: user, Permission: access.Permission{VHost: vhost}, Remove: true})
+	_, err := c.administer(api.Administrator, "", &command.SetPermission{User: user, Permission: access.Permission{VHost: vhost}, Remove: true})
 	return err
 }
 
@@ -194,12 +195,12 @@ func (c *Caller) UserLimits(user string) ([]api.OwnedLimits, error) {
 
 // SetLimit limits a user if one is named, and else a virtual host. A negative value lifts the limit.
 func (c *Caller) SetLimit(vhost, user, name string, value int64) error {
-	_, err := c.administer(api.Administrator, vhost, &broker.SetLimit{VHost: vhost, User: user, Name: name, Value: value})
+	_, err := c.administer(api.Administrator, vhost, &command.SetLimit{VHost: vhost, User: user, Name: name, Value: value})
 	return err
 }
 
-func setLimits(vhost, user string, limits api.Limits) []broker.Command {
-	return each(slices.Sorted(maps.Keys(limits)), func(name string) broker.Command {
-		return &broker.SetLimit{VHost: vhost, User: user, Name: name, Value: limits[name]}
+func setLimits(vhost, user string, limits api.Limits) []command.Command {
+	return each(slices.Sorted(maps.Keys(limits)), func(name string) command.Command {
+		return &command.SetLimit{VHost: vhost, User: user, Name: name, Value: limits[name]}
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/management/api"
 )
@@ -11,7 +12,7 @@ import (
 func showVHostSettings(v broker.VHostInfo) api.VHostSettings {
 	metadata := api.VHostMetadata{
 		Description: v.Description, Tags: v.Tags, DefaultQueueType: cmp.Or(v.DefaultQueueType, queue.Classic.String()),
-		AMQP091Logins: cmp.Or(v.AMQP091Logins, broker.LoginsAllow),
+		AMQP091Logins: cmp.Or(v.AMQP091Logins, command.LoginsAllow),
 	}
 	return api.VHostSettings{Name: v.Name, VHostMetadata: metadata, Metadata: metadata}
 }
@@ -60,7 +61,7 @@ func (c *Caller) VHost(name string) (api.VHost, error) {
 }
 
 // putVHost keeps the current default queue type and mode of logins if the settings name none.
-func putVHost(v api.VHostSettings, current broker.VHost) (*broker.PutVHost, error) {
+func putVHost(v api.VHostSettings, current command.VHost) (*command.PutVHost, error) {
 	switch {
 	case bool(v.Tracing):
 		return nil, invalid("tracing is not supported")
@@ -73,7 +74,7 @@ func putVHost(v api.VHostSettings, current broker.VHost) (*broker.PutVHost, erro
 	if kind == "" || kind == "undefined" { // RabbitMQ 3.13 exports the latter
 		kind = current.DefaultQueueType
 	}
-	return &broker.PutVHost{VHost: broker.VHost{
+	return &command.PutVHost{VHost: command.VHost{
 		Name: v.Name, Description: cmp.Or(v.Description, v.Metadata.Description), Tags: v.Tags, DefaultQueueType: kind,
 		AMQP091Logins: cmp.Or(v.AMQP091Logins, v.Metadata.AMQP091Logins, current.AMQP091Logins),
 	}}, nil
@@ -92,7 +93,7 @@ func (c *Caller) PutVHost(v api.VHostSettings) (created bool, err error) {
 	if err := cmp.Or(err, bad); err != nil {
 		return false, err
 	}
-	commands := []broker.Command{put}
+	commands := []command.Command{put}
 	if created && c.Whoami().Internal {
 		commands = append(commands, setPermission(api.Permission{User: c.user.Name, VHost: v.Name, Configure: ".*", Write: ".*", Read: ".*"}))
 	}
@@ -101,7 +102,7 @@ func (c *Caller) PutVHost(v api.VHostSettings) (created bool, err error) {
 
 // DeleteVHost deletes all that is in it, and closes its connections.
 func (c *Caller) DeleteVHost(name string) error {
-	_, err := c.administer(api.Administrator, "", &broker.DeleteVHost{Name: name})
+	_, err := c.administer(api.Administrator, "", &command.DeleteVHost{Name: name})
 	return err
 }
 

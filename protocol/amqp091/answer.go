@@ -3,7 +3,7 @@ package amqp091
 import (
 	"math"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
@@ -19,8 +19,8 @@ const (
 	refMethod = refReplyTo - 1
 )
 
-func (ch *channel) on(method codec091.MethodID, silent bool) broker.On {
-	on := broker.On{Channel: ch.id, Ref: uint32(method)}
+func (ch *channel) on(method codec091.MethodID, silent bool) command.On {
+	on := command.On{Channel: ch.id, Ref: uint32(method)}
 	if silent {
 		on.Ref |= refSilent
 	}
@@ -29,29 +29,29 @@ func (ch *channel) on(method codec091.MethodID, silent bool) broker.On {
 
 // answerInTurn answers a method after those that came before it, by way of a
 // command that only restates the channel's prefetch.
-func (ch *channel) answerInTurn(on broker.On) {
+func (ch *channel) answerInTurn(on command.On) {
 	if on.Ref&refSilent == 0 {
-		ch.conn.Submit(&broker.Prefetch{On: on, Count: ch.sharedPrefetch})
+		ch.conn.Submit(&command.Prefetch{On: on, Count: ch.sharedPrefetch})
 	}
 }
 
-func (ch *channel) perform(e *broker.Effect) {
+func (ch *channel) perform(e *command.Effect) {
 	switch e.Kind {
-	case broker.Delivered:
+	case command.Delivered:
 		ch.deliver(e)
-	case broker.Confirmed:
+	case command.Confirmed:
 		ch.confirm(e)
-	case broker.Returned:
+	case command.Returned:
 		m := e.Message
 		ch.send(&codec091.BasicReturn{Code: codec091.NoRoute, Text: codec091.NoRoute.String(), Exchange: m.Exchange, RoutingKey: m.RoutingKey})
 		ch.sendContent(e)
-	case broker.Cancelled:
+	case command.Cancelled:
 		if ch.conn.wantsCancel {
 			ch.send(&codec091.BasicCancel{ConsumerTag: e.Consumer, NoWait: true})
 		}
-	case broker.Failed:
+	case command.Failed:
 		ch.refused(refusal(e.Reply.Err).causedBy(codec091.MethodID(e.Reply.Ref & refMethod)))
-	case broker.Replied:
+	case command.Replied:
 		if e.Reply.Ref == uint32(codec091.IDChannelClose) {
 			ch.finish()
 		} else if m := answer(e.Reply); m != nil {
@@ -61,8 +61,8 @@ func (ch *channel) perform(e *broker.Effect) {
 }
 
 // confirm can use the flag "multiple" because the core confirms in order.
-func (ch *channel) confirm(e *broker.Effect) {
-	if e.Verdict == broker.Refused {
+func (ch *channel) confirm(e *command.Effect) {
+	if e.Verdict == command.Refused {
 		ch.send(&codec091.BasicNack{DeliveryTag: e.Last, Multiple: e.Last > e.Tag})
 		return
 	}
@@ -71,7 +71,7 @@ func (ch *channel) confirm(e *broker.Effect) {
 }
 
 // answer returns the method that a reply stands for, or nil.
-func answer(r *broker.Reply) codec091.Method {
+func answer(r *command.Reply) codec091.Method {
 	if r.Ref&refSilent != 0 {
 		return nil
 	}

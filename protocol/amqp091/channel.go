@@ -3,7 +3,7 @@ package amqp091
 import (
 	"github.com/rs/zerolog"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
@@ -20,7 +20,7 @@ const (
 
 type channel struct {
 	conn   *connection
-	id     broker.ChannelID
+	id     command.ChannelID
 	number uint16
 	state  channelState
 	ending
@@ -98,7 +98,7 @@ func (ch *channel) frame(f codec091.Frame) *fault {
 		if err := ack.Parse(f.Payload); err != nil {
 			return malformed(err).causedBy(id)
 		}
-		ch.settle(id, ack.DeliveryTag, ack.Multiple, broker.Accept)
+		ch.settle(id, ack.DeliveryTag, ack.Multiple, command.Accept)
 		return nil
 	}
 	m, fault := parseMethod(f.Payload)
@@ -121,14 +121,14 @@ func (ch *channel) method(m codec091.Method) *fault {
 		if m.Active {
 			on.Ref |= refFlowing
 		}
-		ch.conn.Submit(&broker.Pause{On: on, Paused: !m.Active})
+		ch.conn.Submit(&command.Pause{On: on, Paused: !m.Active})
 	case *codec091.AccessRequest:
 		ch.answerInTurn(ch.on(m.ID(), false))
 
 	case *codec091.ExchangeDeclare:
 		return ch.declareExchange(m)
 	case *codec091.ExchangeDelete:
-		ch.conn.Submit(&broker.DeleteExchange{On: ch.on(m.ID(), m.NoWait), Name: oneLine(m.Exchange), IfUnused: m.IfUnused})
+		ch.conn.Submit(&command.DeleteExchange{On: ch.on(m.ID(), m.NoWait), Name: oneLine(m.Exchange), IfUnused: m.IfUnused})
 	case *codec091.ExchangeBind:
 		return ch.bindExchange(m.ID(), m)
 	case *codec091.ExchangeUnbind:
@@ -141,10 +141,10 @@ func (ch *channel) method(m codec091.Method) *fault {
 	case *codec091.QueueUnbind:
 		return ch.bindQueue(m.ID(), &codec091.QueueBind{Queue: m.Queue, Exchange: m.Exchange, RoutingKey: m.RoutingKey, Arguments: m.Arguments})
 	case *codec091.QueuePurge:
-		purge := &broker.PurgeQueue{On: ch.on(m.ID(), m.NoWait), Name: m.Queue}
+		purge := &command.PurgeQueue{On: ch.on(m.ID(), m.NoWait), Name: m.Queue}
 		return ch.submitForQueue(&purge.Name, purge)
 	case *codec091.QueueDelete:
-		remove := &broker.DeleteQueue{On: ch.on(m.ID(), m.NoWait), Name: oneLine(m.Queue), IfUnused: m.IfUnused, IfEmpty: m.IfEmpty}
+		remove := &command.DeleteQueue{On: ch.on(m.ID(), m.NoWait), Name: oneLine(m.Queue), IfUnused: m.IfUnused, IfEmpty: m.IfEmpty}
 		return ch.submitForQueue(&remove.Name, remove)
 
 	case *codec091.BasicQos:
@@ -156,12 +156,12 @@ func (ch *channel) method(m codec091.Method) *fault {
 	case *codec091.BasicCancelOK:
 		// Some clients answer the broker's basic.cancel, though it asks for no answer.
 	case *codec091.BasicGet:
-		get := &broker.Get{On: ch.on(m.ID(), false), Queue: m.Queue, NoAck: m.NoAck}
+		get := &command.Get{On: ch.on(m.ID(), false), Queue: m.Queue, NoAck: m.NoAck}
 		return ch.submitForQueue(&get.Queue, get)
 	case *codec091.BasicNack:
-		ch.settle(m.ID(), m.DeliveryTag, m.Multiple, rejectUnless(m.Requeue, broker.Return))
+		ch.settle(m.ID(), m.DeliveryTag, m.Multiple, rejectUnless(m.Requeue, command.Return))
 	case *codec091.BasicReject:
-		ch.settle(m.ID(), m.DeliveryTag, false, rejectUnless(m.Requeue, broker.Fail))
+		ch.settle(m.ID(), m.DeliveryTag, false, rejectUnless(m.Requeue, command.Fail))
 	case *codec091.BasicRecover:
 		return ch.recover(m.ID(), m.Requeue)
 	case *codec091.BasicRecoverAsync:
@@ -210,7 +210,7 @@ func (ch *channel) freeNumber() {
 // drain closes the channel in the core, whose answer leads to finish.
 func (ch *channel) drain() {
 	ch.state = channelDraining
-	ch.conn.Submit(&broker.CloseChannel{On: ch.on(codec091.IDChannelClose, false)})
+	ch.conn.Submit(&command.CloseChannel{On: ch.on(codec091.IDChannelClose, false)})
 }
 
 // refused handles the core's closing of the channel. Its reason replaces one

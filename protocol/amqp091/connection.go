@@ -13,7 +13,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
@@ -48,7 +48,7 @@ type connection struct {
 	// A channel leaves byNumber when the client is done with it, and byID when
 	// the core is.
 	byNumber map[uint16]*channel
-	byID     map[broker.ChannelID]*channel
+	byID     map[command.ChannelID]*channel
 	// lastInput and lastOutput spare runs of frames and effects the maps.
 	lastInput, lastOutput *channel
 
@@ -74,7 +74,7 @@ func New(conn *protocol.Conn) protocol.Handler {
 		Conn:     conn,
 		frameMax: conn.Config.Limits.FrameSize,
 		byNumber: map[uint16]*channel{},
-		byID:     map[broker.ChannelID]*channel{},
+		byID:     map[command.ChannelID]*channel{},
 	}
 }
 
@@ -181,7 +181,7 @@ func (c *connection) send(channel uint16, m codec091.Method) {
 }
 
 // Perform implements protocol.Handler.
-func (c *connection) Perform(e *broker.Effect) {
+func (c *connection) Perform(e *command.Effect) {
 	if c.phase > draining {
 		return
 	}
@@ -197,19 +197,19 @@ func (c *connection) Perform(e *broker.Effect) {
 	}
 }
 
-func (c *connection) performOwn(e *broker.Effect) {
+func (c *connection) performOwn(e *command.Effect) {
 	switch {
-	case e.Kind == broker.Blocked:
+	case e.Kind == command.Blocked:
 		c.setAlarm(e.Reply.Name)
-	case e.Kind == broker.Failed && c.opened:
+	case e.Kind == command.Failed && c.opened:
 		c.abort(faultf(codec091.ConnectionForced, "%s", e.Reply.Err.Text))
-	case e.Kind == broker.Failed:
+	case e.Kind == command.Failed:
 		c.abort(faultf(codec091.NotAllowed, "%s", e.Reply.Err.Text).causedBy(codec091.IDConnectionOpen))
 	case c.opened:
 		c.finish()
 	default:
 		c.opened = true
-		if e.Reply.Name == broker.LoginsWarn {
+		if e.Reply.Name == command.LoginsWarn {
 			c.Log(zerolog.WarnLevel).Str("vhost", c.login.VHost).Str("user", c.login.Identity.Name).
 				Msg("an AMQP 0-9-1 client has logged in to a virtual host that is moving to AMQP 1.0")
 		}
@@ -271,13 +271,13 @@ func (c *connection) drain() {
 		return
 	}
 	c.phase = draining
-	c.Submit(&broker.CloseConnection{})
+	c.Submit(&command.CloseConnection{})
 }
 
 // abort ends the connection now, and drops the effects that are still to come.
 func (c *connection) abort(f *fault) {
 	if c.phase == running {
-		c.Submit(&broker.CloseConnection{})
+		c.Submit(&command.CloseConnection{})
 	}
 	c.fault = f
 	c.finish()

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
@@ -39,7 +39,7 @@ func publishBatch() func() {
 func deliverBatch() func() {
 	c, ch := openedChannel(protocol.DefaultLimits())
 	m := &message.Message{Format: message.AMQP091, Exchange: "events", RoutingKey: "orders.new", Data: make([]byte, 66), Split: 2}
-	e := &broker.Effect{Channel: ch.id, Kind: broker.Delivered, Consumer: "c", Message: m}
+	e := &command.Effect{Channel: ch.id, Kind: command.Delivered, Consumer: "c", Message: m}
 	return func() {
 		for c.Out, e.Tag = c.Out[:0], 1; e.Tag <= batch; e.Tag++ {
 			c.Perform(e)
@@ -87,7 +87,7 @@ func TestOpenTransactionsAreBounded(t *testing.T) {
 func TestAnAlarmHoldsInputFromTheNextPublish(t *testing.T) {
 	alarm := func(c *connection, reason string) {
 		c.Out = nil
-		c.Perform(&broker.Effect{Kind: broker.Blocked, Reply: &broker.Reply{Name: reason}})
+		c.Perform(&command.Effect{Kind: command.Blocked, Reply: &command.Reply{Name: reason}})
 	}
 	for _, announced := range []bool{true, false} {
 		c, _ := openedChannel(protocol.DefaultLimits())

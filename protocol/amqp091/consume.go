@@ -3,7 +3,7 @@ package amqp091
 import (
 	"math"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
@@ -20,7 +20,7 @@ func (ch *channel) qos(m *codec091.BasicQos) *fault {
 	} else { // as on RabbitMQ, this also lifts an earlier shared limit
 		ch.ownPrefetch, ch.sharedPrefetch = uint32(m.PrefetchCount), 0
 	}
-	ch.conn.Submit(&broker.Prefetch{On: ch.on(m.ID(), false), Count: ch.sharedPrefetch})
+	ch.conn.Submit(&command.Prefetch{On: ch.on(m.ID(), false), Count: ch.sharedPrefetch})
 	return nil
 }
 
@@ -36,7 +36,7 @@ func (ch *channel) consume(m *codec091.BasicConsume) *fault {
 	if fault := ch.resolveQueue(&m.Queue); fault != nil {
 		return fault
 	}
-	consume := &broker.Consume{
+	consume := &command.Consume{
 		On: ch.on(m.ID(), m.NoWait), Queue: m.Queue, Consumer: m.ConsumerTag,
 		NoAck: m.NoAck, Exclusive: m.Exclusive, Args: m.Arguments,
 	}
@@ -54,9 +54,9 @@ func (ch *channel) declareReplyQueue(m *codec091.BasicConsume) *fault {
 	if !m.NoAck {
 		return faultf(codec091.PreconditionFailed, "reply consumer cannot acknowledge")
 	}
-	m.Queue = protocol.RandomName(broker.ReplyQueuePrefix)
+	m.Queue = protocol.RandomName(command.ReplyQueuePrefix)
 	ch.replyQueue, ch.replyConsumer = m.Queue, m.ConsumerTag
-	ch.conn.Submit(&broker.DeclareQueue{On: ch.on(m.ID(), true), Name: m.Queue, Generated: true, Temporary: true, AutoDelete: true})
+	ch.conn.Submit(&command.DeclareQueue{On: ch.on(m.ID(), true), Name: m.Queue, Generated: true, Temporary: true, AutoDelete: true})
 	return nil
 }
 
@@ -64,11 +64,11 @@ func (ch *channel) cancel(m *codec091.BasicCancel) {
 	if m.ConsumerTag == ch.replyConsumer {
 		ch.replyQueue, ch.replyConsumer = "", ""
 	}
-	ch.conn.Submit(&broker.Cancel{On: ch.on(m.ID(), m.NoWait), Consumer: m.ConsumerTag})
+	ch.conn.Submit(&command.Cancel{On: ch.on(m.ID(), m.NoWait), Consumer: m.ConsumerTag})
 }
 
-func (ch *channel) settle(id codec091.MethodID, tag uint64, multiple bool, outcome broker.Outcome) {
-	settle := &broker.Settle{On: ch.on(id, true), First: tag, Last: tag, Outcome: outcome, Strict: true, Txn: ch.txn.number}
+func (ch *channel) settle(id codec091.MethodID, tag uint64, multiple bool, outcome command.Outcome) {
+	settle := &command.Settle{On: ch.on(id, true), First: tag, Last: tag, Outcome: outcome, Strict: true, Txn: ch.txn.number}
 	if multiple {
 		settle.First = 0
 	}
@@ -78,11 +78,11 @@ func (ch *channel) settle(id codec091.MethodID, tag uint64, multiple bool, outco
 	ch.conn.Submit(settle)
 }
 
-func rejectUnless(requeue bool, outcome broker.Outcome) broker.Outcome {
+func rejectUnless(requeue bool, outcome command.Outcome) command.Outcome {
 	if requeue {
 		return outcome
 	}
-	return broker.Reject
+	return command.Reject
 }
 
 // recover serves basic.recover and basic.recover-async.
@@ -90,6 +90,6 @@ func (ch *channel) recover(id codec091.MethodID, requeue bool) *fault {
 	if !requeue {
 		return faultf(codec091.NotImplemented, "requeue=false")
 	}
-	ch.conn.Submit(&broker.Settle{On: ch.on(id, false), Last: math.MaxUint64, Outcome: broker.Return, Answer: id == codec091.IDBasicRecover})
+	ch.conn.Submit(&command.Settle{On: ch.on(id, false), Last: math.MaxUint64, Outcome: command.Return, Answer: id == codec091.IDBasicRecover})
 	return nil
 }

@@ -1,12 +1,12 @@
 package amqp091
 
 import (
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
-func (ch *channel) deliver(e *broker.Effect) {
+func (ch *channel) deliver(e *command.Effect) {
 	c, m := ch.conn, e.Message
 	if e.Reply != nil {
 		ch.send(&codec091.BasicGetOK{
@@ -23,7 +23,7 @@ func (ch *channel) deliver(e *broker.Effect) {
 	ch.window.Sent(c.Conn, e)
 }
 
-func (ch *channel) sendContent(e *broker.Effect) {
+func (ch *channel) sendContent(e *command.Effect) {
 	c := ch.conn
 	m := c.Deliverable(message.AMQP091, e)
 	if properties, body := Delivered(m, e), m.Data[m.Split:]; m.Format == e.Message.Format {
@@ -35,7 +35,7 @@ func (ch *channel) sendContent(e *broker.Effect) {
 
 // Delivered returns the properties that a consumer sees of m, which is e's message
 // in the 0-9-1 format: the publisher's own bytes, unless the broker has something to add.
-func Delivered(m *message.Message, e *broker.Effect) (properties []byte) {
+func Delivered(m *message.Message, e *command.Effect) (properties []byte) {
 	properties = m.Data[:m.Split]
 	if showsCount(e) || len(m.Deaths()) > 0 || len(m.Annotations()) > 0 {
 		return annotate(properties, m, e)
@@ -43,10 +43,10 @@ func Delivered(m *message.Message, e *broker.Effect) (properties []byte) {
 	return properties
 }
 
-func showsCount(e *broker.Effect) bool { return e.Counted && e.Failures > 0 }
+func showsCount(e *command.Effect) bool { return e.Counted && e.Failures > 0 }
 
 // annotate lays what the broker knows of a delivery over its properties.
-func annotate(properties []byte, m *message.Message, e *broker.Effect) []byte {
+func annotate(properties []byte, m *message.Message, e *command.Effect) []byte {
 	var p codec091.Properties
 	if p.Parse(properties) != nil {
 		return properties

@@ -3,7 +3,7 @@ package amqp091
 import (
 	"fmt"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
@@ -37,22 +37,22 @@ func malformed(err error) *fault {
 }
 
 // refusal words a refusal by the core.
-func refusal(err *broker.Error) *fault {
+func refusal(err *command.Error) *fault {
 	code := codec091.PreconditionFailed
 	switch err.Code {
-	case broker.NotFound, broker.ResourceDeleted:
+	case command.NotFound, command.ResourceDeleted:
 		code = codec091.NotFound
-	case broker.AccessRefused:
+	case command.AccessRefused:
 		code = codec091.AccessRefused
-	case broker.ResourceLocked:
+	case command.ResourceLocked:
 		code = codec091.ResourceLocked
-	case broker.NotAllowed:
+	case command.NotAllowed:
 		code = codec091.NotAllowed
-	case broker.Forced:
+	case command.Forced:
 		code = codec091.ConnectionForced
-	case broker.LimitExceeded:
+	case command.LimitExceeded:
 		code = codec091.ResourceError
-	case broker.NotImplemented:
+	case command.NotImplemented:
 		code = codec091.NotImplemented
 	}
 	return faultf(code, "%s", err.Text)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/auth"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
@@ -141,7 +141,7 @@ func (c *connection) tune(m *codec091.ConnectionTuneOK) *fault {
 }
 
 func (c *connection) open(m *codec091.ConnectionOpen) *fault {
-	err := c.login.Open(&broker.OpenConnection{
+	err := c.login.Open(&command.OpenConnection{
 		VHost: m.VirtualHost, Protocol: message.AMQP091, Client: c.properties,
 		Transport: message.Table{
 			{Name: "frame_max", Value: int64(c.frameMax)},

@@ -1,7 +1,7 @@
 package amqp091
 
 import (
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
@@ -13,7 +13,7 @@ const (
 	insertCapability = "tandemq_insert"
 )
 
-func (ch *channel) insertInto(declare *broker.DeclareQueue) *fault {
+func (ch *channel) insertInto(declare *command.DeclareQueue) *fault {
 	switch user := ch.conn.login.Identity; {
 	case !declare.Passive:
 		return faultf(codec091.PreconditionFailed, "%s is for a passive declare", insertArgument)
@@ -23,7 +23,7 @@ func (ch *channel) insertInto(declare *broker.DeclareQueue) *fault {
 		return cannotInsertInTransaction()
 	}
 	ch.inserting = true
-	ch.conn.Submit(&broker.Target{On: ch.on(codec091.IDQueueDeclare, true), Name: declare.Name})
+	ch.conn.Submit(&command.Target{On: ch.on(codec091.IDQueueDeclare, true), Name: declare.Name})
 	return nil
 }
 

@@ -1,7 +1,7 @@
 package amqp091
 
 import (
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
@@ -13,7 +13,7 @@ type incoming struct {
 	// expects is the type of the message's next frame, or 0 between messages.
 	expects codec091.FrameType
 	// publish's data is complete once it has reached its capacity.
-	publish *broker.Publish
+	publish *command.Publish
 }
 
 func (ch *channel) beginPublish(payload []byte) *fault {
@@ -62,7 +62,7 @@ func (ch *channel) contentHeader(payload []byte) *fault {
 	if bodySize > uint64(limits.MessageSize) {
 		return faultf(codec091.PreconditionFailed, "message size %d is larger than configured max size %d", bodySize, limits.MessageSize)
 	}
-	publish := &broker.Publish{
+	publish := &command.Publish{
 		On:        ch.on(codec091.IDBasicPublish, true),
 		Mandatory: in.method.Mandatory,
 		Insert:    ch.inserting,
@@ -88,7 +88,7 @@ func (ch *channel) contentHeader(payload []byte) *fault {
 }
 
 // takeIncoming ends the message that is being received, if any, and returns it.
-func (ch *channel) takeIncoming() *broker.Publish {
+func (ch *channel) takeIncoming() *command.Publish {
 	publish := ch.incoming.publish
 	if publish != nil {
 		ch.conn.partialBytes -= cap(publish.Message.Data)
@@ -97,7 +97,7 @@ func (ch *channel) takeIncoming() *broker.Publish {
 	return publish
 }
 
-func (ch *channel) publish(p *broker.Publish) *fault {
+func (ch *channel) publish(p *command.Publish) *fault {
 	if ch.txn.number != 0 {
 		return ch.hold(p)
 	}

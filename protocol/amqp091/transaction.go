@@ -3,7 +3,7 @@ package amqp091
 import (
 	"math"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
@@ -14,7 +14,7 @@ const heldOverhead = 160
 type transaction struct {
 	// number is 0 unless the channel is transactional.
 	number    uint32
-	publishes []*broker.Publish
+	publishes []*command.Publish
 	bytes     int
 }
 
@@ -44,7 +44,7 @@ func (ch *channel) takeTransaction() transaction {
 	return txn
 }
 
-func (ch *channel) hold(p *broker.Publish) *fault {
+func (ch *channel) hold(p *command.Publish) *fault {
 	c, txn, exchange := ch.conn, &ch.txn, p.Message.Exchange
 	size := heldOverhead + p.Message.Size()
 	if limit := c.Config.Limits.TransactionBytes; c.txnBytes+size > limit {
@@ -52,7 +52,7 @@ func (ch *channel) hold(p *broker.Publish) *fault {
 	}
 	// Clients expect to hear of a missing exchange at once, not at the commit.
 	if n := len(txn.publishes); exchange != "" && (n == 0 || txn.publishes[n-1].Message.Exchange != exchange) {
-		c.Submit(&broker.Target{On: p.On, Name: exchange, IsExchange: true})
+		c.Submit(&command.Target{On: p.On, Name: exchange, IsExchange: true})
 	}
 	txn.publishes = append(txn.publishes, p)
 	txn.bytes += size
@@ -66,9 +66,9 @@ func (ch *channel) endTransaction(id codec091.MethodID) *fault {
 		return faultf(codec091.PreconditionFailed, "channel is not transactional")
 	}
 	if txn := ch.takeTransaction(); id == codec091.IDTxCommit {
-		ch.conn.Submit(&broker.Commit{On: ch.on(id, false), Txn: txn.number, Publishes: txn.publishes})
+		ch.conn.Submit(&command.Commit{On: ch.on(id, false), Txn: txn.number, Publishes: txn.publishes})
 	} else {
-		ch.conn.Submit(&broker.Rollback{On: ch.on(id, false), Txn: txn.number})
+		ch.conn.Submit(&command.Rollback{On: ch.on(id, false), Txn: txn.number})
 	}
 	ch.beginTransaction()
 	return nil

@@ -24,7 +24,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
@@ -76,7 +76,7 @@ type connection struct {
 
 	sessions    map[uint16]*session // by the client's channel
 	channels    numbers[uint16]     // the broker's channels
-	links       map[broker.ChannelID]*link
+	links       map[command.ChannelID]*link
 	lastSession uint32
 
 	transactions map[uint32]*transaction
@@ -105,7 +105,7 @@ func New(conn *protocol.Conn) protocol.Handler {
 		frameSize: codec10.MinMaxFrameSize,
 		sessions:  map[uint16]*session{},
 		channels:  numbers[uint16]{},
-		links:     map[broker.ChannelID]*link{},
+		links:     map[command.ChannelID]*link{},
 	}
 	c.out = &c.early
 	return c
@@ -198,7 +198,7 @@ func (c *connection) onOpen(body codec10.Composite) {
 	_, _ = hash.Write([]byte(c.container))
 	c.vhost, c.origin = vhost, max(hash.Sum64(), 1)
 	client, _ := codec10.ToNeutral(open.Properties).(message.Table)
-	err := c.enter(&broker.OpenConnection{
+	err := c.enter(&command.OpenConnection{
 		VHost:    vhost,
 		Protocol: message.AMQP10,
 		Client:   client.With("container-id", open.ContainerID),
@@ -248,7 +248,7 @@ func (c *connection) onPerformative(channel uint16, body codec10.Composite, payl
 	case *codec10.Close:
 		c.logPeerError("connection", body.Error)
 		c.stopDeliveries()
-		c.submit(&broker.CloseConnection{})
+		c.submit(&command.CloseConnection{})
 		c.phase = closing
 	case *codec10.Transfer, *codec10.Disposition, *codec10.Flow, *codec10.Attach, *codec10.Detach, *codec10.End:
 		if s := c.sessions[channel]; s != nil {
@@ -278,16 +278,16 @@ func (c *connection) Leave() {
 }
 
 // Perform implements protocol.Handler.
-func (c *connection) Perform(e *broker.Effect) {
+func (c *connection) Perform(e *command.Effect) {
 	c.run++
 	switch {
 	case e.Channel != 0:
 		if l := c.links[e.Channel]; l != nil {
 			l.perform(e)
 		}
-	case e.Kind == broker.Failed:
+	case e.Kind == command.Failed:
 		c.fail(refusal(e.Reply.Err))
-	case e.Kind == broker.Blocked:
+	case e.Kind == command.Blocked:
 		c.block(e.Reply.Name != "")
 	case !c.openSent:
 		c.sendOpen(false)
@@ -348,10 +348,10 @@ func (c *connection) send(channel uint16, body codec10.Composite) {
 	}
 }
 
-func (c *connection) submit(commands ...broker.Command) {
+func (c *connection) submit(commands ...command.Command) {
 	c.run++
-	for _, command := range commands {
-		c.conn.Submit(command)
+	for _, cmd := range commands {
+		c.conn.Submit(cmd)
 	}
 }
 

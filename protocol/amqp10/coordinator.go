@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -127,12 +127,12 @@ func (co *coordinator) end(d discharge) {
 	d.txn.end(co.soft(refDischarge), d.commit)
 }
 
-func (co *coordinator) onEffect(e *broker.Effect) {
+func (co *coordinator) onEffect(e *command.Effect) {
 	d := co.discharges[0]
 	co.discharges[0], co.discharges = discharge{}, co.discharges[1:]
 	switch {
 	case !d.commit:
-	case e.Kind == broker.Failed:
+	case e.Kind == command.Failed:
 		d.err = refusal(e.Reply.Err)
 		d.txn.undoAcquisitions()
 	default:

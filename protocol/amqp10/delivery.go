@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -16,17 +16,17 @@ type backlog []waiting
 // A waiting effect is a delivery, or a flow that must not overtake one.
 type waiting struct {
 	link   *outbound
-	effect broker.Effect
+	effect command.Effect
 	// rest is what remains of a delivery whose first frames have been sent.
 	rest []byte
 	// then, unless it is nil, is called once rest is sent or dropped.
 	then func()
 }
 
-func (b *backlog) push(out *outbound, e *broker.Effect) *waiting {
-	if n := len(*b); n > 0 && e.Kind == broker.Flowed {
+func (b *backlog) push(out *outbound, e *command.Effect) *waiting {
+	if n := len(*b); n > 0 && e.Kind == command.Flowed {
 		// Only the newest state matters, so a client cannot pile up answers.
-		for i := n - 1; i >= 0 && (*b)[i].effect.Kind == broker.Flowed; i-- {
+		for i := n - 1; i >= 0 && (*b)[i].effect.Kind == command.Flowed; i-- {
 			if w := &(*b)[i]; w.link == out {
 				w.effect = *e
 				return w
@@ -49,7 +49,7 @@ func (b *backlog) forget(out *outbound) {
 }
 
 // deliver writes a delivery as far as the session's window allows.
-func (s *session) deliver(out *outbound, e *broker.Effect) {
+func (s *session) deliver(out *outbound, e *command.Effect) {
 	// While the window is open the backlog is empty.
 	if s.peerWindow == 0 {
 		s.backlog.push(out, e)
@@ -62,7 +62,7 @@ func (s *session) sendBacklog() {
 	for len(s.backlog) > 0 {
 		w := &s.backlog[0]
 		switch {
-		case w.effect.Kind == broker.Flowed:
+		case w.effect.Kind == command.Flowed:
 			w.link.sendFlow(&w.effect)
 		case s.peerWindow == 0:
 			return
@@ -90,12 +90,12 @@ func (s *session) sendBacklog() {
 
 // wants says whether a delivery is still to be sent. Once the link has stopped,
 // the core takes back all but those that it has already let go of.
-func (out *outbound) wants(e *broker.Effect) bool {
+func (out *outbound) wants(e *command.Effect) bool {
 	return out.c.phase != closed && (!out.stopped || e.Settled && out.err == nil)
 }
 
 // begin writes a delivery's first frames. It returns what the window had no room for.
-func (out *outbound) begin(e *broker.Effect) (rest []byte) {
+func (out *outbound) begin(e *command.Effect) (rest []byte) {
 	if !out.wants(e) {
 		return nil
 	}
@@ -201,13 +201,13 @@ func (c *connection) endTransfer(frame []byte, mark int, tail []byte, lasting bo
 	}
 }
 
-func (out *outbound) sent(e *broker.Effect) {
+func (out *outbound) sent(e *command.Effect) {
 	if out.stopped {
 		return
 	}
 	out.lastSent = max(out.lastSent, e.Tag)
 	out.window.Sent(out.c.conn, e)
 	if out.sendSettled && !e.Settled && out.current == nil {
-		out.settle(e.Tag, broker.Accept, nil)
+		out.settle(e.Tag, command.Accept, nil)
 	}
 }

@@ -3,7 +3,7 @@ package amqp10
 import (
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
@@ -30,7 +30,7 @@ type router struct {
 }
 
 // envelope checks a message that user has published, and fills in the command.
-func (r *router) envelope(p *broker.Publish, data []byte, user string, limits *protocol.Limits) *codec10.Error {
+func (r *router) envelope(p *command.Publish, data []byte, user string, limits *protocol.Limits) *codec10.Error {
 	m := &p.Message
 	if len(data) == 0 {
 		return codec10.Errorf(codec10.DecodeError, "a message has no sections")
@@ -93,8 +93,8 @@ func readProperties(m *message.Message, s *codec10.Sections, user string) *codec
 	return nil
 }
 
-func (r *router) readAnnotations(p *broker.Publish, annotations codec10.MapSection) *codec10.Error {
-	var delay broker.LinkPublish
+func (r *router) readAnnotations(p *command.Publish, annotations codec10.MapSection) *codec10.Error {
+	var delay command.LinkPublish
 	r.forJMSTopic = false
 	for key, value := range annotations.All() {
 		switch name, _ := codec10.RawText(key); string(name) {
@@ -113,7 +113,7 @@ func (r *router) readAnnotations(p *broker.Publish, annotations codec10.MapSecti
 			r.forJMSTopic = len(value) == 2 && (value[1] == topic || value[1] == temporaryTopic)
 		}
 	}
-	if delay != (broker.LinkPublish{}) {
+	if delay != (command.LinkPublish{}) {
 		p.Link = new(delay)
 	}
 	return nil

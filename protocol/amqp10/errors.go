@@ -3,7 +3,7 @@ package amqp10
 import (
 	"strings"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -15,9 +15,9 @@ const (
 )
 
 // refusal returns a refusal by the core as it is sent to the client.
-func refusal(err *broker.Error) *codec10.Error {
+func refusal(err *command.Error) *codec10.Error {
 	e := codec10.Errorf(condition(err.Code), "%s", err.Text)
-	if err.Code == broker.QueueFull {
+	if err.Code == command.QueueFull {
 		e.Info = codec10.Map{
 			{Key: codec10.Symbol("queue"), Value: strings.ToValidUTF8(err.Queue, "\uFFFD")},
 			{Key: codec10.Symbol("reason"), Value: codec10.Symbol("maxlen")},
@@ -26,29 +26,29 @@ func refusal(err *broker.Error) *codec10.Error {
 	return e
 }
 
-func condition(code broker.Code) codec10.Symbol {
+func condition(code command.Code) codec10.Symbol {
 	switch code {
-	case broker.NotFound:
+	case command.NotFound:
 		return codec10.NotFound
-	case broker.PreconditionFailed:
+	case command.PreconditionFailed:
 		return codec10.PreconditionFailed
-	case broker.AccessRefused:
+	case command.AccessRefused:
 		return codec10.UnauthorizedAccess
-	case broker.ResourceLocked:
+	case command.ResourceLocked:
 		return codec10.ResourceLocked
-	case broker.NotAllowed:
+	case command.NotAllowed:
 		return codec10.NotAllowed
-	case broker.NotImplemented:
+	case command.NotImplemented:
 		return codec10.NotImplemented
-	case broker.ResourceDeleted:
+	case command.ResourceDeleted:
 		return codec10.ResourceDeleted
-	case broker.BadFilter:
+	case command.BadFilter:
 		return codec10.InvalidField
-	case broker.QueueFull, broker.LimitExceeded:
+	case command.QueueFull, command.LimitExceeded:
 		return codec10.ResourceLimitExceeded
-	case broker.Forced:
+	case command.Forced:
 		return codec10.ConnectionForced
-	case broker.Stolen:
+	case command.Stolen:
 		return codec10.LinkStolen
 	}
 	return codec10.InternalError

@@ -1,7 +1,7 @@
 package amqp10
 
 import (
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/routing/selector"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
@@ -21,7 +21,7 @@ const (
 
 // applyFilters sets the consumer's filters, and returns those that it honours.
 // The standard has a client check the answer for the ones that it needs.
-func (c *connection) applyFilters(filters codec10.Map, consume *broker.Consume) (honoured codec10.Map, _ *codec10.Error) {
+func (c *connection) applyFilters(filters codec10.Map, consume *command.Consume) (honoured codec10.Map, _ *codec10.Error) {
 	seen := map[string]bool{}
 	for _, e := range filters {
 		if e.Value == nil {
@@ -69,7 +69,7 @@ func identifyFilter(e codec10.Entry) (kind string, value any) {
 	return kind, described.Value
 }
 
-func (c *connection) applyFilter(kind string, value any, consume *broker.Consume) (known, ok bool) {
+func (c *connection) applyFilter(kind string, value any, consume *command.Consume) (known, ok bool) {
 	argument := func(name string) bool {
 		consume.Args = consume.Args.With(name, codec10.ToNeutral(value))
 		return true // the core checks it

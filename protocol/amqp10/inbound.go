@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"cmp"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -30,7 +30,7 @@ type target interface {
 	credit() uint32
 	// receive takes a whole or an aborted delivery, and may keep its data.
 	receive(d incoming)
-	onEffect(e *broker.Effect)
+	onEffect(e *command.Effect)
 	// release is the role's stop.
 	release()
 }
@@ -208,7 +208,7 @@ func (in *inbound) drop(t *codec10.Transfer) {
 	}
 }
 
-func (in *inbound) perform(e *broker.Effect) { in.target.onEffect(e) }
+func (in *inbound) perform(e *command.Effect) { in.target.onEffect(e) }
 
 func (in *inbound) stop() {
 	if d := in.take(); d.txn != nil {

@@ -3,7 +3,7 @@ package amqp10
 import (
 	"slices"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -25,7 +25,7 @@ type link struct {
 	s              *session
 	name           string
 	handle, theirs uint32
-	channel        broker.ChannelID
+	channel        command.ChannelID
 	role           role
 	// sought is the client's attach, while the core looks for the terminus that it lacks.
 	sought *codec10.Attach
@@ -56,7 +56,7 @@ type role interface {
 	// accepted follows the sending of the answer.
 	accepted()
 	onFlow(f *codec10.Flow)
-	perform(e *broker.Effect)
+	perform(e *command.Effect)
 	// stop gives back what the link holds, before its channel closes.
 	stop()
 	// closed follows the last effect that concerns the client.
@@ -115,9 +115,11 @@ func (l *link) start(a *codec10.Attach) {
 	}
 }
 
-func (l *link) on(ref uint32) broker.On { return broker.On{Channel: l.channel, Ref: ref} }
+func (l *link) on(ref uint32) command.On { return command.On{Channel: l.channel, Ref: ref} }
 
-func (l *link) soft(ref uint32) broker.On { return broker.On{Channel: l.channel, Ref: ref, Soft: true} }
+func (l *link) soft(ref uint32) command.On {
+	return command.On{Channel: l.channel, Ref: ref, Soft: true}
+}
 
 func (l *link) accept() {
 	l.s.send(l.answer)
@@ -127,7 +129,7 @@ func (l *link) accept() {
 	}
 }
 
-func (l *link) perform(e *broker.Effect) {
+func (l *link) perform(e *command.Effect) {
 	var ref uint32
 	if e.Reply != nil {
 		ref = e.Reply.Ref
@@ -135,7 +137,7 @@ func (l *link) perform(e *broker.Effect) {
 	switch {
 	case ref == refUnsubscribe || ref == refDischarge || ref == refManagement:
 		l.role.perform(e) // these may be refused, and the link goes on
-	case e.Kind == broker.Failed || e.Kind == broker.Cancelled:
+	case e.Kind == command.Failed || e.Kind == command.Cancelled:
 		l.onFailed(e)
 	case ref == refFind:
 		l.onFound(e.Reply.Name)
@@ -151,7 +153,7 @@ func (l *link) perform(e *broker.Effect) {
 	}
 }
 
-func (l *link) onFailed(e *broker.Effect) {
+func (l *link) onFailed(e *command.Effect) {
 	// A client that has a link detached need not hear of later trouble.
 	if !l.closing || l.answer != nil && l.err == nil {
 		l.fail(refusal(e.Reply.Err))
@@ -159,7 +161,7 @@ func (l *link) onFailed(e *broker.Effect) {
 	if l.sought != nil {
 		l.onFound("")
 	}
-	if l.lingering && e.Kind == broker.Failed {
+	if l.lingering && e.Kind == command.Failed {
 		l.closeChannel()
 	}
 }
@@ -209,7 +211,7 @@ func (l *link) shut() {
 		l.s.parked = append(l.s.parked, l)
 	}
 	if l.lingering = l.parked || l.pins > 0 && l.err == nil; l.lingering {
-		l.c.submit(&broker.Cancel{On: l.on(refLinger), Consumer: consumerName})
+		l.c.submit(&command.Cancel{On: l.on(refLinger), Consumer: consumerName})
 	} else {
 		l.closeChannel()
 	}
@@ -232,7 +234,7 @@ func (l *link) unpark() {
 func (l *link) closeChannel() {
 	l.unpark()
 	l.lingering = false
-	l.c.submit(&broker.CloseChannel{On: l.on(refClose), Suspend: l.outlasts()})
+	l.c.submit(&command.CloseChannel{On: l.on(refClose), Suspend: l.outlasts()})
 }
 
 func (l *link) finish() {

@@ -7,7 +7,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/auth"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -89,7 +89,7 @@ func (c *connection) breakLogin(reason string) {
 }
 
 // enter opens the connection in the core, as the user who has logged in.
-func (c *connection) enter(open *broker.OpenConnection) error {
+func (c *connection) enter(open *command.OpenConnection) error {
 	open.Transport = message.Table{
 		{Name: "frame_max", Value: int64(c.frameSize)},
 		{Name: "channel_max", Value: int64(min(c.channelMax, c.ownChannelMax()))},

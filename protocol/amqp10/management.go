@@ -1,7 +1,7 @@
 package amqp10
 
 import (
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 	"github.com/tandemq/tandemq/protocol/amqp10/internal/management"
 )
@@ -54,7 +54,7 @@ func (r *requester) open(a *codec10.Attach) (err *codec10.Error) {
 	self := r.c.conn.Config.Node
 	r.pair.requester, r.node = r, management.New(management.Config{
 		On:     r.on(refManagement),
-		Submit: func(command broker.Command) { r.c.submit(command) },
+		Submit: func(cmd command.Command) { r.c.submit(cmd) },
 		Renew:  r.c.login.Renew,
 		VHost:  r.c.vhost, Leader: self, Replicas: []string{self},
 	})
@@ -81,7 +81,7 @@ func (r *requester) receive(d incoming) {
 	}
 }
 
-func (r *requester) onEffect(e *broker.Effect) {
+func (r *requester) onEffect(e *command.Effect) {
 	r.node.Perform(e)
 	r.pair.respond()
 }
@@ -166,6 +166,6 @@ func (r *responder) stop() {
 	}
 }
 
-func (r *responder) accepted()              {}
-func (r *responder) perform(*broker.Effect) {}
-func (r *responder) closed()                {}
+func (r *responder) accepted()               {}
+func (r *responder) perform(*command.Effect) {}
+func (r *responder) closed()                 {}

@@ -3,7 +3,7 @@ package amqp10
 import (
 	"slices"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -56,15 +56,15 @@ func among(asked []codec10.Symbol, offered ...codec10.Symbol) []codec10.Symbol {
 
 // declareIfMissing makes the queue of an address that asks for that. The queue
 // is durable, or a message that was sent as durable would not be.
-func (l *link) declareIfMissing(a codec10.Address) []broker.Command {
+func (l *link) declareIfMissing(a codec10.Address) []command.Command {
 	if a.Kind != codec10.AddressDeclaredQueue && a.Kind != codec10.AddressName {
 		return nil
 	}
-	return []broker.Command{&broker.DeclareQueue{On: l.on(0), Name: a.Name, Durable: true, IfMissing: true}}
+	return []command.Command{&command.DeclareQueue{On: l.on(0), Name: a.Name, Durable: true, IfMissing: true}}
 }
 
 // declareDynamic returns the commands that make a node for the link, and describes that in answer.
-func (l *link) declareDynamic(t, answer *codec10.Terminus, volatile bool) (a codec10.Address, _ []broker.Command, _ *codec10.Error) {
+func (l *link) declareDynamic(t, answer *codec10.Terminus, volatile bool) (a codec10.Address, _ []command.Command, _ *codec10.Error) {
 	policy := codec10.DescDeleteOnClose
 	if asked, _ := t.DynamicNodeProperties.Get("lifetime-policy"); asked != nil {
 		described, _ := asked.(codec10.Described)
@@ -76,11 +76,11 @@ func (l *link) declareDynamic(t, answer *codec10.Terminus, volatile bool) (a cod
 	case policy < codec10.DescDeleteOnClose || policy > codec10.DescDeleteOnNoLinksOrMessages:
 		return a, nil, codec10.Errorf(codec10.NotImplemented, "the lifetime-policy is none of the standard's four")
 	}
-	queue := &broker.DeclareQueue{On: l.on(0), Name: protocol.RandomName(generatedPrefix), Generated: true, Temporary: true}
-	commands := []broker.Command{queue}
+	queue := &command.DeclareQueue{On: l.on(0), Name: protocol.RandomName(generatedPrefix), Generated: true, Temporary: true}
+	commands := []command.Command{queue}
 	switch {
 	case volatile:
-		queue.Name, queue.AutoDelete, policy = protocol.RandomName(broker.ReplyQueuePrefix), true, codec10.DescDeleteOnClose
+		queue.Name, queue.AutoDelete, policy = protocol.RandomName(command.ReplyQueuePrefix), true, codec10.DescDeleteOnClose
 		answer.Capabilities = append(answer.Capabilities, capabilityVolatile)
 	case slices.Contains(t.Capabilities, capabilityTemporaryTopic):
 		// The topic is an exchange that goes with its last binding. The queue gets
@@ -88,8 +88,8 @@ func (l *link) declareDynamic(t, answer *codec10.Terminus, volatile bool) (a cod
 		a, policy = codec10.Address{Kind: codec10.AddressExchange, Name: protocol.RandomName(temporaryTopicPrefix)}, codec10.DescDeleteOnClose
 		answer.Address, queue.Exclusive = codec10.Some(codec10.ExchangeAddress(a.Name, "")), true
 		commands = append(commands,
-			&broker.DeclareExchange{On: l.on(0), Name: a.Name, Type: "direct", AutoDelete: true},
-			&broker.Bind{On: l.on(0), Source: a.Name, Destination: queue.Name, Key: queue.Name})
+			&command.DeclareExchange{On: l.on(0), Name: a.Name, Type: "direct", AutoDelete: true},
+			&command.Bind{On: l.on(0), Source: a.Name, Destination: queue.Name, Key: queue.Name})
 	default:
 		either := policy == codec10.DescDeleteOnNoLinksOrMessages
 		queue.WhileLinked, queue.WhileFilled = either || policy == codec10.DescDeleteOnNoLinks, either || policy == codec10.DescDeleteOnNoMessages
@@ -107,10 +107,10 @@ func (l *link) declareDynamic(t, answer *codec10.Terminus, volatile bool) (a cod
 // A sourcePlan is the commands that start an outbound link, in order. None is
 // submitted until the whole source is found good.
 type sourcePlan struct {
-	attach  *broker.Attach
-	before  []broker.Command
-	consume *broker.Consume
-	after   []broker.Command
+	attach  *command.Attach
+	before  []command.Command
+	consume *command.Consume
+	after   []command.Command
 }
 
 // planSource makes the answer's source, and completes the plan.

@@ -3,7 +3,7 @@ package amqp10
 import (
 	"math"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
@@ -32,7 +32,7 @@ type outbound struct {
 
 	// delivering is set once the core may have the link's credit. Until then it waits in credit.
 	delivering bool
-	credit     *broker.Credit
+	credit     *command.Credit
 	// deliveryCount is what the client has been told. The core's may be ahead.
 	deliveryCount, limit uint64
 	drain                bool
@@ -54,7 +54,7 @@ func (out *outbound) attach(a *codec10.Attach) *codec10.Error {
 	}
 	plan := &sourcePlan{
 		attach:  out.identify(false, ""),
-		consume: &broker.Consume{On: out.on(refAttach), Consumer: consumerName, Credited: true, NoAck: out.noAck},
+		consume: &command.Consume{On: out.on(refAttach), Consumer: consumerName, Credited: true, NoAck: out.noAck},
 	}
 	if priority, ok := a.Properties.Get("rabbitmq:priority"); ok {
 		plan.consume.Args = message.Table{{Name: "x-priority", Value: codec10.ToNeutral(priority)}}
@@ -65,7 +65,7 @@ func (out *outbound) attach(a *codec10.Attach) *codec10.Error {
 	plan.attach.LastTag = out.lastSent
 	plan.attach.Node = string(out.answer.Source.DistributionMode) + " " + plan.consume.Queue
 	// If the core ends a live link, nobody knows what reached the client, so nothing may be removed.
-	if outcome := outcomeOf(&out.defaultOutcome); out.recoverable || outcome == broker.Release {
+	if outcome := outcomeOf(&out.defaultOutcome); out.recoverable || outcome == command.Release {
 		plan.consume.Abandon = outcome
 	}
 	out.answer.Source.DefaultOutcome = out.defaultOutcome
@@ -119,29 +119,29 @@ func (out *outbound) onFlow(f *codec10.Flow) {
 	}
 	out.limit, out.drain = limitOf(f, out.deliveryCount, out.limit), f.Drain
 	echo := f.Echo || out.credit != nil && out.credit.Echo
-	out.credit = &broker.Credit{On: out.on(0), Consumer: consumerName, Limit: out.limit, Drain: f.Drain, Echo: echo && !f.Drain}
+	out.credit = &command.Credit{On: out.on(0), Consumer: consumerName, Limit: out.limit, Drain: f.Drain, Echo: echo && !f.Drain}
 	if out.delivering {
 		out.startDelivering()
 	}
 }
 
-func (out *outbound) perform(e *broker.Effect) {
+func (out *outbound) perform(e *command.Effect) {
 	switch e.Kind {
-	case broker.Delivered:
+	case command.Delivered:
 		out.s.deliver(out, e)
-	case broker.Flowed:
+	case command.Flowed:
 		if out.waiting > 0 {
 			out.s.backlog.push(out, e)
 		} else {
 			out.sendFlow(e)
 		}
-	case broker.Replied:
+	case command.Replied:
 		if e.Reply.Ref == refSettle {
 			out.confirmSettled()
 		} else {
 			out.onReplied(e.Reply)
 		}
-	case broker.Failed:
+	case command.Failed:
 		out.onUnsubscribeFailed(e.Reply.Err)
 	}
 }
@@ -154,7 +154,7 @@ func (l *link) senderFlow(count, limit uint64) *codec10.Flow {
 	}
 }
 
-func (out *outbound) sendFlow(e *broker.Effect) {
+func (out *outbound) sendFlow(e *command.Effect) {
 	if out.stopped {
 		return
 	}
@@ -172,19 +172,19 @@ func (out *outbound) sendFlow(e *broker.Effect) {
 func (out *outbound) stop() {
 	if out.delivering {
 		// A cancel would let a consumer that stands by overtake what this one holds.
-		out.c.submit(&broker.Pause{On: out.on(0), Paused: true})
+		out.c.submit(&command.Pause{On: out.on(0), Paused: true})
 		if !out.outlasts() {
 			out.settleUpTo(out.lastSent, outcomeOf(&out.defaultOutcome))
 		}
-		out.c.submit(&broker.Settle{On: out.on(0), First: out.lastSent + 1, Last: math.MaxUint64, Outcome: broker.Release, Unsent: true})
+		out.c.submit(&command.Settle{On: out.on(0), First: out.lastSent + 1, Last: math.MaxUint64, Outcome: command.Release, Unsent: true})
 	}
 	if out.subscription != "" && out.detachRead && !out.suspended {
 		out.unsubscribe()
 	}
 }
 
-func (out *outbound) settleUpTo(last uint64, outcome broker.Outcome) {
-	out.c.submit(&broker.Settle{On: out.on(0), Last: last, Outcome: outcome})
+func (out *outbound) settleUpTo(last uint64, outcome command.Outcome) {
+	out.c.submit(&command.Settle{On: out.on(0), Last: last, Outcome: outcome})
 }
 
 func (out *outbound) closed() {

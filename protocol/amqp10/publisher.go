@@ -1,7 +1,7 @@
 package amqp10
 
 import (
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -39,7 +39,7 @@ func (p *publisher) open(a *codec10.Attach) (err *codec10.Error) {
 	t := &a.Target.Terminus
 	p.answer.Target = &codec10.Target{Terminus: honoured(t)}
 	answer := &p.answer.Target.Terminus
-	var setup []broker.Command
+	var setup []command.Command
 	switch {
 	case t.Dynamic:
 		p.address, setup, err = p.declareDynamic(t, answer, false)
@@ -61,7 +61,7 @@ func (p *publisher) open(a *codec10.Attach) (err *codec10.Error) {
 	} else {
 		kind := p.address.Kind
 		isExchange := kind == codec10.AddressExchange || kind == codec10.AddressSubject
-		setup = append(setup, &broker.Target{On: p.on(refAttach), Name: p.address.Name, IsExchange: isExchange})
+		setup = append(setup, &command.Target{On: p.on(refAttach), Name: p.address.Name, IsExchange: isExchange})
 	}
 	p.c.submit(attach)
 	p.c.submit(setup...)
@@ -119,24 +119,24 @@ func (p *publisher) receive(d incoming) {
 		}
 		return
 	}
-	command := &broker.Publish{On: broker.On{Channel: p.channel, Soft: !d.settled}}
-	err := p.prepare(command, &d)
+	cmd := &command.Publish{On: command.On{Channel: p.channel, Soft: !d.settled}}
+	err := p.prepare(cmd, &d)
 	switch {
 	case d.transactional:
-		err = p.post(command, &d, err)
+		err = p.post(cmd, &d, err)
 	case err != nil:
 		p.answerDelivery(&d, p.rejected(err))
 	default:
 		if !d.settled {
-			command.Tag = tagOf(&d)
-			if p.forJMSTopic && command.Message.Exchange != "" {
-				command.Tag |= tagJMSTopic
+			cmd.Tag = tagOf(&d)
+			if p.forJMSTopic && cmd.Message.Exchange != "" {
+				cmd.Tag |= tagJMSTopic
 			}
 		}
-		if p.recoverable && command.Tag&tagSecond != 0 && !p.remember(command, &d) {
+		if p.recoverable && cmd.Tag&tagSecond != 0 && !p.remember(cmd, &d) {
 			return
 		}
-		p.c.submit(command)
+		p.c.submit(cmd)
 	}
 	// Only a detach can tell the sender of a settled message that it was refused.
 	if err != nil && (d.settled || err.Condition == codec10.DecodeError) {
@@ -151,24 +151,24 @@ func tagOf(d *incoming) uint64 {
 	return tagUnsettled | uint64(d.id)
 }
 
-func (p *publisher) prepare(command *broker.Publish, d *incoming) *codec10.Error {
+func (p *publisher) prepare(cmd *command.Publish, d *incoming) *codec10.Error {
 	if d.format != 0 {
 		return codec10.Errorf(codec10.NotImplemented, "message-format is %d, and only 0 is supported", d.format)
 	}
-	command.Message.Origin = p.c.origin
-	return p.envelope(command, d.data, p.c.user, p.c.limits)
+	cmd.Message.Origin = p.c.origin
+	return p.envelope(cmd, d.data, p.c.user, p.c.limits)
 }
 
 // post adds a message to its transaction, unless err refuses it, and tells the
 // client what a commit will make of it.
-func (p *publisher) post(command *broker.Publish, d *incoming, err *codec10.Error) *codec10.Error {
+func (p *publisher) post(cmd *command.Publish, d *incoming, err *codec10.Error) *codec10.Error {
 	txn := d.txn
 	if txn == nil || txn.ended {
 		p.answerDelivery(d, p.rejected(noSuchTransaction()))
 		return noSuchTransaction()
 	}
 	if err == nil {
-		err = txn.post(command)
+		err = txn.post(cmd)
 	}
 	state := codec10.State{Kind: codec10.DescAccepted}
 	if err != nil {
@@ -180,17 +180,17 @@ func (p *publisher) post(command *broker.Publish, d *incoming, err *codec10.Erro
 	return err
 }
 
-func (p *publisher) onEffect(e *broker.Effect) {
-	if e.Kind == broker.Replied {
+func (p *publisher) onEffect(e *command.Effect) {
+	if e.Kind == command.Replied {
 		p.onReplied(e.Reply)
 	}
-	if e.Kind != broker.Confirmed {
+	if e.Kind != command.Confirmed {
 		return
 	}
 	var err *codec10.Error
 	outcome := codec10.State{Kind: outcomeOfVerdict(e.Verdict)}
 	switch {
-	case e.Verdict == broker.Refused:
+	case e.Verdict == command.Refused:
 		err = refusal(e.Reply.Err)
 		outcome = p.rejected(err)
 	case e.Tag&tagJMSTopic != 0:
@@ -208,11 +208,11 @@ func (p *publisher) onEffect(e *broker.Effect) {
 	}
 }
 
-func outcomeOfVerdict(v broker.Verdict) codec10.Descriptor {
+func outcomeOfVerdict(v command.Verdict) codec10.Descriptor {
 	switch v {
-	case broker.Stored:
+	case command.Stored:
 		return codec10.DescAccepted
-	case broker.Unrouted:
+	case command.Unrouted:
 		return codec10.DescReleased
 	}
 	return codec10.DescRejected

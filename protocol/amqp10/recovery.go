@@ -3,30 +3,30 @@ package amqp10
 import (
 	"slices"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
 // identify returns the command that gives the link its name in the core, and
 // takes that from any other link. The caller submits it first.
-func (l *link) identify(publishes bool, node string) *broker.Attach {
-	return &broker.Attach{On: l.on(0), Container: l.c.container, Name: l.name, Publishes: publishes, Session: l.s.number, Node: node}
+func (l *link) identify(publishes bool, node string) *command.Attach {
+	return &command.Attach{On: l.on(0), Container: l.c.container, Name: l.name, Publishes: publishes, Session: l.s.number, Node: node}
 }
 
 // keepIfAsked makes the link recoverable if t, the shared part of terminus, asks
 // for more than the defaults. The answer then says so.
-func (l *link) keepIfAsked(attach *broker.Attach, terminus codec10.Composite, t, answer *codec10.Terminus) {
+func (l *link) keepIfAsked(attach *command.Attach, terminus codec10.Composite, t, answer *codec10.Terminus) {
 	policy := t.ExpiryPolicy
 	switch policy {
 	case codec10.ExpireOnLinkDetach:
-		attach.Expiry = broker.ExpireOnDetach
+		attach.Expiry = command.ExpireOnDetach
 	case codec10.ExpireOnConnectionClose:
-		attach.Expiry = broker.ExpireWithConnection
+		attach.Expiry = command.ExpireWithConnection
 	case codec10.ExpireNever:
-		attach.Expiry = broker.ExpireNever
+		attach.Expiry = command.ExpireNever
 	default:
-		attach.Expiry, policy = broker.ExpireWithSession, codec10.ExpireOnSessionEnd
+		attach.Expiry, policy = command.ExpireWithSession, codec10.ExpireOnSessionEnd
 	}
 	attach.Durable = t.Durable == codec10.DurableUnsettledState
 	if !attach.Durable && t.Timeout == 0 && policy != codec10.ExpireNever && policy != codec10.ExpireOnConnectionClose {
@@ -51,7 +51,7 @@ func lacksTerminus(a *codec10.Attach) bool {
 // seek recovers a link by its name alone.
 func (l *link) seek(a *codec10.Attach) {
 	l.sought = a
-	l.c.submit(&broker.FindLink{On: l.on(refFind), Container: l.c.container, Name: l.name, Publishes: a.Role == codec10.RoleSender})
+	l.c.submit(&command.FindLink{On: l.on(refFind), Container: l.c.container, Name: l.name, Publishes: a.Role == codec10.RoleSender})
 }
 
 // onFound goes on with the attach, and with a detach that came meanwhile.

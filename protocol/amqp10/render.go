@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -25,7 +25,7 @@ type renderer struct {
 }
 
 // head returns the head of m as delivered by e. It is valid until the next call.
-func (r *renderer) head(m *message.Message, e *broker.Effect) []byte {
+func (r *renderer) head(m *message.Message, e *command.Effect) []byte {
 	published, envelope := m.Data[:m.Split], e.Message
 	plain := envelope.Extra == nil && !e.Redelivered && e.Failures == 0
 	if plain && r.reusable && r.exchange == envelope.Exchange && r.key == envelope.RoutingKey && bytes.Equal(r.published, published) {
@@ -40,7 +40,7 @@ func (r *renderer) head(m *message.Message, e *broker.Effect) []byte {
 }
 
 // AppendHead appends the head that e gives a message, which was published with that one.
-func AppendHead(dst, published []byte, e *broker.Effect) []byte {
+func AppendHead(dst, published []byte, e *command.Effect) []byte {
 	// Both were checked when the message was published.
 	var s codec10.Sections
 	_ = s.Split(published)

@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -19,8 +19,8 @@ const (
 // A resumingConsumer is what an outbound link needs to take up its old deliveries.
 type resumingConsumer struct {
 	unsettledMap
-	known []broker.KnownDelivery
-	kept  broker.LinkState
+	known []command.KnownDelivery
+	kept  command.LinkState
 }
 
 // readKnown lists the deliveries that the client has not settled. A new link
@@ -34,7 +34,7 @@ func (out *outbound) readKnown(a *codec10.Attach) *codec10.Error {
 			continue
 		}
 		state := out.states[key]
-		known := broker.KnownDelivery{Tag: binary.BigEndian.Uint64([]byte(key))}
+		known := command.KnownDelivery{Tag: binary.BigEndian.Uint64([]byte(key))}
 		if known.Tag >= maxTag {
 			continue
 		}
@@ -58,13 +58,13 @@ func (out *outbound) resumes() bool { return len(out.states) > 0 || out.incomple
 func (out *outbound) startAfresh() {
 	if out.subscription != "" && out.states == nil {
 		// The client has lost what it was sent, and JMS tells a redelivery by its count.
-		out.settleUpTo(maxTag, broker.Fail)
+		out.settleUpTo(maxTag, command.Fail)
 	}
-	out.c.submit(&broker.ResumeDeliveries{On: out.on(0)})
+	out.c.submit(&command.ResumeDeliveries{On: out.on(0)})
 	out.startDelivering()
 }
 
-func (out *outbound) onReplied(r *broker.Reply) {
+func (out *outbound) onReplied(r *command.Reply) {
 	if r.Link != nil {
 		out.kept = *r.Link
 	}
@@ -79,14 +79,14 @@ func (out *outbound) onReplied(r *broker.Reply) {
 	out.listUnsettled(out.link, entries)
 	if !out.delivering && !out.stopped {
 		out.lastSent = max(out.lastSent, out.kept.LastTag)
-		out.c.submit(&broker.ResumeDeliveries{On: out.on(0), Known: out.known, Partial: partial, NoNew: out.incomplete})
+		out.c.submit(&command.ResumeDeliveries{On: out.on(0), Known: out.known, Partial: partial, NoNew: out.incomplete})
 		out.startDelivering()
 	}
-	out.known, out.kept = nil, broker.LinkState{}
+	out.known, out.kept = nil, command.LinkState{}
 }
 
 // markResumed completes the first frame of a delivery that the client knows of.
-func (out *outbound) markResumed(first *codec10.Transfer, e *broker.Effect) {
+func (out *outbound) markResumed(first *codec10.Transfer, e *command.Effect) {
 	state := out.states[string(first.DeliveryTag)]
 	delete(out.states, string(first.DeliveryTag))
 	first.Resume = true

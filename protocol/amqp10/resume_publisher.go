@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -20,7 +20,7 @@ type receipt struct {
 // A resumingPublisher is what a publisher needs to answer for its earlier messages.
 type resumingPublisher struct {
 	unsettledMap
-	kept []broker.Receipt
+	kept []command.Receipt
 	// hasReceipts spares most links a search of the session's.
 	hasReceipts bool
 }
@@ -28,11 +28,11 @@ type resumingPublisher struct {
 // forgetUnknown drops the receipts of what the client has settled, as its map shows.
 func (p *publisher) forgetUnknown() {
 	if p.recoverable && !p.incomplete {
-		p.c.submit(&broker.ResumePublishes{On: p.on(0), Known: slices.Sorted(maps.Keys(p.states))})
+		p.c.submit(&command.ResumePublishes{On: p.on(0), Known: slices.Sorted(maps.Keys(p.states))})
 	}
 }
 
-func (p *publisher) onReplied(r *broker.Reply) {
+func (p *publisher) onReplied(r *command.Reply) {
 	if r.Link != nil {
 		p.kept = r.Link.Publishes
 	}
@@ -57,7 +57,7 @@ func (p *publisher) onReplied(r *broker.Reply) {
 }
 
 // remember has the core keep a publish's outcome. It is false if the link has failed instead.
-func (p *publisher) remember(command *broker.Publish, d *incoming) bool {
+func (p *publisher) remember(cmd *command.Publish, d *incoming) bool {
 	s := p.s
 	if len(s.receipts) >= maxReceipts {
 		p.fail(codec10.Errorf(codec10.ResourceLimitExceeded, "the session has %d publishes that their sender has not settled, which is the limit", maxReceipts))
@@ -66,11 +66,11 @@ func (p *publisher) remember(command *broker.Publish, d *incoming) bool {
 	if s.receipts == nil {
 		s.receipts = map[uint32]receipt{}
 	}
-	if command.Link == nil {
-		command.Link = &broker.LinkPublish{}
+	if cmd.Link == nil {
+		cmd.Link = &command.LinkPublish{}
 	}
-	command.Link.Remember, command.Link.Key = true, string(d.tag[:d.tagSize])
-	s.receipts[d.id], p.hasReceipts = receipt{p, command.Link.Key}, true
+	cmd.Link.Remember, cmd.Link.Key = true, string(d.tag[:d.tagSize])
+	s.receipts[d.id], p.hasReceipts = receipt{p, cmd.Link.Key}, true
 	return true
 }
 
@@ -87,25 +87,25 @@ func (p *publisher) resume(d *incoming) {
 	case d.outcome != 0: // the sender's view is final
 		p.s.send(&codec10.Disposition{Role: codec10.RoleReceiver, First: d.id, Settled: true, State: codec10.State{Kind: d.outcome}})
 	default:
-		command := &broker.Publish{On: p.soft(0), Tag: tagOf(d), Link: &broker.LinkPublish{Resumed: true, Key: key}}
+		cmd := &command.Publish{On: p.soft(0), Tag: tagOf(d), Link: &command.LinkPublish{Resumed: true, Key: key}}
 		second := d.settleMode == codec10.ReceiveSecond
-		if second && !p.remember(command, d) {
+		if second && !p.remember(cmd, d) {
 			return
 		}
-		if p.c.submit(command); second {
+		if p.c.submit(cmd); second {
 			return
 		}
 	}
-	p.c.submit(&broker.Forget{On: p.on(0), Keys: []string{key}})
+	p.c.submit(&command.Forget{On: p.on(0), Keys: []string{key}})
 }
 
 // forgetReceipts follows the sender's settling of the span+1 deliveries from first.
 func (s *session) forgetReceipts(first, span uint32) {
-	var last *broker.Forget
+	var last *command.Forget
 	forget := func(id uint32, r receipt) {
 		delete(s.receipts, id)
 		if last == nil || last.Channel != r.publisher.channel {
-			last = &broker.Forget{On: r.publisher.on(0)}
+			last = &command.Forget{On: r.publisher.on(0)}
 			s.c.submit(last)
 		}
 		last.Keys = append(last.Keys, r.key)

@@ -3,7 +3,7 @@ package amqp10
 import (
 	"math"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -206,7 +206,7 @@ func (s *session) end() {
 		}
 	}
 	if s.hasKeptLinks {
-		s.c.submit(&broker.EndSession{Session: s.number})
+		s.c.submit(&command.EndSession{Session: s.number})
 	}
 	s.finishEnding()
 }

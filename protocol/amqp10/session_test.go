@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
@@ -27,7 +27,7 @@ const (
 type rig struct {
 	*connection
 	s        *session
-	delivery broker.Effect
+	delivery command.Effect
 }
 
 func newRig() *rig {
@@ -43,10 +43,10 @@ func rigOn(conn *protocol.Conn) *rig {
 	r.input(&codec10.Attach{Handle: publishing, Target: &codec10.Target{Terminus: queue}})
 	r.input(&codec10.Attach{Handle: consuming, Role: codec10.RoleReceiver, Source: &codec10.Source{Terminus: queue}})
 	for channel := range c.links {
-		c.Perform(&broker.Effect{Kind: broker.Replied, Channel: channel, Reply: &broker.Reply{Ref: refAttach}})
+		c.Perform(&command.Effect{Kind: command.Replied, Channel: channel, Reply: &command.Reply{Ref: refAttach}})
 	}
 	header := codec10.Append(nil, &codec10.Header{Durable: true})
-	r.s, r.delivery = c.sessions[0], broker.Effect{Kind: broker.Delivered, Channel: consumingChannel, Message: &message.Message{
+	r.s, r.delivery = c.sessions[0], command.Effect{Kind: command.Delivered, Channel: consumingChannel, Message: &message.Message{
 		Format: message.AMQP10, RoutingKey: "q", Split: uint32(len(header)), Data: codec10.AppendData(header, make([]byte, 64)),
 	}}
 	return r
@@ -126,7 +126,7 @@ func TestAlarmTakesCreditFromPublishersOnly(t *testing.T) {
 		}
 	}
 	r.frames(t)
-	r.Perform(&broker.Effect{Kind: broker.Blocked, Reply: &broker.Reply{Name: "low on disk"}})
+	r.Perform(&command.Effect{Kind: command.Blocked, Reply: &command.Reply{Name: "low on disk"}})
 	wantCredit(0)
 	if r.deliver(); len(r.frames(t)) != 1 {
 		t.Fatal("a consumer got nothing during an alarm")
@@ -139,14 +139,14 @@ func TestAlarmTakesCreditFromPublishersOnly(t *testing.T) {
 		t.Fatalf("took %d messages without credit, want %d", taken, want)
 	}
 	r.frames(t)
-	r.Perform(&broker.Effect{Kind: broker.Blocked, Reply: &broker.Reply{}})
+	r.Perform(&command.Effect{Kind: command.Blocked, Reply: &command.Reply{}})
 	if wantCredit(linkCredit); r.Input(frame) == 0 {
 		t.Fatal("input is held after the alarm")
 	}
 }
 
 // sentFor returns the frames that effects cause. Errors need a socket, to be logged and to close.
-func sentFor(t *testing.T, effects ...broker.Effect) []codec10.Composite {
+func sentFor(t *testing.T, effects ...command.Effect) []codec10.Composite {
 	t.Helper()
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -176,12 +176,12 @@ func sentFor(t *testing.T, effects ...broker.Effect) []codec10.Composite {
 }
 
 func TestRefusalsEndTheirOwnLevel(t *testing.T) {
-	reply := func(code broker.Code) *broker.Reply { return &broker.Reply{Err: &broker.Error{Code: code}} }
+	reply := func(code command.Code) *command.Reply { return &command.Reply{Err: &command.Error{Code: code}} }
 	got := sentFor(t,
-		broker.Effect{Kind: broker.Confirmed, Channel: publishingChannel, Verdict: broker.Refused, Tag: tagUnsettled, Reply: reply(broker.AccessRefused)},
-		broker.Effect{Kind: broker.Failed, Channel: consumingChannel, Reply: reply(broker.AccessRefused)},
-		broker.Effect{Kind: broker.Replied, Channel: consumingChannel, Reply: &broker.Reply{Ref: refClose}},
-		broker.Effect{Kind: broker.Failed, Reply: reply(broker.Forced)},
+		command.Effect{Kind: command.Confirmed, Channel: publishingChannel, Verdict: command.Refused, Tag: tagUnsettled, Reply: reply(command.AccessRefused)},
+		command.Effect{Kind: command.Failed, Channel: consumingChannel, Reply: reply(command.AccessRefused)},
+		command.Effect{Kind: command.Replied, Channel: consumingChannel, Reply: &command.Reply{Ref: refClose}},
+		command.Effect{Kind: command.Failed, Reply: reply(command.Forced)},
 	)
 	refused := &codec10.Error{Condition: codec10.UnauthorizedAccess}
 	want := []codec10.Composite{

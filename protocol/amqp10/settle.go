@@ -1,7 +1,7 @@
 package amqp10
 
 import (
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -12,23 +12,23 @@ const maxAnnotations = 256
 // A settler turns a link's outcomes into as few commands as it can.
 type settler struct {
 	// last is the newest Settle. It can grow while the connection's run is lastRun.
-	last    *broker.Settle
+	last    *command.Settle
 	lastRun uint64
 	// unconfirmed are the outcomes that the client waits to see settled, oldest first.
 	unconfirmed []codec10.Disposition
 }
 
 // outcomeOf returns the core's outcome for a state, or 0 if it is not one of the four.
-func outcomeOf(s *codec10.State) broker.Outcome {
+func outcomeOf(s *codec10.State) command.Outcome {
 	switch {
 	case s.Kind == codec10.DescAccepted:
-		return broker.Accept
+		return command.Accept
 	case s.Kind == codec10.DescRejected, s.Kind == codec10.DescModified && s.UndeliverableHere:
-		return broker.Reject
+		return command.Reject
 	case s.Kind == codec10.DescModified && s.DeliveryFailed:
-		return broker.Fail
+		return command.Fail
 	case s.Kind == codec10.DescReleased, s.Kind == codec10.DescModified:
-		return broker.Release
+		return command.Release
 	}
 	return 0
 }
@@ -149,7 +149,7 @@ func annotationsOf(m codec10.Map) (message.Table, *codec10.Error) {
 }
 
 // extend adds a tag to the link's last Settle, if that says the same of the tag before.
-func (out *outbound) extend(txn uint32, tag uint64, outcome broker.Outcome, annotations message.Table, answer bool) bool {
+func (out *outbound) extend(txn uint32, tag uint64, outcome command.Outcome, annotations message.Table, answer bool) bool {
 	last := out.last
 	if out.lastRun != out.c.run || last.Last+1 != tag || last.Outcome != outcome || last.Answer != answer || last.Txn != txn ||
 		last.Annotations != nil || annotations != nil {
@@ -160,19 +160,19 @@ func (out *outbound) extend(txn uint32, tag uint64, outcome broker.Outcome, anno
 }
 
 // submitSettle leaves the connection's run as it is, so that interleaved links each keep one command.
-func (out *outbound) submitSettle(command *broker.Settle) {
-	out.last, out.lastRun = command, out.c.run
-	out.c.conn.Submit(command)
+func (out *outbound) submitSettle(cmd *command.Settle) {
+	out.last, out.lastRun = cmd, out.c.run
+	out.c.conn.Submit(cmd)
 }
 
-func (out *outbound) settle(tag uint64, outcome broker.Outcome, annotations message.Table) {
+func (out *outbound) settle(tag uint64, outcome command.Outcome, annotations message.Table) {
 	out.stage(0, tag, outcome, annotations)
 }
 
 // stage holds an outcome for a transaction or, if txn is 0, applies it.
-func (out *outbound) stage(txn uint32, tag uint64, outcome broker.Outcome, annotations message.Table) {
+func (out *outbound) stage(txn uint32, tag uint64, outcome command.Outcome, annotations message.Table) {
 	if !out.extend(txn, tag, outcome, annotations, false) {
-		out.submitSettle(&broker.Settle{On: out.on(0), First: tag, Last: tag, Outcome: outcome, Txn: txn, Annotations: annotations})
+		out.submitSettle(&command.Settle{On: out.on(0), First: tag, Last: tag, Outcome: outcome, Txn: txn, Annotations: annotations})
 	}
 }
 
@@ -189,7 +189,7 @@ func (out *outbound) settleAndConfirm(e *entry, state *codec10.State, annotation
 	out.unconfirmed = append(out.unconfirmed, codec10.Disposition{
 		Role: codec10.RoleSender, First: id, Last: codec10.Some(id), Settled: true, State: bareOutcome(state),
 	})
-	out.submitSettle(&broker.Settle{
+	out.submitSettle(&command.Settle{
 		On: out.on(refSettle), First: e.tag, Last: e.tag, Outcome: outcome, Answer: true, Annotations: annotations,
 	})
 }

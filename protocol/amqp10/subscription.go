@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -16,14 +16,14 @@ func (out *outbound) subscribe(address codec10.Address, source *codec10.Source, 
 	t, answer := source.Terminus, &out.answer.Source.Terminus
 	shared, global := slices.Contains(t.Capabilities, capabilityShared), slices.Contains(t.Capabilities, capabilityGlobal)
 	answer.Capabilities = among(t.Capabilities, capabilityTopic, capabilityTemporaryTopic, capabilityShared, capabilityGlobal)
-	declare := &broker.DeclareQueue{On: out.on(0), Generated: true, IfMissing: true}
+	declare := &command.DeclareQueue{On: out.on(0), Generated: true, IfMissing: true}
 	switch {
 	case t.Durable != codec10.DurableNone && !t.Dynamic:
 		if !shared {
 			out.keepIfAsked(plan.attach, source, &t, answer)
 		}
 		declare.Name, declare.Durable = out.keepSubscription(answer, global), true
-		plan.attach.Expiry, plan.consume.Exclusive = broker.ExpireNever, !shared
+		plan.attach.Expiry, plan.consume.Exclusive = command.ExpireNever, !shared
 	case shared:
 		declare.Name, declare.AutoDelete = out.subscriptionQueue("amq.shared-", global), true
 	default:
@@ -31,9 +31,9 @@ func (out *outbound) subscribe(address codec10.Address, source *codec10.Source, 
 	}
 	// Checking the exchange first leaves no queue behind if it is missing, and
 	// binding last leaves a subscription as it was if the consumer is refused.
-	plan.before = append(plan.before, &broker.DeclareExchange{On: out.on(0), Name: address.Name, Passive: true}, declare)
+	plan.before = append(plan.before, &command.DeclareExchange{On: out.on(0), Name: address.Name, Passive: true}, declare)
 	plan.consume.On, plan.consume.Queue, plan.consume.Discard = out.on(0), declare.Name, true
-	plan.after = append(plan.after, &broker.Bind{On: out.on(refAttach), Source: address.Name, Destination: declare.Name, Key: address.Key, Only: true})
+	plan.after = append(plan.after, &command.Bind{On: out.on(refAttach), Source: address.Name, Destination: declare.Name, Key: address.Key, Only: true})
 }
 
 // lookUpSubscription attaches to a durable subscription by the link's name, as JMS does to end one.
@@ -67,14 +67,14 @@ func (out *outbound) subscriptionQueue(prefix string, global bool) string {
 // unsubscribe deletes a durable subscription, unless it has other members.
 func (out *outbound) unsubscribe() {
 	out.c.submit(
-		&broker.Cancel{On: out.on(0), Consumer: consumerName},
-		&broker.DeleteQueue{On: out.soft(refUnsubscribe), Name: out.subscription, IfUnused: true},
+		&command.Cancel{On: out.on(0), Consumer: consumerName},
+		&command.DeleteQueue{On: out.soft(refUnsubscribe), Name: out.subscription, IfUnused: true},
 	)
 }
 
-func (out *outbound) onUnsubscribeFailed(err *broker.Error) {
+func (out *outbound) onUnsubscribeFailed(err *command.Error) {
 	switch {
-	case err.Code != broker.PreconditionFailed:
+	case err.Code != command.PreconditionFailed:
 		out.fail(refusal(err))
 	case out.lookedUp:
 		out.fail(codec10.Errorf(codec10.ResourceLocked, "subscription %q has consumers, and cannot be ended", out.name))

@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -27,7 +27,7 @@ type transaction struct {
 	// doomed is the first refusal, after which no commit can succeed.
 	doomed *codec10.Error
 
-	posted []*broker.Publish
+	posted []*command.Publish
 	bytes  int
 	// partial counts the messages that are only partly posted.
 	partial int
@@ -77,7 +77,7 @@ func noSuchTransaction() *codec10.Error {
 	return codec10.Errorf(codec10.TransactionUnknownID, "a frame names a transaction that is not declared, or is over")
 }
 
-func (txn *transaction) post(p *broker.Publish) *codec10.Error {
+func (txn *transaction) post(p *command.Publish) *codec10.Error {
 	c, size := txn.owner.c, p.Message.Size()+messageOverhead
 	switch {
 	case txn.doomed != nil:
@@ -89,7 +89,7 @@ func (txn *transaction) post(p *broker.Publish) *codec10.Error {
 	return nil
 }
 
-func (txn *transaction) takePosted() []*broker.Publish {
+func (txn *transaction) takePosted() []*command.Publish {
 	posted := txn.posted
 	txn.owner.c.posted -= txn.bytes
 	txn.posted, txn.bytes = nil, 0
@@ -117,28 +117,28 @@ func (cl *claim) retire(outcome *codec10.State, annotations message.Table) {
 }
 
 // fallback is the outcome of a settled delivery whose transaction is rolled back.
-func (cl *claim) fallback() broker.Outcome {
+func (cl *claim) fallback() command.Outcome {
 	if cl.acquired {
-		return broker.Release
+		return command.Release
 	}
 	return outcomeOf(&cl.link.defaultOutcome)
 }
 
 // end submits a commit or a rollback, whose answer comes to on.
-func (txn *transaction) end(on broker.On, commit bool) {
+func (txn *transaction) end(on command.On, commit bool) {
 	c := txn.owner.c
 	txn.ended = true
 	delete(c.transactions, txn.id)
 	if posted := txn.takePosted(); commit {
-		command := &broker.Commit{On: on, Txn: txn.id, Publishes: posted, NeedsQueues: true}
+		cmd := &command.Commit{On: on, Txn: txn.id, Publishes: posted, NeedsQueues: true}
 		for _, cl := range txn.claims {
 			if cl.outcome.Kind != 0 {
-				command.Outcomes++
+				cmd.Outcomes++
 			}
 		}
-		c.submit(command)
+		c.submit(cmd)
 	} else {
-		c.submit(&broker.Rollback{On: on, Txn: txn.id})
+		c.submit(&command.Rollback{On: on, Txn: txn.id})
 	}
 	// What returns to a queue must return oldest first, or a waiting consumer would get it out of order.
 	slices.SortFunc(txn.claims, func(a, b *claim) int {
@@ -169,7 +169,7 @@ func (txn *transaction) undoAcquisitions() {
 // undo takes back an acquired delivery that the client has not settled.
 func (cl *claim) undo() {
 	if out := cl.link; out.s.unsettled.take(cl.id) {
-		out.settle(cl.tag, broker.Release, nil)
+		out.settle(cl.tag, command.Release, nil)
 		out.s.sendSettled(cl.id, cl.id, codec10.State{Kind: codec10.DescReleased})
 	}
 }

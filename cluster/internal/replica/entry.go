@@ -3,8 +3,8 @@ package replica
 import (
 	"fmt"
 
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // A Kind says what an entry does. Its number is in the log.
@@ -30,7 +30,7 @@ const (
 // An Entry is the data of one command in the Raft log. Each is safe to log twice.
 type Entry struct {
 	Kind        Kind
-	Incarnation broker.Incarnation
+	Incarnation command.Incarnation
 	Sequence    uint64
 	Nonce       uint64
 	Node        string

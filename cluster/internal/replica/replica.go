@@ -18,6 +18,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
@@ -30,7 +31,7 @@ type Config struct {
 	Storage storage.Options
 	Inspect message.Inspector
 	// Perform takes the effects of each entry. It must not keep the slice.
-	Perform func([]broker.Effect)
+	Perform func([]command.Effect)
 	// Skipped is told that a snapshot has replaced entries, and their effects.
 	Skipped func()
 	// Changed is told of each new View.
@@ -72,7 +73,7 @@ type Replica struct {
 	progress
 	store      *storage.Store
 	machine    *broker.Machine
-	effects    []broker.Effect
+	effects    []command.Effect
 	sealed     uint64  // the index in the newest sealed batch
 	committing *commit // nil while none is under way
 	hashed     uint64

@@ -12,8 +12,8 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
 
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/bridge"
 	"github.com/tandemq/tandemq/storage"
@@ -37,9 +37,9 @@ func open(t *testing.T, disk vfs.FS) *fixture {
 	var err error
 	f.Replica, err = Open(Config{
 		Storage: storage.Options{Dir: "/group/state", FS: disk}, Inspect: bridge.Inspect,
-		Perform: func(effects []broker.Effect) {
+		Perform: func(effects []command.Effect) {
 			for _, e := range effects {
-				if e.Kind == broker.Confirmed && e.Verdict == broker.Stored {
+				if e.Kind == command.Confirmed && e.Verdict == command.Stored {
 					f.confirmed = append(f.confirmed, e.Tag)
 				}
 			}
@@ -68,13 +68,13 @@ func (f *fixture) awaitDigest(t *testing.T) Digest {
 	return f.Digest()
 }
 
-func payload(commands ...broker.Command) []byte {
-	return codec.Encode((&broker.Batch{Conn: broker.Incarnation(1).Conn(1), Commands: commands}).Walk)
+func payload(commands ...command.Command) []byte {
+	return codec.Encode((&command.Batch{Conn: command.Incarnation(1).Conn(1), Commands: commands}).Walk)
 }
 
 func publish(tag uint64) []byte {
 	m := message.Message{Format: message.AMQP091, RoutingKey: "q", Data: []byte("\x00\x00body"), Split: 2}
-	return payload(&broker.Publish{On: broker.On{Channel: 1}, Tag: tag, Message: m})
+	return payload(&command.Publish{On: command.On{Channel: 1}, Tag: tag, Message: m})
 }
 
 func proposal(kind Kind, sequence uint64, payload []byte) Entry {
@@ -86,8 +86,8 @@ func story() []Entry {
 	begin := Entry{Kind: Begin, Node: "a", Nonce: 7}
 	return []Entry{
 		begin,
-		proposal(Commands, 0, payload(&broker.OpenConnection{VHost: "/", User: "guest", Trusted: true}, &broker.OpenChannel{Channel: 1},
-			&broker.DeclareQueue{On: broker.On{Channel: 1}, Name: "q"})),
+		proposal(Commands, 0, payload(&command.OpenConnection{VHost: "/", User: "guest", Trusted: true}, &command.OpenChannel{Channel: 1},
+			&command.DeclareQueue{On: command.On{Channel: 1}, Name: "q"})),
 		begin,
 		proposal(Commands, 2, publish(2)), // its predecessor was lost
 		proposal(Commands, 1, publish(1)),
@@ -188,6 +188,6 @@ func FuzzEntry(f *testing.F) {
 			t.Errorf("%+v came back as %+v (%v)", first, second, err)
 		}
 		w := codec.Reader(first.Payload)
-		new(broker.Batch).Walk(&w)
+		new(command.Batch).Walk(&w)
 	})
 }

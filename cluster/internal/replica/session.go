@@ -7,8 +7,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 )
@@ -16,7 +16,7 @@ import (
 // A Session is the latest incarnation of one node.
 type Session struct {
 	Node        string
-	Incarnation broker.Incarnation
+	Incarnation command.Incarnation
 	Nonce       uint64
 	// Next is the number of the only proposal that it may apply now.
 	Next   uint64
@@ -56,10 +56,10 @@ func (r *Replica) applyEntry(logged *raft.Log) error {
 	case Begin:
 		r.begin(now, &e)
 	case Tick:
-		r.command(now, &broker.Tick{})
+		r.command(now, &command.Tick{})
 	case End:
 		if s := r.expecting(&e); s != nil {
-			r.command(now, &broker.NodeDown{Incarnation: s.Incarnation})
+			r.command(now, &command.NodeDown{Incarnation: s.Incarnation})
 		}
 	case Commands, Piece, Hash:
 		if s := r.expecting(&e); s != nil {
@@ -95,7 +95,7 @@ func (r *Replica) begin(now message.Millis, e *Entry) {
 	}
 	if s := &r.sessions[i]; s.Incarnation == e.Incarnation {
 		r.takePieces(s)
-		r.command(now, &broker.NodeUp{Node: e.Node})
+		r.command(now, &command.NodeUp{Node: e.Node})
 		*s = Session{Node: e.Node, Incarnation: r.machine.Incarnation(e.Node), Nonce: e.Nonce, Up: true}
 	}
 }
@@ -115,7 +115,7 @@ func (r *Replica) applyProposal(now message.Millis, s *Session, e *Entry) error 
 		e.Payload = bytes.Join(append(r.takePieces(s), e.Payload), nil)
 	}
 	for w := codec.Reader(e.Payload); len(w.Buffer()) > 0; {
-		var b broker.Batch
+		var b command.Batch
 		if b.Walk(&w); w.Err() != nil {
 			return fmt.Errorf("it has a command that this TandemQ cannot read: %w", w.Err())
 		}
@@ -137,11 +137,11 @@ func (r *Replica) takePieces(s *Session) (pieces [][]byte) {
 	return pieces
 }
 
-func (r *Replica) command(now message.Millis, c broker.Command) {
-	r.apply(now, broker.Batch{Commands: []broker.Command{c}})
+func (r *Replica) command(now message.Millis, c command.Command) {
+	r.apply(now, command.Batch{Commands: []command.Command{c}})
 }
 
-func (r *Replica) apply(now message.Millis, b broker.Batch) {
+func (r *Replica) apply(now message.Millis, b command.Batch) {
 	r.effects = r.machine.Apply(now, b, r.effects)
 	r.store.Trim()
 }

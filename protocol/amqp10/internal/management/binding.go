@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -28,29 +28,29 @@ func (f *form) destination(queue, exchange string) (name string, isExchange bool
 }
 
 func (n *Node) postBinding(f *form) plan {
-	b := &broker.Bind{On: n.config.On, Source: f.required("source"), Key: f.text("binding_key", ""), Args: f.arguments()}
+	b := &command.Bind{On: n.config.On, Source: f.required("source"), Key: f.text("binding_key", ""), Args: f.arguments()}
 	b.Destination, b.ToExchange = f.destination(bodyQueue, bodyExchange)
 	return single(b, noContent)
 }
 
 // bindingInPath reads all of a binding but its arguments.
-func (n *Node) bindingInPath(f *form) broker.Bind {
-	b := broker.Bind{On: n.config.On, Source: f.required("src"), Key: f.required("key")}
+func (n *Node) bindingInPath(f *form) command.Bind {
+	b := command.Bind{On: n.config.On, Source: f.required("src"), Key: f.required("key")}
 	b.Destination, b.ToExchange = f.destination(pathQueue, pathExchange)
 	return b
 }
 
 // listing asks for the bindings that differ from b in their arguments at most.
-func listing(b *broker.Bind) *broker.Describe {
-	return &broker.Describe{On: b.On, Bindings: true, Name: b.Destination, IsExchange: b.ToExchange, Source: b.Source, Key: b.Key}
+func listing(b *command.Bind) *command.Describe {
+	return &command.Describe{On: b.On, Bindings: true, Name: b.Destination, IsExchange: b.ToExchange, Source: b.Source, Key: b.Key}
 }
 
 // listed returns the arguments of each binding. What does not exist has no bindings.
-func listed(r broker.Reply) ([]message.Table, *broker.Error) {
+func listed(r command.Reply) ([]message.Table, *command.Error) {
 	switch {
 	case r.Err == nil:
 		return r.Queue.Bindings, nil
-	case r.Err.Code == broker.NotFound:
+	case r.Err.Code == command.NotFound:
 		return nil, nil
 	}
 	return nil, r.Err
@@ -62,7 +62,7 @@ func (n *Node) getBindings(f *form) plan {
 	if b.ToExchange {
 		inBody, inPath = bodyExchange, pathExchange
 	}
-	return single(listing(&b), func(r broker.Reply) response {
+	return single(listing(&b), func(r command.Reply) response {
 		all, err := listed(r)
 		if err != nil {
 			return refusal(err, http.StatusBadRequest)
@@ -90,15 +90,15 @@ func (n *Node) deleteBinding(f *form) plan {
 		return single(&b, noContent)
 	}
 	return plan{
-		commands: []broker.Command{listing(&b)},
-		replan: func(replies []broker.Reply) plan {
+		commands: []command.Command{listing(&b)},
+		replan: func(replies []command.Reply) plan {
 			all, err := listed(replies[0])
 			for _, b.Args = range all {
 				if digest(b.Args) == wanted {
 					return single(&b, noContent)
 				}
 			}
-			return answer(noContent(broker.Reply{Err: err}))
+			return answer(noContent(command.Reply{Err: err}))
 		},
 	}
 }

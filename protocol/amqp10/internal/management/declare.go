@@ -3,15 +3,14 @@ package management
 import (
 	"math"
 	"net/http"
-	"strings"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
 func (n *Node) getQueue(name string) plan {
-	return single(&broker.Describe{On: n.config.On, Name: name}, func(r broker.Reply) response {
+	return single(&command.Describe{On: n.config.On, Name: name}, func(r command.Reply) response {
 		return n.describeQueue(http.StatusOK, name, r)
 	})
 }
@@ -21,7 +20,7 @@ func (n *Node) putQueue(name string, f *form) plan {
 		f.fail("declare queue with empty name not allowed")
 	}
 	on := n.config.On
-	declare := &broker.DeclareQueue{
+	declare := &command.DeclareQueue{
 		On:         on,
 		Name:       name,
 		Durable:    f.flag("durable", true),
@@ -30,15 +29,15 @@ func (n *Node) putQueue(name string, f *form) plan {
 		Args:       f.arguments(),
 	}
 	return plan{
-		commands: []broker.Command{&broker.Describe{On: on, Name: name}, declare, &broker.Describe{On: on, Name: name}},
-		respond: func(replies []broker.Reply) response {
+		commands: []command.Command{&command.Describe{On: on, Name: name}, declare, &command.Describe{On: on, Name: name}},
+		respond: func(replies []command.Reply) response {
 			before, err, after := replies[0], replies[1].Err, replies[2]
 			switch {
 			case err == nil && before.Err == nil:
 				return n.describeQueue(http.StatusOK, name, after)
 			case err == nil:
 				return n.describeQueue(http.StatusCreated, name, after)
-			case err.Code == broker.PreconditionFailed && !strings.HasPrefix(err.Text, "invalid property"):
+			case err.Code == command.PreconditionFailed && err.Cause != command.InvalidProperty:
 				return refusal(err, http.StatusConflict)
 			}
 			return refusal(err, http.StatusBadRequest)
@@ -47,8 +46,8 @@ func (n *Node) putQueue(name string, f *form) plan {
 }
 
 // describeQueue gives every field the exact type that clients assert.
-func (n *Node) describeQueue(status int, name string, r broker.Reply) response {
-	if r.Err != nil && r.Err.Code == broker.NotFound {
+func (n *Node) describeQueue(status int, name string, r command.Reply) response {
+	if r.Err != nil && r.Err.Code == command.NotFound {
 		return failure(http.StatusNotFound, "queue '%s' in vhost '%s' not found", name, n.config.VHost)
 	}
 	if r.Err != nil {
@@ -74,25 +73,25 @@ func (n *Node) describeQueue(status int, name string, r broker.Reply) response {
 }
 
 func (n *Node) deleteQueue(name string) plan {
-	return single(&broker.DeleteQueue{On: n.config.On, Name: name}, messagesDeleted)
+	return single(&command.DeleteQueue{On: n.config.On, Name: name}, messagesDeleted)
 }
 
 func (n *Node) purgeQueue(name string) plan {
-	return single(&broker.PurgeQueue{On: n.config.On, Name: name}, messagesDeleted)
+	return single(&command.PurgeQueue{On: n.config.On, Name: name}, messagesDeleted)
 }
 
-func messagesDeleted(r broker.Reply) response {
+func messagesDeleted(r command.Reply) response {
 	switch {
 	case r.Err == nil:
 		return response{http.StatusOK, codec10.Map{{Key: "message_count", Value: r.Messages}}}
-	case r.Err.Code == broker.NotFound:
+	case r.Err.Code == command.NotFound:
 		return refusal(r.Err, http.StatusNotFound)
 	}
 	return refusal(r.Err, http.StatusBadRequest)
 }
 
 func (n *Node) putExchange(name string, f *form) plan {
-	declare := &broker.DeclareExchange{
+	declare := &command.DeclareExchange{
 		On:         n.config.On,
 		Name:       name,
 		Type:       f.text("type", "direct"),
@@ -101,8 +100,8 @@ func (n *Node) putExchange(name string, f *form) plan {
 		Internal:   f.flag("internal", false),
 		Args:       f.arguments(),
 	}
-	return single(declare, func(r broker.Reply) response {
-		if r.Err != nil && strings.HasPrefix(r.Err.Text, "inequivalent") {
+	return single(declare, func(r command.Reply) response {
+		if r.Err != nil && r.Err.Cause == command.Inequivalent {
 			return refusal(r.Err, http.StatusConflict)
 		}
 		return noContent(r)

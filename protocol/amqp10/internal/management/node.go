@@ -12,7 +12,7 @@ package management
 import (
 	"strconv"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -29,8 +29,8 @@ const ownAddress = "$me"
 // Config is what a Node needs of its connection.
 type Config struct {
 	// On is copied into every command, with Soft set.
-	On     broker.On
-	Submit func(broker.Command)
+	On     command.On
+	Submit func(command.Command)
 	// Renew gives the connection a new login token. Its error is shown to the client.
 	Renew func(token string) error
 	// VHost, Leader and Replicas are what a queue's description says of its place.
@@ -52,15 +52,15 @@ type Node struct {
 type call struct {
 	id any
 	plan
-	replies []broker.Reply
+	replies []command.Reply
 }
 
 // A plan is commands, and what to make of their replies: either the response,
 // or a further plan.
 type plan struct {
-	commands []broker.Command
-	respond  func(replies []broker.Reply) response
-	replan   func(replies []broker.Reply) plan
+	commands []command.Command
+	respond  func(replies []command.Reply) response
+	replan   func(replies []command.Reply) plan
 }
 
 // New returns a Node that has had no request.
@@ -94,7 +94,7 @@ func (n *Node) Request(data []byte) *codec10.Error {
 }
 
 // Perform takes the Replied or Failed effect of the oldest unanswered command.
-func (n *Node) Perform(e *broker.Effect) {
+func (n *Node) Perform(e *command.Effect) {
 	c := n.calls[0]
 	c.replies = append(c.replies, *e.Reply)
 	n.advance()
@@ -114,8 +114,8 @@ func (n *Node) advance() {
 	for {
 		// No request overtakes one that has more commands to come.
 		for n.started < len(n.calls) && (n.started == 0 || n.calls[n.started-1].replan == nil) {
-			for _, command := range n.calls[n.started].commands {
-				n.config.Submit(command)
+			for _, cmd := range n.calls[n.started].commands {
+				n.config.Submit(cmd)
 			}
 			n.started++
 		}

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -17,7 +17,7 @@ func request(method, path, replyTo string, body any) []byte {
 }
 
 func TestRequestsThatEndTheLink(t *testing.T) {
-	n := New(Config{Submit: func(broker.Command) {}})
+	n := New(Config{Submit: func(command.Command) {}})
 	refused := func(data []byte, want codec10.Symbol) {
 		t.Helper()
 		if err := n.Request(data); err == nil || err.Condition != want {
@@ -66,12 +66,12 @@ func FuzzRequest(f *testing.F) {
 	f.Add(request("DELETE", "/bindings/src=x;dstq=q;key=;args="+digest(args), ownAddress, nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		unanswered := 0
-		n := New(Config{Submit: func(broker.Command) { unanswered++ }})
+		n := New(Config{Submit: func(command.Command) { unanswered++ }})
 		if n.Request(data) != nil {
 			return
 		}
 		for ; unanswered > 0; unanswered-- {
-			n.Perform(&broker.Effect{Reply: &broker.Reply{Queue: &broker.QueueDescription{Args: args, Bindings: []message.Table{nil, args}}}})
+			n.Perform(&command.Effect{Reply: &command.Reply{Queue: &command.QueueDescription{Args: args, Bindings: []message.Table{nil, args}}}})
 		}
 		var sections codec10.Sections
 		if err := sections.Parse(n.Response()); err != nil || sections.BodyKind != codec10.DescValue || n.Room() != maxRequests {

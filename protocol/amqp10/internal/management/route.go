@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -25,8 +25,8 @@ func failure(status int, format string, args ...any) response {
 }
 
 // refusal reports a refusal by the core. Only a few have the same status whatever the request.
-func refusal(err *broker.Error, status int) response {
-	if err.Code == broker.AccessRefused || err.Code == broker.LimitExceeded {
+func refusal(err *command.Error, status int) response {
+	if err.Code == command.AccessRefused || err.Code == command.LimitExceeded {
 		status = http.StatusForbidden
 	}
 	return failure(status, "%s", err.Text)
@@ -37,18 +37,18 @@ func text(s string) string { return strings.ToValidUTF8(s, "\uFFFD") }
 
 // answer is the plan of a request that needs no command.
 func answer(r response) plan {
-	return plan{respond: func([]broker.Reply) response { return r }}
+	return plan{respond: func([]command.Reply) response { return r }}
 }
 
 // single is the plan of a request that needs one command.
-func single(command broker.Command, respond func(broker.Reply) response) plan {
+func single(cmd command.Command, respond func(command.Reply) response) plan {
 	return plan{
-		commands: []broker.Command{command},
-		respond:  func(replies []broker.Reply) response { return respond(replies[0]) },
+		commands: []command.Command{cmd},
+		respond:  func(replies []command.Reply) response { return respond(replies[0]) },
 	}
 }
 
-func noContent(r broker.Reply) response {
+func noContent(r command.Reply) response {
 	if r.Err != nil {
 		return refusal(r.Err, http.StatusBadRequest)
 	}
@@ -87,7 +87,7 @@ func (n *Node) route(method, target string, body any) plan {
 	case "PUT /exchanges/*":
 		p = n.putExchange(f.pathName(segment), f.of(body))
 	case "DELETE /exchanges/*":
-		p = single(&broker.DeleteExchange{On: n.config.On, Name: f.pathName(segment)}, noContent)
+		p = single(&command.DeleteExchange{On: n.config.On, Name: f.pathName(segment)}, noContent)
 	case "POST /bindings":
 		p = n.postBinding(f.of(body))
 	case "GET /bindings":

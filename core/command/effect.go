@@ -1,8 +1,6 @@
-package broker
+package command
 
 import (
-	"fmt"
-
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 )
@@ -101,44 +99,4 @@ type Reply struct {
 	Problems []Problem
 	// Progress answers a Move.
 	Progress *Progress
-}
-
-// A Code classifies a refusal. Each protocol has its own word for it.
-type Code uint8
-
-// The codes.
-const (
-	NotFound Code = iota + 1
-	PreconditionFailed
-	AccessRefused
-	ResourceLocked
-	// NotAllowed and NotImplemented are connection errors in AMQP 0-9-1.
-	NotAllowed
-	NotImplemented
-	ResourceDeleted
-	// Forced closes a connection that has done no wrong.
-	Forced
-	// Stolen closes a link that has been attached elsewhere.
-	Stolen
-	// LimitExceeded refuses what would pass one of the broker's limits.
-	LimitExceeded
-	// BadFilter refuses a consumer's Filter.
-	BadFilter
-	// QueueFull refuses a publish, or a commit that holds it.
-	QueueFull
-)
-
-// An Error is a refusal. Its Text begins as RabbitMQ's does after the code,
-// because applications match on it.
-type Error struct {
-	Code Code
-	Text string
-	// Queue names the queue that was full.
-	Queue string
-}
-
-func (e *Error) Error() string { return e.Text }
-
-func refuse(code Code, format string, args ...any) *Error {
-	return &Error{Code: code, Text: fmt.Sprintf(format, args...)}
 }

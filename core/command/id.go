@@ -1,4 +1,4 @@
-package broker
+package command
 
 // An Incarnation is one start of one node. The machine numbers them from 1.
 type Incarnation uint32
@@ -14,3 +14,6 @@ func (i Incarnation) Conn(n uint64) ConnID { return ConnID(uint64(i)<<serialBits
 
 // Incarnation returns the incarnation that serves the connection.
 func (c ConnID) Incarnation() Incarnation { return Incarnation(c >> serialBits) }
+
+// A ChannelID names a channel within its connection. It is never 0, and never reused.
+type ChannelID uint32

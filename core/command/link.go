@@ -1,4 +1,4 @@
-package broker
+package command
 
 import (
 	"github.com/tandemq/tandemq/core/codec"
@@ -33,12 +33,19 @@ type Attach struct {
 	LastTag uint64
 }
 
-// FindLink is answered by Replied, whose Name is the Terminus of the user's link,
-// attached or kept, or else empty.
-type FindLink struct {
-	On
-	Container, Name string
-	Publishes       bool
+func (*Attach) number() uint8 { return 27 }
+
+func (c *Attach) Walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.String(&c.Container)
+	w.String(&c.Name)
+	w.Flags(&c.Publishes, &c.Recoverable, &c.Durable)
+	codec.Uint(w, &c.Expiry)
+	codec.Int(w, &c.Timeout)
+	codec.Uint(w, &c.Session)
+	w.String(&c.Node)
+	w.String(&c.Terminus)
+	codec.Uint(w, &c.LastTag)
 }
 
 // An Expiry says when a kept link's time starts to run. The values are stored.
@@ -67,6 +74,23 @@ type Receipt struct {
 	Verdict Verdict
 }
 
+// FindLink is answered by Replied, whose Name is the Terminus of the user's link,
+// attached or kept, or else empty.
+type FindLink struct {
+	On
+	Container, Name string
+	Publishes       bool
+}
+
+func (*FindLink) number() uint8 { return 46 }
+
+func (c *FindLink) Walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.String(&c.Container)
+	w.String(&c.Name)
+	w.Flags(&c.Publishes)
+}
+
 // ResumeDeliveries follows a resumed link's Consume, and says which deliveries
 // the client still knows of. The others are released, unless Partial is set. Each
 // known one is then Delivered again as Resumed, within the credit and before any
@@ -78,6 +102,18 @@ type ResumeDeliveries struct {
 	Partial bool
 	// NoNew delivers nothing but those, until the link is attached again.
 	NoNew bool
+}
+
+func (*ResumeDeliveries) number() uint8 { return 28 }
+
+func (c *ResumeDeliveries) Walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.Flags(&c.Partial, &c.NoNew)
+	codec.List(w, &c.Known, func(d *KnownDelivery) {
+		codec.Uint(w, &d.Tag)
+		codec.Uint(w, &d.Outcome)
+		w.Table(&d.Annotations)
+	})
 }
 
 // A KnownDelivery has an Outcome unless that is 0.
@@ -93,100 +129,30 @@ type ResumePublishes struct {
 	Known []string
 }
 
+func (*ResumePublishes) number() uint8 { return 29 }
+
+func (c *ResumePublishes) Walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.Strings(&c.Known)
+}
+
 // Forget drops the receipts of publishes that their sender has settled. It has no answer.
 type Forget struct {
 	On
 	Keys []string
 }
 
-// A LinkPublish is what only AMQP 1.0 can ask of a publish.
-type LinkPublish struct {
-	// Remember keeps a Receipt under Key, if the link is recoverable. A Commit's
-	// publishes cannot ask for that.
-	Remember bool
-	Key      string
-	// Resumed stores nothing, and confirms what the receipt says, or else Unrouted.
-	Resumed bool
-	// The message reaches consumers no sooner than either of these.
-	DeliverAt, DeliverAfter message.Millis
+func (*Forget) number() uint8 { return 30 }
+
+func (c *Forget) Walk(w *codec.Walker) {
+	c.On.walk(w)
+	w.Strings(&c.Keys)
 }
 
 // EndSession starts the time of the session's links that expire with it, once
 // they are suspended. It has no answer.
 type EndSession struct{ Session uint32 }
 
-// Describe is answered by Replied, with a queue's counts and its description.
-// With Bindings it lists only the bindings from Source that have Key, and the
-// destination may be an exchange.
-type Describe struct {
-	On
-	Name                 string
-	Bindings, IsExchange bool
-	Source, Key          string
-}
+func (*EndSession) number() uint8 { return 31 }
 
-// A QueueDescription answers Describe.
-type QueueDescription struct {
-	Type                           string
-	Durable, Exclusive, AutoDelete bool
-	Args                           message.Table
-	// Bindings has the arguments of each binding that was asked for.
-	Bindings []message.Table
-}
-
-func (c *Attach) walk(w *codec.Walker) {
-	c.On.walk(w)
-	w.String(&c.Container)
-	w.String(&c.Name)
-	w.Flags(&c.Publishes, &c.Recoverable, &c.Durable)
-	codec.Uint(w, &c.Expiry)
-	codec.Int(w, &c.Timeout)
-	codec.Uint(w, &c.Session)
-	w.String(&c.Node)
-	w.String(&c.Terminus)
-	codec.Uint(w, &c.LastTag)
-}
-
-func (c *FindLink) walk(w *codec.Walker) {
-	c.On.walk(w)
-	w.String(&c.Container)
-	w.String(&c.Name)
-	w.Flags(&c.Publishes)
-}
-
-func (c *ResumeDeliveries) walk(w *codec.Walker) {
-	c.On.walk(w)
-	w.Flags(&c.Partial, &c.NoNew)
-	codec.List(w, &c.Known, func(d *KnownDelivery) {
-		codec.Uint(w, &d.Tag)
-		codec.Uint(w, &d.Outcome)
-		w.Table(&d.Annotations)
-	})
-}
-
-func (c *ResumePublishes) walk(w *codec.Walker) {
-	c.On.walk(w)
-	w.Strings(&c.Known)
-}
-
-func (c *Forget) walk(w *codec.Walker) {
-	c.On.walk(w)
-	w.Strings(&c.Keys)
-}
-
-func (l *LinkPublish) walk(w *codec.Walker) {
-	w.Flags(&l.Remember, &l.Resumed)
-	w.String(&l.Key)
-	codec.Int(w, &l.DeliverAt)
-	codec.Int(w, &l.DeliverAfter)
-}
-
-func (c *EndSession) walk(w *codec.Walker) { codec.Uint(w, &c.Session) }
-
-func (c *Describe) walk(w *codec.Walker) {
-	c.On.walk(w)
-	w.String(&c.Name)
-	w.Flags(&c.Bindings, &c.IsExchange)
-	w.String(&c.Source)
-	w.String(&c.Key)
-}
+func (c *EndSession) Walk(w *codec.Walker) { codec.Uint(w, &c.Session) }
