@@ -8,10 +8,10 @@ import (
 	"github.com/tandemq/tandemq/core/broker"
 )
 
-// tidy returns once Pebble's files have all that has been submitted. Commands are applied meanwhile.
-func (l *Standalone) tidy() error {
+// fullCheckpoint returns once Pebble's files have all that has been submitted. Commands are applied meanwhile.
+func (l *Standalone) fullCheckpoint() error {
 	var done <-chan struct{}
-	if err := l.Read(func(*broker.Machine) { done = l.store.Tidy() }); err != nil {
+	if err := l.Read(func(*broker.Machine) { done = l.store.RequestFullCheckpoint() }); err != nil {
 		return err
 	}
 	select {
@@ -26,7 +26,7 @@ func (l *Standalone) tidy() error {
 
 // Export writes an image of the store, with all that has been confirmed.
 func (l *Standalone) Export(w io.Writer) error {
-	if err := l.tidy(); err != nil {
+	if err := l.fullCheckpoint(); err != nil {
 		return err
 	}
 	var (
@@ -45,7 +45,7 @@ func (l *Standalone) Discarded() int64 { return l.store.Discarded() }
 
 // Reclaim gives their room back to the disk. Urgency changes nothing: there is no history to give up.
 func (l *Standalone) Reclaim(ctx context.Context, _ bool) error {
-	if err := l.tidy(); err != nil {
+	if err := l.fullCheckpoint(); err != nil {
 		return err
 	}
 	return l.store.Reclaim(ctx)

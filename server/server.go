@@ -31,8 +31,8 @@ import (
 )
 
 const (
-	freePort = "127.0.0.1:0"
-	maxSlack = 64 << 20
+	freePort           = "127.0.0.1:0"
+	maxExtraCacheBytes = 64 << 20
 )
 
 var errStopping = errors.New("the broker is shutting down")
@@ -180,7 +180,7 @@ func (s *Server) openLog(groupDir string, fs vfs.FS) error {
 	}
 	store, err := storage.Open(storage.Options{
 		Dir: filepath.Join(groupDir, "state"), FS: fs, Logger: s.config.Logger,
-		SlackBytes: int(min(maxSlack, s.config.Limits.Memory/16)),
+		ExtraCacheBytes: int(min(maxExtraCacheBytes, s.config.Limits.Memory/16)),
 	})
 	if err != nil {
 		return err

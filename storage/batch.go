@@ -11,15 +11,16 @@ import (
 
 // A Batch is one epoch's changes.
 type Batch struct {
-	store *Store
-	epoch store.Epoch
-	move  *move // nil if the changes stay in memory for now
-	logged
+	store      *Store
+	epoch      store.Epoch
+	checkpoint *checkpoint // nil if the changes stay in memory for now
+	journalPart
 }
 
 // wrote accounts for a change that the open epoch must commit.
 func (s *Store) wrote(bytes int, durable bool) {
-	if s.unsealed += bytes; durable {
+	s.unsealed += bytes
+	if durable {
 		s.latest = s.open
 	}
 }
@@ -28,7 +29,7 @@ func (s *Store) wrote(bytes int, durable bool) {
 // epoch has no changes.
 func (s *Store) Unsealed() int {
 	if s.replicated && s.unsealed > 0 {
-		return max(s.unmoved.bytes, 1)
+		return max(s.dirty.bytes, 1)
 	}
 	return s.unsealed
 }
@@ -37,31 +38,34 @@ func (s *Store) Unsealed() int {
 // sealing the next.
 func (s *Store) Seal() *Batch { return s.seal(s.replicated) }
 
-func (s *Store) seal(moves bool) *Batch {
+func (s *Store) seal(withCheckpoint bool) *Batch {
 	b := &Batch{store: s, epoch: s.open}
 	s.discarded.Store(s.consumed)
 	if s.ahead != nil {
-		b.logged = s.ahead.seal()
-		moves = moves || b.trims || s.unmoved.bytes > minUnmoved+s.allowance()
+		b.journalPart = s.ahead.seal()
+		withCheckpoint = withCheckpoint || b.trims || s.dirty.bytes > minDirty+s.extraDirtyBytes()
 	}
-	if moves {
-		b.move = s.beginMove()
+	if withCheckpoint {
+		b.checkpoint = s.beginCheckpoint()
 	}
 	s.open, s.unsealed = s.open+1, 0
 	return b
 }
 
-// allowance is how far beyond minUnmoved changes may wait, in the hope that consumers
-// take them first. It leaves room in the slack, since a move copies what it writes.
-func (s *Store) allowance() int {
-	allowance := min(s.consumedSinceMove(), s.cache.maxSlack/3)
-	if len(s.unmoved.pages) > fewPages {
-		return allowance
+// extraDirtyBytes is how far the dirty changes may exceed minDirty before a checkpoint
+// begins, in the hope that consumers take the messages first. It is only a part
+// of the cache's extra bytes, since a checkpoint makes a copy of what it writes.
+func (s *Store) extraDirtyBytes() int {
+	extra := min(s.consumedSinceCheckpoint(), s.cache.maxExtraBytes/3)
+	if len(s.dirty.pages) > fewPages {
+		return extra
 	}
-	return max(allowance, s.cache.slack/2)
+	return max(extra, s.cache.extraBytes/2)
 }
 
-func (s *Store) consumedSinceMove() int { return int(min(s.consumed-s.consumedAtMove, math.MaxInt32)) }
+func (s *Store) consumedSinceCheckpoint() int {
+	return int(min(s.consumed-s.consumedAtCheckpoint, math.MaxInt32))
+}
 
 // Commit writes the batch atomically, and syncs it if a standalone node's batch
 // has durable changes. It may run beside the goroutine that owns the store.
@@ -69,35 +73,34 @@ func (b *Batch) Commit() error {
 	if b.store.ahead != nil {
 		return b.commitAhead()
 	}
-	defer close(b.move.done)
-	b.move.err = b.store.apply(b.move, func(*pebble.Batch) error { return nil })
-	return b.move.err
+	defer close(b.checkpoint.done)
+	b.checkpoint.err = b.store.apply(b.checkpoint, func(*pebble.Batch) error { return nil })
+	return b.checkpoint.err
 }
 
 // Written follows a batch's commit, and returns its epoch.
 func (s *Store) Written(b *Batch) store.Epoch {
 	if s.ahead != nil {
-		s.ahead.written(b.logged)
+		s.ahead.written(b.journalPart)
 	}
-	s.endMoves()
+	s.endCheckpoints()
 	return b.epoch
 }
 
-// Sync seals, commits and finishes the open epoch, and moves all that is in memory
-// to Pebble.
+// Sync seals, commits and finishes the open epoch, with a checkpoint.
 func (s *Store) Sync() error {
 	b := s.seal(true)
 	if err := b.Commit(); err != nil {
 		return err
 	}
-	<-b.move.done
+	<-b.checkpoint.done
 	s.Written(b)
-	return b.move.err
+	return b.checkpoint.err
 }
 
-// Flush makes all that Pebble has durable in its own files. It may run beside the
-// goroutine that owns the store.
+// Flush makes the checkpoints that have ended durable, in Pebble's files. It begins
+// none. It may run beside the goroutine that owns the store.
 func (s *Store) Flush() (err error) {
 	defer Recover(&err)
-	return cmp.Or(s.db.Flush(), s.fuse.err())
+	return cmp.Or(s.db.Flush(), s.failStop.err())
 }

@@ -16,13 +16,14 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// checkpoint makes dir a store of its own. It links files instead of copying them.
-func (s *Store) checkpoint(dir string) (err error) {
+// linkImage makes dir an image: a store of its own, which shares this one's files by
+// hard links. Pebble calls that a Checkpoint, which is not the checkpoint of this package.
+func (s *Store) linkImage(dir string) (err error) {
 	defer Recover(&err)
-	return cmp.Or(s.db.Checkpoint(dir), s.fuse.err())
+	return cmp.Or(s.db.Checkpoint(dir), s.failStop.err())
 }
 
-// exportDir writes the files of a checkpoint as a tar archive.
+// exportDir writes the files of an image as a tar archive.
 func exportDir(disk vfs.FS, dir string, w io.Writer) error {
 	names, err := disk.List(dir)
 	if err != nil {

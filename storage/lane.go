@@ -32,23 +32,27 @@ func (id laneID) key(dst []byte, durable bool, seq uint64) []byte {
 
 func seqOf(key []byte) uint64 { return binary.BigEndian.Uint64(key[len(key)-8:]) }
 
-// A lane lays its cached pages, and the ranges that it has cleared, over Pebble.
+// A lane implements store.Lane. A read looks in its cached pages first, and then in
+// Pebble, where it skips the ranges that are about to be deleted.
 type lane struct {
-	store         *Store
-	id            laneID
-	pages         map[uint64]*page
-	tail, reading *page // the last appended to and the last found, to spare the map
-	cleared       []*clearing
-	loadedTo      uint64 // where the last run that was read ends
-	readAhead     int    // and its bytes
-	spilled       bool   // the transient range may hold some of its messages
+	store *Store
+	id    laneID
+	pages map[uint64]*page
+	// tail is the page last appended to, and reading the one last found. They save lookups in pages.
+	tail, reading *page
+	rangeDeletes  []*rangeDelete
+	// loadedTo is where the last load from Pebble ended, and readAhead was its budget in bytes.
+	loadedTo  uint64
+	readAhead int
+	// hasTransientOnDisk says that Pebble's transient range may hold some of the lane's messages.
+	hasTransientOnDisk bool
 }
 
-// A clearing is a range delete that Pebble does not have yet.
-type clearing struct {
+// A rangeDelete is a deletion of [from, to) that Pebble does not have yet.
+type rangeDelete struct {
 	lane      *lane
 	from, to  uint64
-	transient bool
+	transient bool // it covers the transient range too
 }
 
 func (l *lane) find(number uint64) *page {
@@ -72,17 +76,18 @@ func (l *lane) page(number uint64) *page {
 func (l *lane) Append(seq uint64, m *message.Message, durable bool) {
 	s, p := l.store, l.page(seq/pageSlots)
 	if left := l.tail; left != p {
-		if l.tail = p; left != nil {
-			s.dropIfSpent(left)
+		l.tail = p
+		if left != nil {
+			s.dropIfUnneeded(left)
 		}
 	}
 	bit := s.cache.fill(p, seq, m, durable)
 	p.unwritten |= bit
 	if durable {
-		p.noteAppend(bit, s.open)
+		p.recordAppend(bit, s.open)
 	}
-	if s.writesPromptly(p, durable) {
-		s.touch(p, cost(m))
+	if s.goesToPebble(p, durable) {
+		s.markDirty(p, cost(m))
 		s.wrote(cost(m), durable)
 	}
 	if s.ahead != nil && durable {
@@ -90,38 +95,51 @@ func (l *lane) Append(seq uint64, m *message.Message, durable bool) {
 	}
 }
 
+// Delete empties a slot. The journal and Pebble each need to hear of the deletion
+// only if they have been given the message.
 func (l *lane) Delete(seq uint64, durable bool) {
 	s, p, bit := l.store, l.page(seq/pageSlots), slotBit(seq)
-	freed := s.cache.empty(p, seq)
-	if p.unwritten&bit != 0 || p == l.tail { // the consumer keeps up
-		s.cache.slack = min(s.cache.slack+freed, s.cache.maxSlack)
-	}
+	inPebble := p.unwritten&bit == 0
+	freed := s.cache.empty(p, seq) // 0 if the message was not cached
 	if durable {
-		p.durable |= bit
+		p.durable |= bit // the slot may have been unknown, and the deletion needs its key
 	}
-	if s.writesPromptly(p, durable) || p.unwritten&bit == 0 {
+
+	// A message that is deleted this soon shows that consumers keep up.
+	if !inPebble || p == l.tail {
+		s.cache.extraBytes = min(s.cache.extraBytes+freed, s.cache.maxExtraBytes)
+	}
+	// A message that was never to leave memory does not count as consumed.
+	if inPebble || s.goesToPebble(p, durable) {
 		s.consumed += int64(max(freed, messageOverhead))
 	}
+
+	// What the open epoch commits.
 	switch {
 	case p.added&bit != 0:
+		// The same epoch appended the message, so the journal gets neither change.
 		p.added &^= bit
 		s.unsealed -= freed - deleteCost
 	case s.ahead != nil && durable:
+		// An earlier entry of the journal has the message, and a replay would bring it back.
 		s.log(p).removed |= bit
 		s.wrote(deleteCost, true)
-	case p.unwritten&bit == 0:
+	case inPebble:
+		// No journal is involved, but the epoch must not look empty.
 		s.wrote(deleteCost, durable)
 	}
-	if p.unwritten&bit == 0 {
+
+	// What the next checkpoint writes: a deletion more, or a message less.
+	if inPebble {
 		p.deleted |= bit
-		s.touch(p, deleteCost)
+		s.markDirty(p, deleteCost)
 		return
 	}
 	p.unwritten &^= bit
-	if s.writesPromptly(p, durable) {
-		s.unmoved.bytes -= freed
+	if s.goesToPebble(p, durable) {
+		s.dirty.bytes -= freed
 	}
-	s.dropIfSpent(p)
+	s.dropIfUnneeded(p)
 }
 
 func (l *lane) DeleteRange(from, to uint64) {
@@ -139,27 +157,28 @@ func (l *lane) DeleteRange(from, to uint64) {
 			p.unwritten &^= slotBit(seq)
 			p.added &^= slotBit(seq)
 		}
-		s.dropIfSpent(p)
+		s.dropIfUnneeded(p)
 	}
-	c := &clearing{l, from, to, l.spilled}
-	l.cleared = append(l.cleared, c)
-	s.unmoved.clearings = append(s.unmoved.clearings, c)
+	c := &rangeDelete{l, from, to, l.hasTransientOnDisk}
+	l.rangeDeletes = append(l.rangeDeletes, c)
+	s.dirty.rangeDeletes = append(s.dirty.rangeDeletes, c)
 	s.consumed += bulkCost
 	s.wrote(deleteCost, true)
-	s.unmoved.bytes += changeOverhead
+	s.dirty.bytes += changeOverhead
 	if s.ahead != nil {
-		s.ahead.open.clearings = append(s.ahead.open.clearings, c)
+		s.ahead.open.rangeDeletes = append(s.ahead.open.rangeDeletes, c)
 	}
 }
 
 func (l *lane) Release() {
 	l.tail = nil
 	for _, p := range l.pages {
-		l.store.dropIfSpent(p)
+		l.store.dropIfUnneeded(p)
 	}
 }
 
 func (l *lane) Next(from, to uint64) (store.Entry, bool) {
+	// Pebble has no message in [from, noneStoredBefore) that is not also cached.
 	noneStoredBefore := from
 	for from < to {
 		number := from / pageSlots
@@ -186,15 +205,16 @@ func (l *lane) Next(from, to uint64) (store.Entry, bool) {
 	return store.Entry{}, false
 }
 
-// load fills unknown slots from there on. It returns the first stored number that
-// it did not load, or else to. It reads further while a reader uses all that it is given.
+// load reads messages in [from, to) from Pebble into their unknown slots, up to a
+// budget of bytes. The budget doubles while each load begins where the last ended.
+// It returns the first stored number that it did not load, or else to.
 func (l *lane) load(from, to uint64) uint64 {
 	budget := minReadAhead
 	if from == l.loadedTo {
 		budget = min(max(2*l.readAhead, budget), maxReadAhead)
 	}
 	next, filled := l.loadSpace(from, to, budget, true, nil)
-	if l.spilled {
+	if l.hasTransientOnDisk {
 		next, filled = l.loadSpace(from, next, budget, false, filled)
 	}
 	for _, p := range append(filled, l.page(from/pageSlots)) {
@@ -208,7 +228,8 @@ func (l *lane) load(from, to uint64) uint64 {
 	return next
 }
 
-// loadSpace adds the pages that it fills to filled.
+// loadSpace loads from the durable or the transient range, and appends the pages
+// that it fills to filled.
 func (l *lane) loadSpace(from, to uint64, budget int, durable bool, filled []*page) (next uint64, _ []*page) {
 	next = to
 	l.store.iterate(l.id.key(nil, durable, from), l.id.key(nil, durable, to), func(it *pebble.Iterator) {
@@ -216,7 +237,7 @@ func (l *lane) loadSpace(from, to uint64, budget int, durable bool, filled []*pa
 		previous := new(message.Message)
 		for valid := it.First(); valid; {
 			seq := seqOf(it.Key())
-			if c := l.clearingOf(seq); c != nil {
+			if c := l.rangeDeleteOver(seq); c != nil {
 				valid = it.SeekGE(l.id.key(nil, durable, c.to))
 				continue
 			}
@@ -228,15 +249,19 @@ func (l *lane) loadSpace(from, to uint64, budget int, durable bool, filled []*pa
 				p = l.page(seq / pageSlots)
 				filled, budget = append(filled, p), budget-pageCost
 			}
-			if budget -= messageOverhead; p.known&slotBit(seq) == 0 {
+			budget -= messageOverhead
+			if p.known&slotBit(seq) == 0 {
 				m := &message.Message{Exchange: previous.Exchange, RoutingKey: previous.RoutingKey}
 				w := codec.Reader(valueAt(it))
-				if w.Message(m); w.Finish() != nil {
+				w.Message(m)
+				if w.Finish() != nil {
 					fail(fmt.Sprintf("message %d of queue %d", seq, l.id.queue), w.Err())
 				}
 				l.store.cache.fill(p, seq, m, durable)
-				if s := l.store; p.leaving() && p.changed > s.moved { // only a move frees it, and the cache does not count it
-					s.touch(p, cost(m))
+				// The cache does not count an evicted page, so its bytes count towards
+				// the checkpoint that frees it.
+				if s := l.store; p.evicted() && p.changed > s.checkpointBegun {
+					s.markDirty(p, cost(m))
 					s.wrote(cost(m), false)
 				}
 				budget, previous = budget-len(m.Data), m
@@ -247,8 +272,8 @@ func (l *lane) loadSpace(from, to uint64, budget int, durable bool, filled []*pa
 	return next, filled
 }
 
-func (l *lane) clearingOf(seq uint64) *clearing {
-	for _, c := range l.cleared {
+func (l *lane) rangeDeleteOver(seq uint64) *rangeDelete {
+	for _, c := range l.rangeDeletes {
 		if c.from <= seq && seq < c.to {
 			return c
 		}

@@ -32,7 +32,7 @@ func Recover(err *error) {
 	}
 }
 
-func pebbleOptions(o Options, lock *pebble.Lock, disk *fuse) *pebble.Options {
+func pebbleOptions(o Options, lock *pebble.Lock, disk *failStopFS) *pebble.Options {
 	options := &pebble.Options{
 		FS:            disk,
 		EventListener: disk.events(),
@@ -54,8 +54,6 @@ func pebbleOptions(o Options, lock *pebble.Lock, disk *fuse) *pebble.Options {
 	options.TargetFileSizes[0] = 8 << 20
 	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
 	options.Experimental.SpanPolicyFunc = spanOf
-	// The usual scheduler wakes ten times a second to see if its limit has changed. Ours never does.
-	options.Experimental.CompactionScheduler = pebble.NewConcurrencyLimitSchedulerWithNoPeriodicGrantingForTest()
 	return options
 }
 
@@ -111,7 +109,7 @@ func (s *Store) get(key []byte) ([]byte, bool) {
 	return bytes.Clone(value), true
 }
 
-// iterate lends use an iterator over [from, to).
+// iterate calls use with an iterator over [from, to), and then closes it.
 func (s *Store) iterate(from, to []byte, use func(*pebble.Iterator)) {
 	it, err := s.db.NewIter(&pebble.IterOptions{LowerBound: from, UpperBound: to})
 	if err != nil {

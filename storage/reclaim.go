@@ -20,7 +20,7 @@ const (
 func (s *Store) Discarded() int64 { return s.discarded.Load() }
 
 // Reclaim gives the room of deleted messages back to the disk, which Pebble does
-// only as more is written. It rewrites little that is alive, so it suits a disk
+// only as more is written. It rewrites few live messages, so it suits a disk
 // that is nearly full. It may run beside the goroutine that owns the store.
 func (s *Store) Reclaim(ctx context.Context) (err error) {
 	defer Recover(&err)

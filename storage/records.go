@@ -9,7 +9,8 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
-// records lays the changes that Pebble does not have yet over those that it has.
+// records implements store.Records. A read looks first in pending, the changes that
+// Pebble does not have yet, and then in Pebble.
 type records struct {
 	store   *Store
 	space   byte
@@ -21,7 +22,7 @@ type change struct {
 	key, value []byte
 	in         *records
 	epoch      store.Epoch
-	slot       int // among the unmoved changes
+	slot       int // its index in Store.dirty.changes
 	deleted    bool
 }
 
@@ -48,7 +49,8 @@ func (r *records) Get(key []byte) ([]byte, bool) {
 func (r *records) Put(key, value []byte) { r.set(&change{key: key, value: value}) }
 
 func (r *records) Delete(key []byte) {
-	if r.set(&change{key: key, deleted: true}); store.Kind(key[0]) == store.Body {
+	r.set(&change{key: key, deleted: true})
+	if store.Kind(key[0]) == store.Body {
 		r.store.consumed += bulkCost
 	}
 }
@@ -56,15 +58,15 @@ func (r *records) Delete(key []byte) {
 func (r *records) set(c *change) {
 	s := r.store
 	c.in, c.epoch = r, s.open
-	if old, ok := r.pending.ReplaceOrInsert(c); ok && old.epoch > s.moved {
+	if old, ok := r.pending.ReplaceOrInsert(c); ok && old.epoch > s.checkpointBegun {
 		c.slot = old.slot
-		s.unmoved.changes[c.slot] = c
-		s.unmoved.bytes -= old.cost()
+		s.dirty.changes[c.slot] = c
+		s.dirty.bytes -= old.cost()
 	} else {
-		c.slot = len(s.unmoved.changes)
-		s.unmoved.changes = append(s.unmoved.changes, c)
+		c.slot = len(s.dirty.changes)
+		s.dirty.changes = append(s.dirty.changes, c)
 	}
-	s.unmoved.bytes += c.cost()
+	s.dirty.bytes += c.cost()
 	s.wrote(c.cost(), r.space == durableSpace)
 	if s.ahead != nil && r.space == durableSpace {
 		s.ahead.open.changes = append(s.ahead.open.changes, c)

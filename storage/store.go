@@ -1,9 +1,20 @@
 // Package storage keeps the state machine's records and messages in Pebble.
+// It implements the interfaces of package core/store.
 //
 // Writes collect in memory, where reads see them at once. Seal closes an epoch
-// of writes, which another goroutine commits atomically. A replica commits them
-// to Pebble. A standalone node commits them to a journal, and moves many epochs
-// to Pebble together. A message that is deleted before then never reaches Pebble.
+// of writes, which another goroutine commits atomically.
+//
+//	memory ──checkpoint──► Pebble's memtable ──flush──► Pebble's files
+//	   └─────commit──────► the journal, on a standalone node
+//
+// A checkpoint gives Pebble all changes up to an epoch, in one batch. In a replica
+// every commit is a checkpoint. A standalone node commits to its journal, and
+// checkpoints many epochs together. A message that is deleted before its
+// checkpoint never reaches Pebble. Pebble's own write-ahead log is off, so a
+// checkpoint survives a crash only after a flush. Until then the journal, or
+// Raft's log, can replay it.
+//
+// The keys in Pebble:
 //
 //	0x00 "format"                          the format version, in decimal
 //	'd' 'r' key                            a durable record
@@ -53,15 +64,16 @@ type Options struct {
 	Replicated bool
 	// CacheBytes bounds the messages kept in memory. 0 picks the default.
 	CacheBytes int
-	// SlackBytes more may be kept while consumers keep up, to spare a burst the disk.
-	SlackBytes int
+	// ExtraCacheBytes is how far the cache may exceed CacheBytes while consumers keep
+	// up, so that a short burst is delivered from memory and never written to Pebble.
+	ExtraCacheBytes int
 }
 
-// A Store implements store.Store.
+// A Store implements the interface store.Store over Pebble.
 type Store struct {
 	db         *pebble.DB
 	lock       *pebble.Lock
-	fuse       *fuse
+	failStop   *failStopFS
 	disk       vfs.FS
 	dir        string
 	replicated bool
@@ -71,15 +83,22 @@ type Store struct {
 
 	ahead *writeAhead // nil in a replica
 
-	// Epochs up to moved are on their way to Pebble, and those up to written are in it.
-	open, latest, moved, written store.Epoch
-	// unsealed estimates the bytes of the open epoch, and unmoved has all after moved.
+	// open is the epoch that takes writes, and latest that of the newest durable write.
+	open, latest store.Epoch
+	// unsealed estimates the bytes of the open epoch.
 	unsealed int
-	unmoved  *changeSet
-	moves    []*move // under way, oldest first
-	// consumed estimates the bytes that have been deleted. discarded is its copy for other goroutines.
-	consumed, consumedAtMove int64
-	discarded                atomic.Int64
+
+	// Pebble has the epochs up to checkpointed. Those from there to checkpointBegun
+	// are in checkpoints, which are under way, oldest first. All later changes are in dirty.
+	checkpointed, checkpointBegun store.Epoch
+	checkpoints                   []*checkpoint
+	dirty                         *changeSet
+
+	// consumed estimates the bytes of the messages that have been deleted, and
+	// consumedAtCheckpoint is what it was when the newest checkpoint began.
+	consumed, consumedAtCheckpoint int64
+	// discarded is a copy of consumed, for other goroutines.
+	discarded atomic.Int64
 }
 
 // Open opens the store in a directory, or creates it.
@@ -90,13 +109,13 @@ func Open(o Options) (_ *Store, err error) {
 	if o.CacheBytes == 0 {
 		o.CacheBytes = defaultCacheBytes
 	}
-	s := &Store{fuse: newFuse(o), disk: o.FS, dir: o.Dir, replicated: o.Replicated, open: 1, unmoved: new(changeSet)}
+	s := &Store{failStop: newFailStopFS(o), disk: o.FS, dir: o.Dir, replicated: o.Replicated, open: 1, dirty: new(changeSet)}
 	s.durable, s.transient = newRecords(s, durableSpace), newRecords(s, transientSpace)
-	s.cache.init(o.CacheBytes, o.SlackBytes)
+	s.cache.init(o.CacheBytes, o.ExtraCacheBytes)
 	if s.lock, err = lockDir(o.FS, o.Dir); err != nil {
 		return nil, err
 	}
-	if err = cmp.Or(s.start(o), s.fuse.err()); err != nil {
+	if err = cmp.Or(s.start(o), s.failStop.err()); err != nil {
 		_ = s.Close()
 		return nil, fmt.Errorf("data directory %s: %w", o.Dir, err)
 	}
@@ -108,7 +127,7 @@ func (s *Store) start(o Options) (err error) {
 	if err = o.FS.RemoveAll(o.Dir + pinSuffix); err != nil {
 		return err
 	}
-	if s.db, err = pebble.Open(o.Dir, pebbleOptions(o, s.lock, s.fuse)); err != nil {
+	if s.db, err = pebble.Open(o.Dir, pebbleOptions(o, s.lock, s.failStop)); err != nil {
 		return err
 	}
 	if err = s.checkFormat(); err != nil || o.Replicated {
@@ -175,7 +194,7 @@ func (s *Store) Replicated() bool { return s.replicated }
 
 // Lane implements store.Store.
 func (s *Store) Lane(queue uint64, priority uint8) store.Lane {
-	return &lane{store: s, id: laneID{queue, priority}, spilled: s.replicated}
+	return &lane{store: s, id: laneID{queue, priority}, hasTransientOnDisk: s.replicated}
 }
 
 func spaceOf(durable bool) byte {

@@ -36,17 +36,17 @@ func check(t testing.TB, err error) {
 // A trial runs random operations on a store and on plain maps.
 type trial struct {
 	*testing.T
-	random   *rand.Rand
-	options  Options
-	store    *Store
-	sealed   *Batch
-	lane     store.Lane
-	tail     uint64
-	cleared  uint64
-	messages map[uint64]*message.Message
-	records  map[string]string
-	epochs   map[uint64]store.Epoch // in which each message came
-	durable  store.Epoch
+	random       *rand.Rand
+	options      Options
+	store        *Store
+	sealed       *Batch
+	lane         store.Lane
+	tail         uint64
+	rangeDeletes uint64
+	messages     map[uint64]*message.Message
+	records      map[string]string
+	epochs       map[uint64]store.Epoch // in which each message came
+	durable      store.Epoch
 }
 
 func (r *trial) finishCommit() {
@@ -128,10 +128,10 @@ func (r *trial) step() {
 			}
 		}
 	case n < 460:
-		from := min(r.tail, r.cleared+r.random.Uint64N(50))
-		r.cleared = min(r.tail, from+r.random.Uint64N(600))
-		r.lane.DeleteRange(from, r.cleared)
-		maps.DeleteFunc(r.messages, func(seq uint64, _ *message.Message) bool { return from <= seq && seq < r.cleared })
+		from := min(r.tail, r.rangeDeletes+r.random.Uint64N(50))
+		r.rangeDeletes = min(r.tail, from+r.random.Uint64N(600))
+		r.lane.DeleteRange(from, r.rangeDeletes)
+		maps.DeleteFunc(r.messages, func(seq uint64, _ *message.Message) bool { return from <= seq && seq < r.rangeDeletes })
 	case n < 550:
 		r.records[key] = fmt.Sprint(n)
 		r.store.Durable().Put([]byte(key), []byte(r.records[key]))
@@ -159,7 +159,7 @@ func TestCacheSizeAndWriteLagChangeNoRead(t *testing.T) {
 			r := &trial{
 				T: t, random: rand.New(rand.NewPCG(seed, 0)), messages: map[uint64]*message.Message{}, records: map[string]string{},
 				epochs:  map[uint64]store.Epoch{},
-				options: Options{Dir: "/s", FS: vfs.NewCrashableMem(), Replicated: seed%2 == 1, CacheBytes: []int{1, 20_000, 0}[seed%3], SlackBytes: int(seed) * 1000},
+				options: Options{Dir: "/s", FS: vfs.NewCrashableMem(), Replicated: seed%2 == 1, CacheBytes: []int{1, 20_000, 0}[seed%3], ExtraCacheBytes: int(seed) * 1000},
 			}
 			r.store = mustOpen(t, r.options)
 			r.lane = r.store.Lane(7, 1)
@@ -201,7 +201,7 @@ func TestJournalStaysShortAndKeepsWhatPebbleLacks(t *testing.T) {
 		check(t, b.Commit())
 		s.Written(b)
 	}
-	check(t, s.ahead.awaitMove())
+	check(t, s.ahead.awaitCheckpoint())
 	if size := s.ahead.log.Size(); size > maxReplay+2*segmentSize {
 		t.Errorf("the journal has %d bytes", size)
 	}
@@ -215,7 +215,7 @@ func TestJournalStaysShortAndKeepsWhatPebbleLacks(t *testing.T) {
 }
 
 func TestLargeMessagesInFlightSeldomReachPebble(t *testing.T) {
-	s := mustOpen(t, Options{Dir: "/s", FS: vfs.NewMem(), SlackBytes: 64 << 20})
+	s := mustOpen(t, Options{Dir: "/s", FS: vfs.NewMem(), ExtraCacheBytes: 64 << 20})
 	defer s.Close()
 	const count, group, inFlight = 400, 4, 24
 	l, body, written := s.Lane(1, 0), make([]byte, 1<<20), 0
@@ -228,10 +228,10 @@ func TestLargeMessagesInFlightSeldomReachPebble(t *testing.T) {
 			continue
 		}
 		b := s.Seal()
-		if b.move != nil {
-			written += b.move.encodedSize() >> 20
+		if b.checkpoint != nil {
+			written += b.checkpoint.encodedSize() >> 20
 		}
-		check(t, errors.Join(b.Commit(), s.ahead.awaitMove()))
+		check(t, errors.Join(b.Commit(), s.ahead.awaitCheckpoint()))
 		s.Written(b)
 	}
 	if written > count/2 {
@@ -246,7 +246,7 @@ func TestReadsIntoEvictedPagesStayBounded(t *testing.T) {
 	commit := func() {
 		s.Trim()
 		b := s.Seal()
-		check(t, errors.Join(b.Commit(), s.ahead.awaitMove()))
+		check(t, errors.Join(b.Commit(), s.ahead.awaitCheckpoint()))
 		s.Written(b)
 	}
 	var lanes []*lane

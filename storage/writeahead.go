@@ -19,10 +19,11 @@ const (
 	// maxReused is the largest entry that is encoded in the buffer of the one before.
 	maxReused = 8 << 20
 
-	// Changes move to Pebble once they take minUnmoved in memory. While consumers
-	// keep up, they may take some of the slack too, and most are then never written.
-	minUnmoved = 4 << 20
-	// Only large messages fill that with fewPages. Those in flight alone may exceed it.
+	// A checkpoint begins once the dirty changes take minDirty bytes of memory, or
+	// later while consumers keep up: see extraDirtyBytes.
+	minDirty = 4 << 20
+	// If no more than fewPages hold minDirty bytes, the messages are large. Those that
+	// are on their way to consumers may then exceed minDirty without any backlog.
 	fewPages = 64
 	// maxReplay bounds the journal, in bytes, and so the work of a start after a
 	// crash. Each change counts as changeWeight more.
@@ -36,37 +37,38 @@ type writeAhead struct {
 	log *journal.Log
 
 	// These belong to the goroutine that owns the store.
-	open, spare *changeSet
-	last        uint64 // the newest entry that is sealed
-	weight      int    // of the entries since the last trim
-	// tidying is closed by the next batch, once Pebble's files have it all.
-	tidying     chan struct{}
-	uncommitted bool // a batch is sealed, and not yet written
+	open   *changeSet // the open epoch's entry
+	spare  *changeSet // an emptied one, for reuse
+	last   uint64     // the newest entry that is sealed
+	weight int        // of the entries since the last trim
+	// fullRequested, unless it is nil, becomes the next batch's fullDone.
+	fullRequested chan struct{}
+	uncommitted   bool // a batch is sealed, and not yet written
 
-	// These belong to the one that commits.
-	encoded *pebble.Batch
-	moving  *move // the newest, or nil
+	// These belong to the goroutine that commits.
+	encoded    *pebble.Batch
+	checkpoint *checkpoint // the newest, or nil
 }
 
-// logged is a batch's part in the journal.
-type logged struct {
+// A journalPart is what a batch does to the journal.
+type journalPart struct {
 	entry *changeSet
 	index uint64 // of the entry, or of the one before if this one is empty
 	trims bool   // the journal is to be cut at index
-	// tidied, unless it is nil, asks for all of the journal's room too.
-	tidied chan struct{}
+	// fullDone, unless it is nil, asks for a full checkpoint, and is closed after it.
+	fullDone chan struct{}
 }
 
-// log notes that the open epoch changes a page's durable messages.
+// log lists a page in the open epoch's entry, once, and returns the page.
 func (s *Store) log(p *page) *page {
-	if p.logged != s.open {
-		p.logged = s.open
+	if p.journaled != s.open {
+		p.journaled = s.open
 		s.ahead.open.pages = append(s.ahead.open.pages, p)
 	}
 	return p
 }
 
-func (a *writeAhead) seal() logged {
+func (a *writeAhead) seal() journalPart {
 	set := a.open
 	a.open, a.spare, a.uncommitted = cmp.Or(a.spare, new(changeSet)), nil, true
 	for _, p := range set.pages {
@@ -86,25 +88,27 @@ func (a *writeAhead) seal() logged {
 		a.last++
 		a.weight += changeWeight
 	}
-	l := logged{set, a.last, a.weight > maxReplay || a.tidying != nil, a.tidying}
-	if a.tidying = nil; l.trims {
+	l := journalPart{set, a.last, a.weight > maxReplay || a.fullRequested != nil, a.fullRequested}
+	a.fullRequested = nil
+	if l.trims {
 		a.weight = 0
 	}
 	return l
 }
 
-func (a *writeAhead) written(l logged) {
+func (a *writeAhead) written(l journalPart) {
 	set := l.entry
 	clear(set.changes)
 	clear(set.pages)
 	clear(set.writes)
-	if a.uncommitted = false; cap(set.changes) < minUnmoved/changeOverhead {
+	a.uncommitted = false
+	if cap(set.changes) < minDirty/changeOverhead {
 		a.spare = &changeSet{changes: set.changes[:0], pages: set.pages[:0], writes: set.writes[:0]}
 	}
 }
 
-// commitAhead returns once the journal has the batch. A move goes on from there
-// by itself, and holds up only the next one.
+// commitAhead returns once the journal has the batch. The batch's checkpoint, if it has
+// one, runs in the background, and only the next checkpoint waits for it.
 func (b *Batch) commitAhead() error {
 	s, a := b.store, b.store.ahead
 	if !b.entry.isEmpty() {
@@ -120,39 +124,42 @@ func (b *Batch) commitAhead() error {
 			return err
 		}
 	}
-	if m := b.move; m != nil {
-		if err := a.awaitMove(); err != nil {
+	if cp := b.checkpoint; cp != nil {
+		if err := a.awaitCheckpoint(); err != nil {
 			return err
 		}
-		a.moving = m
+		a.checkpoint = cp
 		go func() {
-			defer close(m.done)
-			if m.err = s.apply(m, markJournal(b.index)); m.err == nil && b.trims {
-				m.err = s.trimJournal(b.index, b.tidied != nil)
+			defer close(cp.done)
+			if cp.err = s.apply(cp, markJournal(b.index)); cp.err == nil && b.trims {
+				cp.err = s.trimJournal(b.index, b.fullDone != nil)
 			}
-			if s.fuse.blow(m.err); m.err == nil && b.tidied != nil {
-				close(b.tidied)
+			s.failStop.stop(cp.err)
+			if cp.err == nil && b.fullDone != nil {
+				close(b.fullDone)
 			}
 		}()
 	}
-	return s.fuse.err()
+	return s.failStop.err()
 }
 
-func (a *writeAhead) awaitMove() error {
-	if a.moving == nil {
+func (a *writeAhead) awaitCheckpoint() error {
+	if a.checkpoint == nil {
 		return nil
 	}
-	<-a.moving.done
-	return a.moving.err
+	<-a.checkpoint.done
+	return a.checkpoint.err
 }
 
+// markJournal records in a batch for Pebble that it has the entries up to index.
 func markJournal(index uint64) func(*pebble.Batch) error {
 	return func(out *pebble.Batch) error {
 		return out.Set([]byte(journalKey), binary.BigEndian.AppendUint64(nil, index), nil)
 	}
 }
 
-// trimJournal lets go of the entries up to index, which Pebble has.
+// trimJournal flushes Pebble, which has the entries up to index, and removes the
+// segments that hold no others. With wholly, the newest and the spare ones go too.
 func (s *Store) trimJournal(index uint64, wholly bool) error {
 	if err := s.Flush(); err != nil {
 		return err
@@ -170,7 +177,7 @@ func (s *Store) openJournal() error {
 	if err := MakeDir(s.disk, dir); err != nil {
 		return err
 	}
-	log, err := journal.Open(journal.Options{FS: s.disk, Dir: dir, SegmentSize: segmentSize, Fail: s.fuse.blow})
+	log, err := journal.Open(journal.Options{FS: s.disk, Dir: dir, SegmentSize: segmentSize, Fail: s.failStop.stop})
 	if err != nil {
 		return err
 	}
@@ -192,9 +199,10 @@ func (s *Store) openJournal() error {
 			size = segmentSize / 2
 		}
 		n, err := s.replay(a.last + 1)
-		if size -= int64(n); err != nil {
+		if err != nil {
 			return err
 		}
+		size -= int64(n)
 	}
 	if last > 0 {
 		err = s.trimJournal(a.last, true)
@@ -220,21 +228,21 @@ func (s *Store) replay(index uint64) (size int, _ error) {
 	return len(e.Data), cmp.Or(batch.Commit(pebble.NoSync), batch.Close())
 }
 
-// Tidy has a standalone node's next batch leave everything in Pebble's files, and
-// free the journal's room. The channel is closed once that is done, unless the store fails.
-func (s *Store) Tidy() <-chan struct{} {
-	if s.ahead.tidying == nil {
-		s.ahead.tidying = make(chan struct{})
+// RequestFullCheckpoint has a standalone node's next batch checkpoint, flush, and
+// empty the journal. The channel is closed once that is done, unless the store fails.
+func (s *Store) RequestFullCheckpoint() <-chan struct{} {
+	if s.ahead.fullRequested == nil {
+		s.ahead.fullRequested = make(chan struct{})
 	}
 	s.wrote(changeOverhead, false)
-	return s.ahead.tidying
+	return s.ahead.fullRequested
 }
 
 // closeJournal leaves the next start nothing to replay, if it can.
 func (s *Store) closeJournal() (err error) {
 	a := s.ahead
-	if a.awaitMove() == nil && s.fuse.err() == nil && !a.uncommitted && a.open.isEmpty() {
-		s.Tidy()
+	if a.awaitCheckpoint() == nil && s.failStop.err() == nil && !a.uncommitted && a.open.isEmpty() {
+		s.RequestFullCheckpoint()
 		err = s.Sync()
 	}
 	return errors.Join(err, a.log.Close())

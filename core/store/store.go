@@ -1,4 +1,5 @@
-// Package store says what the state machine needs from storage.
+// Package store has the interfaces through which the state machine keeps its state.
+// Package storage implements them, over Pebble.
 //
 // Reads see every earlier write, synchronously, whether or not it has reached
 // the disk. Nothing returns an error: a store that cannot read stops the node.

@@ -98,7 +98,8 @@ func (l *Log) add(s *segment) {
 	l.segments, l.number = append(l.segments, s), s.number
 }
 
-// roll starts a segment, and runs alongside under the lock that shows it.
+// roll starts a segment. It calls alongside while it holds l.mu, so that readers see
+// the new segment and that function's changes together.
 func (l *Log) roll(first uint64, alongside func()) error {
 	var salt [8]byte
 	_, _ = rand.Read(salt[:])
@@ -126,8 +127,8 @@ func (l *Log) roll(first uint64, alongside func()) error {
 	return nil
 }
 
-// retire removes the oldest segment for as long as spent, which runs under the
-// lock, agrees. Each removal is synced, so that a crash leaves no gap.
+// retire removes the oldest segment again and again, while spent returns true for
+// it. spent runs under l.mu. Each removal is synced, so that a crash leaves no gap.
 func (l *Log) retire(spent func(*segment) bool) error {
 	l.retiring.Lock()
 	defer l.retiring.Unlock()
@@ -220,7 +221,7 @@ func (l *Log) writeRecords(group []*Entry) error {
 	if err := s.file.SyncData(); err != nil {
 		return err
 	}
-	if _, err := s.file.WriteAt(s.appendWitness(l.buffer[:0], first+uint64(len(group))), end); err != nil {
+	if _, err := s.file.WriteAt(s.appendCommitMarker(l.buffer[:0], first+uint64(len(group))), end); err != nil {
 		return err
 	}
 

@@ -10,14 +10,27 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// Where the fields of a record begin. Numbers are big-endian.
+// A record is a header and an entry's data. Numbers are big-endian.
+//
+//	0      8     12       16      24     32     40      48     49
+//	┌──────┬─────┬────────┬───────┬──────┬──────┬───────┬──────┬──────────┐
+//	│ salt │ sum │ length │ index │ term │ time │ group │ type │ data ... │
+//	└──────┴─────┴────────┴───────┴──────┴──────┴───────┴──────┴──────────┘
+//	             └────────────────── covered by sum ──────────────────────┘
+//
+// A group is the records that were synced together. A segment holds groups, with
+// nothing between them, and then a commit marker:
+//
+//	┌─────────┬─────┬─────────┬───────────────┬─────────────────────────────┐
+//	│ group 1 │ ... │ group n │ commit marker │ zeros, or an earlier salt's │
+//	└─────────┴─────┴─────────┴───────────────┴─────────────────────────────┘
 const (
-	sumAt      = 8  // after the segment's salt; CRC-32C of all that follows it
+	sumAt      = 8  // CRC-32C
 	lengthAt   = 12 // of the data
 	indexAt    = 16
 	termAt     = 24
-	timeAt     = 32 // in milliseconds
-	groupAt    = 40 // the first index of those that were synced together
+	timeAt     = 32 // in milliseconds since 1970
+	groupAt    = 40 // the index of the group's first record
 	typeAt     = 48
 	headerSize = 49
 
@@ -27,7 +40,8 @@ const (
 // A segment is one file. Its name holds its number, first index and salt.
 type segment struct {
 	number, first uint64
-	// salt tells its records from those of the file's earlier lives.
+	// salt is random, and begins each record. Files are reused without being erased,
+	// and the salt tells this segment's records from an earlier one's.
 	salt uint64
 	file vfs.File
 	size int64
@@ -96,9 +110,10 @@ func (s *segment) parse(b []byte, e *Entry) (size int) {
 	return len(b)
 }
 
-// appendWitness makes a record that is written after a group's sync, and that the
-// next group overwrites. It shows that the last group was not torn. No entry has its index, 0.
-func (s *segment) appendWitness(dst []byte, next uint64) []byte {
+// appendCommitMarker makes the record that is written after a group's sync, and that
+// the next group overwrites. It has index 0, which no entry has, and names the next
+// group. So scan can tell damage to the last group from a write that a crash tore.
+func (s *segment) appendCommitMarker(dst []byte, next uint64) []byte {
 	return s.appendRecord(dst, &Entry{}, next)
 }
 
