@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/commandlog/standalone"
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/bridge"
@@ -50,7 +51,7 @@ func must[T any](value T, err error) T {
 
 func newRig(t *testing.T, config Config) rig {
 	store := must(storage.Open(storage.Options{Dir: "/state", FS: vfs.NewMem()}))
-	log := must(commandlog.StartStandalone(store, bridge.Inspect))
+	log := must(standalone.Start(store, bridge.Inspect))
 	t.Cleanup(func() { _, _ = log.Close(), store.Close() })
 	return rig{t: t, log: &partableLog{Log: log}}.with(config)
 }

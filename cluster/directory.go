@@ -23,7 +23,7 @@ import (
 
 	"github.com/tandemq/tandemq/cluster/internal/raftlog"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
-	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/commandlog/standalone"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
@@ -179,7 +179,7 @@ func settleStandalone(state replica.Config) (found bool, err error) {
 	if _, replicated := st.Durable().Get(store.Replica.Key()); replicated {
 		return false, errors.New("it has a cluster's state, but has lost its Raft files: " + wipeAdvice)
 	}
-	log, err := commandlog.StartStandalone(st, state.Inspect)
+	log, err := standalone.Start(st, state.Inspect)
 	if err != nil {
 		return false, err
 	}

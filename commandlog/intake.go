@@ -74,7 +74,8 @@ func (in *Intake) Take() (batches []command.Batch, cost int) {
 	return in.taken.batches, in.taken.cost
 }
 
-func (in *Intake) isEmpty() bool {
+// IsEmpty reports whether Take would return nothing.
+func (in *Intake) IsEmpty() bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	return len(in.filling.batches) == 0

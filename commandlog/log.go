@@ -1,13 +1,16 @@
 // Package commandlog puts commands in one order, applies them to the state
 // machine, and hands the effects to connections.
 //
-// It holds the Log interface, the standalone log, and the parts that the
-// standalone log shares with the cluster's. This package is not an API.
+// It holds the Log interface, and the parts that its implementations share: those
+// are packages standalone and cluster. This package is not an API.
 package commandlog
 
 import (
+	"time"
+
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/message"
 )
 
 // A Log is what connections see of the broker. It is safe for concurrent use.
@@ -38,3 +41,6 @@ type Receiver interface {
 	// Evict closes the connection, because the node can no longer serve it.
 	Evict(reason string)
 }
+
+// Now is the time that a log stamps on commands.
+func Now() message.Millis { return message.Millis(time.Now().UnixMilli()) }

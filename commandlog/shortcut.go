@@ -17,20 +17,3 @@ type Flusher interface {
 	// Flush performs what was kept, or else wakes the connection. It never blocks.
 	Flush()
 }
-
-// TryApply implements Shortcut.
-func (l *Standalone) TryApply(b command.Batch, unwoken []Flusher) (_ []Flusher, applied bool) {
-	if !l.applying.TryLock() {
-		return unwoken, false
-	}
-	defer l.applying.Unlock()
-	if l.ended != nil || l.backlogged.Load() || !l.isEmpty() {
-		return unwoken, false
-	}
-	l.unwoken = unwoken
-	if l.turnLocked(func() error { l.apply(Now(), b); return nil }); l.ended != nil {
-		close(l.broken)
-	}
-	unwoken, l.unwoken = l.unwoken, nil
-	return unwoken, true
-}

@@ -81,6 +81,13 @@ func (s *Switchboard) Disconnect(id command.ConnID) {
 	delete(s.lines, id)
 }
 
+// SwapUnwoken sets the list to which Dispatch adds, up to its capacity, the Flushers
+// that it then leaves asleep. It returns the list so far. Only Dispatch's caller may use it.
+func (s *Switchboard) SwapUnwoken(next []Flusher) (previous []Flusher) {
+	previous, s.unwoken = s.unwoken, next
+	return previous
+}
+
 // Dispatch adds effects, and releases all that need no epoch after durable.
 // It drops those of other nodes' connections, and reports whether any are held.
 func (s *Switchboard) Dispatch(effects []command.Effect, durable store.Epoch) (holding bool) {

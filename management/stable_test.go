@@ -9,7 +9,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/commandlog/standalone"
 	"github.com/tandemq/tandemq/internal/stable"
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/protocol/bridge"
@@ -24,7 +24,7 @@ func TestRoutesAreStable(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer store.Close()
-	log, err := commandlog.StartStandalone(store, bridge.Inspect)
+	log, err := standalone.Start(store, bridge.Inspect)
 	if err != nil {
 		t.Fatal(err)
 	}

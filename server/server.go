@@ -24,6 +24,7 @@ import (
 	"github.com/tandemq/tandemq/backup"
 	"github.com/tandemq/tandemq/cluster"
 	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/commandlog/standalone"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/protocol/bridge"
 	"github.com/tandemq/tandemq/shovel"
@@ -186,7 +187,7 @@ func (s *Server) openLog(groupDir string, fs vfs.FS) error {
 		return err
 	}
 	s.store, s.closers = store, append(s.closers, store.Close)
-	log, err := commandlog.StartStandalone(store, bridge.Inspect)
+	log, err := standalone.Start(store, bridge.Inspect)
 	if err != nil {
 		return err
 	}

@@ -1,4 +1,4 @@
-package commandlog
+package standalone
 
 import (
 	"cmp"
@@ -9,7 +9,7 @@ import (
 )
 
 // fullCheckpoint returns once Pebble's files have all that has been submitted. Commands are applied meanwhile.
-func (l *Standalone) fullCheckpoint() error {
+func (l *Log) fullCheckpoint() error {
 	var done <-chan struct{}
 	if err := l.Read(func(*broker.Machine) { done = l.store.RequestFullCheckpoint() }); err != nil {
 		return err
@@ -25,7 +25,7 @@ func (l *Standalone) fullCheckpoint() error {
 }
 
 // Export writes an image of the store, with all that has been confirmed.
-func (l *Standalone) Export(w io.Writer) error {
+func (l *Log) Export(w io.Writer) error {
 	if err := l.fullCheckpoint(); err != nil {
 		return err
 	}
@@ -41,10 +41,10 @@ func (l *Standalone) Export(w io.Writer) error {
 }
 
 // Discarded estimates the bytes of the messages that have been deleted from the store.
-func (l *Standalone) Discarded() int64 { return l.store.Discarded() }
+func (l *Log) Discarded() int64 { return l.store.Discarded() }
 
 // Reclaim gives their room back to the disk. Urgency changes nothing: there is no history to give up.
-func (l *Standalone) Reclaim(ctx context.Context, _ bool) error {
+func (l *Log) Reclaim(ctx context.Context, _ bool) error {
 	if err := l.fullCheckpoint(); err != nil {
 		return err
 	}

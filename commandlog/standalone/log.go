@@ -1,4 +1,8 @@
-package commandlog
+// Package standalone is the log of a node without a cluster. It orders commands
+// in memory, and makes their changes durable in groups.
+//
+// This package is not an API.
+package standalone
 
 import (
 	"cmp"
@@ -8,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
@@ -33,11 +38,11 @@ var (
 	errStorageFailed = errors.New("the broker has stopped because its storage failed")
 )
 
-// Standalone is the log of a node without a cluster: a queue in memory. One
-// goroutine applies it, and another commits each group of changes meanwhile.
-type Standalone struct {
-	*Switchboard
-	*Intake
+// A Log is a queue of commands in memory. One goroutine applies it, and another
+// commits each group of changes meanwhile.
+type Log struct {
+	*commandlog.Switchboard
+	*commandlog.Intake
 	reads chan reading
 	stop  func()
 	done  chan struct{}
@@ -49,7 +54,7 @@ type Standalone struct {
 	// applying guards the rest.
 	applying   sync.Mutex
 	ended      error
-	alarm      *Alarm
+	alarm      *commandlog.Alarm
 	machine    *broker.Machine
 	store      *storage.Store
 	effects    []command.Effect
@@ -63,12 +68,12 @@ type Standalone struct {
 	restUntil  time.Time      // no tick comes sooner
 }
 
-// StartStandalone loads the state in st and serves it. The log owns st until Close.
-func StartStandalone(st *storage.Store, inspect message.Inspector) (*Standalone, error) {
+// Start loads the state in st and serves it. The log owns st until Close.
+func Start(st *storage.Store, inspect message.Inspector) (*Log, error) {
 	stopping := make(chan struct{})
-	l := &Standalone{
-		Switchboard: NewSwitchboard(),
-		Intake:      NewIntake(maxUnapplied),
+	l := &Log{
+		Switchboard: commandlog.NewSwitchboard(),
+		Intake:      commandlog.NewIntake(maxUnapplied),
 		reads:       make(chan reading),
 		stop:        sync.OnceFunc(func() { close(stopping) }),
 		done:        make(chan struct{}),
@@ -76,7 +81,7 @@ func StartStandalone(st *storage.Store, inspect message.Inspector) (*Standalone,
 		commits:     make(chan *storage.Batch, 1),
 		committed:   make(chan error, 1),
 		broken:      make(chan struct{}),
-		alarm:       NewAlarm(),
+		alarm:       commandlog.NewAlarm(),
 	}
 	if err := l.load(inspect); err != nil {
 		return nil, fmt.Errorf("cannot load the stored state: %w", err)
@@ -95,21 +100,18 @@ func StartStandalone(st *storage.Store, inspect message.Inspector) (*Standalone,
 	return l, nil
 }
 
-func (l *Standalone) load(inspect message.Inspector) (err error) {
+func (l *Log) load(inspect message.Inspector) (err error) {
 	defer storage.Recover(&err)
 	l.machine = broker.Load(l.store, inspect)
-	l.apply(Now(), command.Batch{Commands: []command.Command{&command.Restart{}, &command.NodeUp{}}})
+	l.apply(commandlog.Now(), command.Batch{Commands: []command.Command{&command.Restart{}, &command.NodeUp{}}})
 	return l.sync()
 }
 
-// Now is the time that a log stamps on commands.
-func Now() message.Millis { return message.Millis(time.Now().UnixMilli()) }
-
 // Done is closed once the log has stopped, by Close or by a failure of the disk.
-func (l *Standalone) Done() <-chan struct{} { return l.done }
+func (l *Log) Done() <-chan struct{} { return l.done }
 
 // Err returns the failure that stopped the log, if one has.
-func (l *Standalone) Err() error {
+func (l *Log) Err() error {
 	select {
 	case <-l.done:
 		return l.err
@@ -119,14 +121,14 @@ func (l *Standalone) Err() error {
 }
 
 // Close applies what has been submitted and syncs it. It leaves the store open.
-func (l *Standalone) Close() error {
+func (l *Log) Close() error {
 	l.stop()
 	<-l.done
 	return l.err
 }
 
 // run returns errStopped, or why the log cannot go on.
-func (l *Standalone) run(stopping <-chan struct{}) error {
+func (l *Log) run(stopping <-chan struct{}) error {
 	defer l.alarm.Stop()
 	err := l.turn(func() error { return nil })
 	for err == nil {
@@ -152,7 +154,7 @@ func (l *Standalone) run(stopping <-chan struct{}) error {
 	return err
 }
 
-func (l *Standalone) turn(work func() error) error {
+func (l *Log) turn(work func() error) error {
 	l.applying.Lock()
 	defer l.applying.Unlock()
 	l.turnLocked(work)
@@ -160,7 +162,7 @@ func (l *Standalone) turn(work func() error) error {
 }
 
 // turnLocked does some work and all that follows from it, unless the log has ended.
-func (l *Standalone) turnLocked(work func() error) {
+func (l *Log) turnLocked(work func() error) {
 	if l.ended != nil {
 		return
 	}
@@ -175,20 +177,20 @@ func (l *Standalone) turnLocked(work func() error) {
 }
 
 // tick does the machine's own work. While clients are active, that gets half the time at most.
-func (l *Standalone) tick() {
+func (l *Log) tick() {
 	l.alarm.Rang()
 	start := time.Now()
 	if due := l.nextTick(); due.IsZero() || due.After(start) {
 		return
 	}
-	now := Now()
+	now := commandlog.Now()
 	if l.apply(now, command.Batch{Commands: []command.Command{&command.Tick{}}}); now < l.lastClient+quietMillis {
 		l.restUntil = start.Add(2 * time.Since(start))
 	}
 }
 
 // nextTick is zero if the machine needs none.
-func (l *Standalone) nextTick() time.Time {
+func (l *Log) nextTick() time.Time {
 	deadline, ok := l.machine.Deadline()
 	if !ok {
 		return time.Time{}
@@ -205,13 +207,13 @@ type reading struct {
 	done    chan struct{}
 }
 
-// Read implements Log.
-func (l *Standalone) Read(read func(*broker.Machine)) error { return l.borrow(read, true) }
+// Read implements commandlog.Log.
+func (l *Log) Read(read func(*broker.Machine)) error { return l.borrow(read, true) }
 
-// ReadLocal implements Log.
-func (l *Standalone) ReadLocal(read func(*broker.Machine)) error { return l.borrow(read, false) }
+// ReadLocal implements commandlog.Log.
+func (l *Log) ReadLocal(read func(*broker.Machine)) error { return l.borrow(read, false) }
 
-func (l *Standalone) borrow(read func(*broker.Machine), settled bool) error {
+func (l *Log) borrow(read func(*broker.Machine), settled bool) error {
 	r := reading{read, settled, make(chan struct{})}
 	for reads := l.reads; ; reads = nil {
 		select {
@@ -224,7 +226,7 @@ func (l *Standalone) borrow(read func(*broker.Machine), settled bool) error {
 	}
 }
 
-func (l *Standalone) lend(r reading) error {
+func (l *Log) lend(r reading) error {
 	if r.settled {
 		if l.applySubmitted(); l.machine.Unsaved() || l.store.Latest() > l.durable {
 			if err := l.sync(); err != nil {
@@ -237,9 +239,9 @@ func (l *Standalone) lend(r reading) error {
 	return nil
 }
 
-func (l *Standalone) applySubmitted() {
+func (l *Log) applySubmitted() {
 	batches, cost := l.Take()
-	now := Now()
+	now := commandlog.Now()
 	for _, b := range batches {
 		if l.apply(now, b); len(l.effects) >= dispatchRun {
 			l.dispatch()
@@ -248,7 +250,7 @@ func (l *Standalone) applySubmitted() {
 	l.Release(cost)
 }
 
-func (l *Standalone) apply(now message.Millis, b command.Batch) {
+func (l *Log) apply(now message.Millis, b command.Batch) {
 	if b.Conn != 0 {
 		l.lastClient = now
 	}
@@ -256,14 +258,14 @@ func (l *Standalone) apply(now message.Millis, b command.Batch) {
 	l.store.Trim()
 }
 
-func (l *Standalone) dispatch() {
+func (l *Log) dispatch() {
 	l.awaited = l.Dispatch(l.effects, l.durable)
 	clear(l.effects)
 	l.effects = l.effects[:0]
 }
 
 // nextWake is when the machine or a lazy commit is due, or zero.
-func (l *Standalone) nextWake() time.Time {
+func (l *Log) nextWake() time.Time {
 	at := l.nextTick()
 	if !l.dirtySince.IsZero() {
 		if lazy := l.dirtySince.Add(lazyCommit); at.IsZero() || lazy.Before(at) {
@@ -273,7 +275,7 @@ func (l *Standalone) nextWake() time.Time {
 	return at
 }
 
-func (l *Standalone) beginCommit() {
+func (l *Log) beginCommit() {
 	unsealed := l.store.Unsealed()
 	if l.committing != nil || unsealed == 0 && !l.awaited && !l.machine.Unsaved() {
 		return
@@ -291,7 +293,7 @@ func (l *Standalone) beginCommit() {
 	l.commits <- l.committing
 }
 
-func (l *Standalone) endCommit(err error) error {
+func (l *Log) endCommit(err error) error {
 	b := l.committing
 	if l.committing = nil; err == nil {
 		l.durable = l.store.Written(b)
@@ -299,7 +301,7 @@ func (l *Standalone) endCommit(err error) error {
 	return err
 }
 
-func (l *Standalone) sync() error {
+func (l *Log) sync() error {
 	if l.committing != nil {
 		if err := l.endCommit(<-l.committed); err != nil {
 			return err
@@ -310,13 +312,13 @@ func (l *Standalone) sync() error {
 	return l.endCommit(l.committing.Commit())
 }
 
-func (l *Standalone) shutDown() error {
+func (l *Log) shutDown() error {
 	l.applySubmitted()
-	l.apply(Now(), command.Batch{Commands: []command.Command{&command.Shutdown{}}})
+	l.apply(commandlog.Now(), command.Batch{Commands: []command.Command{&command.Shutdown{}}})
 	return l.sync()
 }
 
-func (l *Standalone) finish(err error) {
+func (l *Log) finish(err error) {
 	close(l.commits)
 	for commitErr := range l.committed {
 		err = errors.Join(err, commitErr)

@@ -1,4 +1,4 @@
-package commandlog
+package standalone
 
 import (
 	"testing"
@@ -10,13 +10,13 @@ import (
 	"github.com/tandemq/tandemq/storage"
 )
 
-func start(t *testing.T, disk vfs.FS) *Standalone {
+func start(t *testing.T, disk vfs.FS) *Log {
 	st, err := storage.Open(storage.Options{Dir: "/state", FS: disk})
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = st.Close() })
-	l, err := StartStandalone(st, nil)
+	l, err := Start(st, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
