@@ -25,7 +25,7 @@ func packages(t *testing.T) map[string]*build.Package {
 		if err != nil || !entry.IsDir() || dir == root {
 			return err
 		}
-		if name := entry.Name(); name[0] == '.' || name == "testdata" || name == "test" {
+		if name := entry.Name(); name[0] == '.' || name == "testdata" || name == "test" || name == "bin" {
 			return fs.SkipDir
 		}
 		if p, _ := build.ImportDir(dir, 0); len(p.GoFiles) > 0 {
