@@ -202,6 +202,6 @@ func (n *Node) carryOut(o order) outcome {
 	if err == nil {
 		return outcome{Node: o.Node}
 	}
-	passing := []error{raft.ErrNotLeader, raft.ErrLeadershipLost, raft.ErrLeadershipTransferInProgress, raft.ErrEnqueueTimeout, errTransfer, errStopped}
+	passing := []error{raft.ErrNotLeader, raft.ErrLeadershipLost, raft.ErrEnqueueTimeout, errTransfer, errStopped}
 	return outcome{Error: err.Error(), Retry: slices.ContainsFunc(passing, func(e error) bool { return errors.Is(err, e) })}
 }

@@ -37,7 +37,7 @@ func (n *Node) logTicks() {
 		case time.Until(deadline) > 0:
 			alarm.Set(deadline)
 		default:
-			if n.wait(n.raft.Load().Apply(replica.Entry{Kind: replica.Tick}.Encode(), 0)) != nil {
+			if n.wait(n.logEntry(replica.Entry{Kind: replica.Tick}.Encode(), 0)) != nil {
 				peer.Sleep(n.ctx, tick)
 			}
 			continue
@@ -78,7 +78,7 @@ func (n *Node) watchLeases() {
 			}
 			if l.quiet >= leaseTicks || !slices.ContainsFunc(members, func(m member) bool { return m.Node == s.Node }) {
 				n.config.Logger.Warn().Str("peer", s.Node).Msg("a node's lease has ended: closing its connections")
-				n.raft.Load().Apply(replica.Entry{Kind: replica.End, Incarnation: s.Incarnation, Sequence: s.Next}.Encode(), tick)
+				n.logEntry(replica.Entry{Kind: replica.End, Incarnation: s.Incarnation, Sequence: s.Next}.Encode(), tick)
 				l.quiet = leaseTicks - renewTicks
 			}
 			leases[s.Incarnation] = l

@@ -222,28 +222,3 @@ func (n *Node) remove(node string) error {
 	n.config.Logger.Info().Str("peer", node).Msg("removing a member")
 	return n.expel(func(m member) bool { return m.Node == node })
 }
-
-// errTransfer may pass: Raft gives the next leader only one election time-out to catch up.
-var errTransfer = errors.New("the leadership did not move")
-
-// transfer hands the leadership to a node, or to any if none is named, and returns which.
-func (n *Node) transfer(node string) (string, error) {
-	if node == n.config.Node {
-		return node, nil
-	}
-	for _, m := range n.answering() {
-		if node == "" || node == m.Node {
-			if err := n.wait(n.raft.Load().LeadershipTransferToServer(m.ID(), m.RaftAddress())); err != nil {
-				return "", fmt.Errorf("%w: %w", errTransfer, err)
-			}
-			return m.Node, nil
-		}
-	}
-	if node == "" {
-		return "", errors.New("no other voter is up")
-	}
-	if err := n.checkNamed(node); err != nil {
-		return "", err
-	}
-	return "", fmt.Errorf("node %q cannot lead: it is not up, or has no vote yet", node)
-}

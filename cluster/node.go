@@ -59,6 +59,8 @@ type Node struct {
 	changing          sync.Mutex
 	applying, leaving atomic.Bool
 	called            atomic.Bool // a proposal has come since the last tick
+	// transferring is nil unless the leadership is being moved. The channel closes when that ends.
+	transferring atomic.Pointer[chan struct{}]
 }
 
 // Start opens the node's directory and port. It does not wait for the other nodes.
@@ -211,7 +213,7 @@ func (n *Node) handle(c *peer.Conn) {
 		case peer.Proposal:
 			n.called.Store(true)
 			if n.leading() && n.recognise(c.Peer.Member) {
-				n.raft.Load().Apply(payload, 0) // whatever becomes of it, the sender sees it in the log or sends it again
+				n.logEntry(payload, 0) // whatever becomes of it, the sender sees it in the log or sends it again
 			}
 		case peer.Admin:
 			err = n.answerOrder(c, payload)
@@ -248,15 +250,6 @@ func (n *Node) Err() error {
 		return err
 	}
 	return nil
-}
-
-// HandOver makes another node the leader, if this one is and another can be.
-func (n *Node) HandOver() {
-	if n.ctx.Err() == nil && n.leading() && len(n.voters()) > 1 {
-		if _, err := n.transfer(""); err != nil {
-			n.config.Logger.Warn().Err(err).Msg("cannot hand the leadership over")
-		}
-	}
 }
 
 // Close applies what has been submitted, ends the node's incarnation if the

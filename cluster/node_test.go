@@ -335,3 +335,23 @@ func TestNodeThatCannotSaveItsTermStops(t *testing.T) {
 		t.Errorf("it stopped with %v", err)
 	}
 }
+
+// hashicorp/raft's issue 696.
+func TestFailedTransfersLeaveTheLeaderWorking(t *testing.T) {
+	nodes := startCluster(t)
+	p := connect(t, nodes[1])
+	p.publish(t, 1, 100)
+	check(t, nodes[2].Close())
+	p.publish(t, 1, 100)
+	gone, _ := nodes[0].member(nodes[2].self().ID())
+	for range 3 {
+		if err := nodes[0].transferTo(gone.Member); err == nil {
+			t.Fatal("the leadership went to a node that has stopped")
+		}
+		p.publish(t, 1, 100)
+	}
+	for _, next := range []string{"b", "a"} {
+		check(t, nodes[0].TransferLeader(t.Context(), next))
+		p.publish(t, 1, 100)
+	}
+}

@@ -291,7 +291,7 @@ func (n *Node) openRoute(leader peer.Member, term uint64) *route {
 	r := &route{leader, term, make(chan []byte, window), cancel}
 	n.workers.Go(func() {
 		send := func(entry []byte) error {
-			n.raft.Load().Apply(entry, silence)
+			n.logEntry(entry, silence)
 			return ctx.Err()
 		}
 		if leader.ID() != n.self().ID() {

@@ -54,16 +54,12 @@ func (t *Transport) Handle(c *peer.Conn, kind peer.Kind, payload []byte) error {
 func (t *Transport) deliver(request any) (answer, error) {
 	responses := make(chan raft.RPCResponse, 1)
 	rpc := raft.RPC{Command: request, Reader: strings.NewReader(""), RespChan: responses}
-	if r, ok := request.(*raft.AppendEntriesRequest); ok && isHeartbeat(r) && t.heartbeat.Load() != nil {
-		(*t.heartbeat.Load())(rpc)
-	} else {
-		select {
-		case t.requests <- rpc:
-		case <-time.After(appendCall):
-			return answer{}, errors.New("this node is too busy to take the request")
-		case <-t.ctx.Done():
-			return answer{}, t.ctx.Err()
-		}
+	select {
+	case t.requests <- rpc:
+	case <-time.After(appendCall):
+		return answer{}, errors.New("this node is too busy to take the request")
+	case <-t.ctx.Done():
+		return answer{}, t.ctx.Err()
 	}
 	select {
 	case r := <-responses:

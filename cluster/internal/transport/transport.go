@@ -61,7 +61,6 @@ type Transport struct {
 	cancel     context.CancelFunc
 	workers    sync.WaitGroup
 	requests   chan raft.RPC
-	heartbeat  atomic.Pointer[func(raft.RPC)]
 	installing sync.Mutex
 	// rivals counts the pre-votes that this node has refused.
 	rivals atomic.Uint64
@@ -102,8 +101,10 @@ func (*Transport) EncodePeer(id raft.ServerID, _ raft.ServerAddress) []byte { re
 // DecodePeer implements raft.Transport.
 func (*Transport) DecodePeer(id []byte) raft.ServerAddress { return raft.ServerAddress(id) }
 
-// SetHeartbeatHandler implements raft.Transport.
-func (t *Transport) SetHeartbeatHandler(handle func(raft.RPC)) { t.heartbeat.Store(&handle) }
+// SetHeartbeatHandler implements raft.Transport, and declines the fast path. The
+// handler changes the term outside Raft's main loop, so a deposed leader could log an
+// entry under its successor's term, and keep it for ever (hashicorp/raft's issue 695).
+func (*Transport) SetHeartbeatHandler(func(raft.RPC)) {}
 
 // AppendEntriesPipeline implements raft.Transport.
 func (*Transport) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft.AppendPipeline, error) {
@@ -196,7 +197,7 @@ func (t *Transport) RequestPreVote(_ raft.ServerID, address raft.ServerAddress, 
 	return err
 }
 
-// TimeoutNow implements raft.Transport.
+// TimeoutNow implements raft.Transport. It makes a follower stand for election at once.
 func (t *Transport) TimeoutNow(_ raft.ServerID, address raft.ServerAddress, _ *raft.TimeoutNowRequest, _ *raft.TimeoutNowResponse) error {
 	_, err := t.call(peer.Parse(address), shortCall, peer.TimeoutNow)
 	return err
