@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+
+	"github.com/tandemq/tandemq/core/frozen"
 )
 
 const maxPattern = 4096
@@ -27,7 +29,7 @@ func Compile(text string) (p Pattern, err error) {
 		p.unless, yes, err = cutLookAhead(rest)
 	}
 	if err == nil {
-		p.yes, err = regexp.Compile(yes)
+		p.yes, err = frozen.CompileRegexp(yes)
 	}
 	if err != nil {
 		return Pattern{}, fmt.Errorf("pattern '%s' is not supported: %w", text, err)
@@ -41,13 +43,13 @@ func cutLookAhead(text string) (unless *regexp.Regexp, rest string, err error) {
 		if text[i] != ')' {
 			continue
 		}
-		if _, err = regexp.Compile(text[:i]); err != nil {
+		if _, err = frozen.CompileRegexp(text[:i]); err != nil {
 			continue
 		}
 		if rest = text[i+1:]; hasAlternatives(rest) {
 			return nil, "", errors.New("alternatives after a look-ahead must be in brackets")
 		}
-		unless, err = regexp.Compile("^(?:" + text[:i] + ")")
+		unless, err = frozen.CompileRegexp("^(?:" + text[:i] + ")")
 		return unless, "^" + rest, err
 	}
 	return nil, "", errors.New("the look-ahead is not closed")
@@ -57,7 +59,7 @@ func cutLookAhead(text string) (unless *regexp.Regexp, rest string, err error) {
 func hasAlternatives(text string) bool {
 	for i := range len(text) {
 		if text[i] == '|' {
-			if _, err := regexp.Compile(text[:i]); err == nil {
+			if _, err := frozen.CompileRegexp(text[:i]); err == nil {
 				return true
 			}
 		}

@@ -4,7 +4,6 @@ package dedup
 
 import (
 	"crypto/sha256"
-	"fmt"
 
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
@@ -50,11 +49,7 @@ func KeyOf(v message.View) (key Key, ok bool) {
 			return key, false
 		}
 	}
-	text, isText := message.Text(value)
-	if !isText {
-		text = fmt.Sprint(value)
-	}
-	sum := sha256.Sum256([]byte(text))
+	sum := sha256.Sum256([]byte(message.ToText(value)))
 	return Key(sum[:len(key)]), true
 }
 

@@ -47,10 +47,7 @@ func newConsistentHash[D any](args message.Table) (Router[D], error) {
 }
 
 func hashedProperty(argument message.Value) (message.Property, error) {
-	name, ok := message.Text(argument)
-	if !ok {
-		name = fmt.Sprint(argument)
-	}
+	name := message.ToText(argument)
 	switch name {
 	case "message_id":
 		return message.MessageID, nil

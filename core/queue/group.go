@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/tandemq/tandemq/core/codec"
@@ -95,10 +94,10 @@ func (q *Queue) groupOf(it *Item) string {
 	if !ok && m.Format == message.AMQP10 { // a 0-9-1 message would show its app_id
 		id, _ = view.Property(message.GroupID)
 	}
-	if text, ok := message.Text(id); ok || id == nil {
-		return text
+	if id == nil {
+		return ""
 	}
-	return fmt.Sprint(id)
+	return message.ToText(id)
 }
 
 // Own notes who holds a message's group. Call it for each held message on loading.

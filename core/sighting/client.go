@@ -3,11 +3,11 @@ package sighting
 import (
 	"cmp"
 	"strings"
-	"unicode"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/frozen"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -57,7 +57,7 @@ func Identify(protocol message.Format, user, peer string, properties message.Tab
 		c.Kind = HTTP
 	case inProcess:
 		c.Kind = Shovel
-	case strings.EqualFold(c.Product, "tandemq migrate"):
+	case frozen.UpperASCII(c.Product) == "TANDEMQ MIGRATE":
 		c.Kind = Migration
 	}
 	c.hash()
@@ -76,12 +76,18 @@ func (c *Client) hash() {
 	c.id, c.family = xxhash.Sum64String(program+c.Name), xxhash.Sum64String(program+stem(c.Name))
 }
 
+var (
+	lettersAndDigits = frozen.Categories("L", "Nd")
+	digits           = frozen.Categories("Nd")
+	capitals         = frozen.Categories("Lu")
+)
+
 // stem drops the words of a name that look generated.
 func stem(name string) (kept string) {
 	const longestWord = 16
-	for word := range strings.FieldsFuncSeq(name, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }) {
-		hasDigit := strings.ContainsFunc(word, unicode.IsDigit)
-		if len(word) > longestWord && hasDigit && strings.ContainsFunc(word, unicode.IsUpper) {
+	for word := range strings.FieldsFuncSeq(name, func(r rune) bool { return !lettersAndDigits.Has(r) }) {
+		hasDigit := strings.ContainsFunc(word, digits.Has)
+		if len(word) > longestWord && hasDigit && strings.ContainsFunc(word, capitals.Has) {
 			return "" // base 64, whose hyphens make short words by chance
 		}
 		if len(word) <= longestWord && !hasDigit && strings.Trim(word, "abcdef") != "" {

@@ -2,7 +2,6 @@ package bridge
 
 import (
 	"encoding/binary"
-	"fmt"
 	"unicode/utf8"
 
 	"github.com/tandemq/tandemq/core/message"
@@ -172,11 +171,7 @@ func plainArray(items []any, depth int) message.Array {
 func plainTable(entries codec10.Map, depth int) message.Table {
 	table := make(message.Table, len(entries))
 	for i, e := range entries {
-		key := plain(e.Key, depth)
-		name, ok := message.Text(key)
-		if !ok {
-			name = fmt.Sprint(key)
-		}
+		name := message.ToText(plain(e.Key, depth))
 		table[i] = message.Field{Name: name, Value: plain(e.Value, depth)}
 	}
 	return table

@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/tandemq/tandemq/core/frozen"
 )
 
 // compileLike returns the test for a LIKE pattern. The escape may be empty.
@@ -39,7 +41,7 @@ func compileLike(pattern, escape string) (func(string) bool, error) {
 		}
 		source.WriteString(regexp.QuoteMeta(literals[i+1]))
 	}
-	compiled, err := regexp.Compile(source.String() + "$")
+	compiled, err := frozen.CompileRegexp(source.String() + "$")
 	if err != nil {
 		return nil, err
 	}

@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
 	"unicode/utf8"
+
+	"github.com/tandemq/tandemq/core/frozen"
 )
 
 // A term is an expression and its type, where the source alone tells it.
@@ -58,7 +59,7 @@ func (p *parser) unexpected(wanted string) {
 func (p *parser) advance() token {
 	taken := p.next
 	if p.err == nil {
-		rest := strings.TrimLeftFunc(p.source[p.at+len(taken.source):], unicode.IsSpace)
+		rest := strings.TrimLeftFunc(p.source[p.at+len(taken.source):], frozen.IsSpace)
 		p.at = len(p.source) - len(rest)
 		var err error
 		p.next, err = scan(rest, p.dialect)

@@ -6,8 +6,9 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
-	"unicode"
 	"unicode/utf8"
+
+	"github.com/tandemq/tandemq/core/frozen"
 )
 
 // A dialect is one of the two expression languages, which share most of their grammar.
@@ -47,7 +48,7 @@ func scan(s string, d dialect) (token, error) {
 	case first == '\'' || first == '"' && d == sql:
 		content, rest, err := unquote(s, s[0])
 		return token{kind: literal, value: textOf(content), source: s[:len(s)-len(rest)]}, err
-	case first == '"' || first == '[' && d == sql || startsIdentifier(first):
+	case first == '"' || first == '[' && d == sql || identifierStart.Has(first):
 		return scanName(s, d)
 	case isDigit(s[0]) || first == '.' && len(s) > 1 && isDigit(s[1]):
 		return scanNumber(s, d)
@@ -64,13 +65,16 @@ func scan(s string, d dialect) (token, error) {
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' }
 
-func startsIdentifier(r rune) bool {
-	return unicode.In(r, unicode.L, unicode.Nl, unicode.Sc, unicode.Pc)
-}
+var (
+	// Java's rules: letters, currency signs and connectors, and then digits and marks too.
+	identifierStart = frozen.Categories("L", "Nl", "Sc", "Pc")
+	identifierPart  = frozen.Categories("L", "Nl", "Sc", "Pc", "Nd", "Mn", "Mc")
 
-func endsWord(r rune) bool {
-	return r != '.' && !startsIdentifier(r) && !unicode.In(r, unicode.Nd, unicode.Mn, unicode.Mc)
-}
+	// keywordLetters has the two letters outside ASCII whose capitals are in it.
+	keywordLetters = strings.NewReplacer("ı", "I", "ſ", "S")
+)
+
+func endsWord(r rune) bool { return r != '.' && !identifierPart.Has(r) }
 
 // word returns the letters, digits and dots with which s begins.
 func word(s string) string {
@@ -109,7 +113,7 @@ func scanName(s string, d dialect) (token, error) {
 	}
 	keyword := name
 	if d == jms {
-		keyword = strings.ToUpper(name)
+		keyword = frozen.UpperASCII(keywordLetters.Replace(name))
 	}
 	switch keyword {
 	case "TRUE", "FALSE":
@@ -146,6 +150,12 @@ func scanNumber(s string, d dialect) (token, error) {
 	return t, nil
 }
 
+const decimalDigits = "0123456789_"
+
+// consistsOf reports whether s has no other characters. strconv reads Go's own
+// literals, so numbers are checked first, in case a later Go has new forms of them.
+func consistsOf(s, characters string) bool { return strings.TrimLeft(s, characters) == "" }
+
 func parseApproximate(s string) (value, error) {
 	size := 64
 	switch s[len(s)-1] {
@@ -153,6 +163,9 @@ func parseApproximate(s string) (value, error) {
 		s, size = s[:len(s)-1], 32
 	case 'd', 'D':
 		s = s[:len(s)-1]
+	}
+	if !consistsOf(s, decimalDigits+".eE+-") {
+		return value{}, strconv.ErrSyntax
 	}
 	f, err := strconv.ParseFloat(s, size)
 	return approximate(f), err
@@ -165,6 +178,13 @@ func parseExact(s string, d dialect) (value, error) {
 		if s[len(s)-1]|0x20 == 'l' {
 			s = s[:len(s)-1]
 		}
+	}
+	digits, allowed := s, decimalDigits
+	if len(s) > 2 && s[0] == '0' && consistsOf(s[1:2], "bBoOxX") {
+		digits, allowed = s[2:], decimalDigits+"abcdefABCDEF"
+	}
+	if !consistsOf(digits, allowed) {
+		return value{}, strconv.ErrSyntax
 	}
 	n, err := strconv.ParseUint(s, base, 64)
 	return exact(n, false), err

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/tandemq/tandemq/core/frozen"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -54,7 +55,7 @@ func Compile(spec Spec) (*Selector, error) {
 		if len(f.source) > maxLength {
 			return nil, fmt.Errorf("%s is %d bytes long, the limit is %d", f.name, len(f.source), maxLength)
 		}
-		if strings.TrimSpace(f.source) == "" {
+		if strings.TrimLeftFunc(f.source, frozen.IsSpace) == "" {
 			continue
 		}
 		condition, err := parse(f.source, f.dialect)

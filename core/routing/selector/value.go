@@ -56,6 +56,20 @@ func integer(n int64) value {
 
 func approximate(f float64) value { return value{kind: number, float: f} }
 
+// powerOfTen rounds as Go 1.26's math.Pow10 does. That is not always to the
+// nearest number, so a later Go may improve on it.
+func powerOfTen(n uint8) float64 {
+	return largePowers[n/32] * smallPowers[n%32]
+}
+
+var (
+	largePowers = [...]float64{1, 1e32, 1e64, 1e96, 1e128, 1e160, 1e192, 1e224}
+	smallPowers = [...]float64{
+		1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+		1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22, 1e23, 1e24, 1e25, 1e26, 1e27, 1e28, 1e29, 1e30, 1e31,
+	}
+)
+
 func valueOf(v message.Value) value {
 	switch x := v.(type) {
 	case nil:
@@ -67,7 +81,7 @@ func valueOf(v message.Value) value {
 	case message.Timestamp:
 		return integer(int64(x))
 	case message.Decimal:
-		return approximate(float64(x.Digits) / math.Pow10(int(x.Scale)))
+		return approximate(float64(x.Digits) / powerOfTen(x.Scale))
 	}
 	if s, ok := message.Text(v); ok {
 		return textOf(s)

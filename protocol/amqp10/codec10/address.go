@@ -1,9 +1,6 @@
 package codec10
 
-import (
-	"net/url"
-	"strings"
-)
+import "strings"
 
 // An AddressKind says what an address names.
 type AddressKind uint8
@@ -79,9 +76,9 @@ func named(s string, a Address) (Address, error) {
 }
 
 func unescaped(s string, kind AddressKind, name, key string) (Address, error) {
-	name, err := url.PathUnescape(name)
+	name, err := unescape(name)
 	if err == nil {
-		key, err = url.PathUnescape(key)
+		key, err = unescape(key)
 	}
 	if err != nil {
 		return Address{}, Errorf(InvalidField, "address %q: %v", s, err)
@@ -100,6 +97,3 @@ func ExchangeAddress(exchange, key string) string {
 	}
 	return address
 }
-
-// Escape percent-encodes all but the unreserved characters of a URI.
-func Escape(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") }
