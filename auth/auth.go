@@ -21,12 +21,12 @@ import (
 
 	"github.com/tandemq/tandemq/auth/internal/oauth"
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 )
 
 // Guest is the name and the password of the user that a new broker has.
-const Guest = broker.DefaultUser
+const Guest = catalog.DefaultUser
 
 var (
 	// errRefused does not say whether the user exists.
@@ -112,7 +112,7 @@ func (a *Authenticator) attemptFrom(peer string) *attempt {
 func (t *attempt) find(name string) account {
 	u := t.users.find(name)
 	if t.found = u.Name; name == Guest && (t.config.NoGuest || !t.peer.IsLoopback()) {
-		u.User = broker.User{}
+		u.User = catalog.User{}
 	}
 	return u
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/xdg-go/scram"
 	"github.com/xdg-go/stringprep"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/codec"
 )
 
@@ -68,7 +68,7 @@ func decodeCredential(data []byte) (c credential) {
 }
 
 // credentialOf gives the guest of a new broker the hash that RabbitMQ could have.
-func credentialOf(u broker.User) credential {
+func credentialOf(u catalog.User) credential {
 	if u.Initial {
 		salt := make([]byte, rabbitSaltSize)
 		return credential{algorithm: rabbitSHA256, salt: salt, digest: rabbitDigest(rabbitSHA256, salt, Guest)}
@@ -185,7 +185,7 @@ func (c *credential) isWhole() bool {
 
 // ExportCredential returns a user's password_hash and hashing_algorithm.
 // A hash that came from RabbitMQ is returned as it came.
-func ExportCredential(u broker.User) (passwordHash, algorithm string) {
+func ExportCredential(u catalog.User) (passwordHash, algorithm string) {
 	c := credentialOf(u)
 	data := bytes.Join([][]byte{c.salt, c.digest}, nil)
 	if c.algorithm == ownAlgorithm {

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/codec"
 )
 
@@ -25,7 +25,7 @@ func TestRabbitHashesImportAndExportUnchanged(t *testing.T) {
 		if c := decodeCredential(stored); !c.matches("test12") || c.matches("test13") {
 			t.Errorf("%s does not check the password", algorithm)
 		}
-		if gotHash, got := ExportCredential(broker.User{Credential: stored}); gotHash != hash || got != algorithm {
+		if gotHash, got := ExportCredential(catalog.User{Credential: stored}); gotHash != hash || got != algorithm {
 			t.Errorf("%s comes back as %s %s", algorithm, got, gotHash)
 		}
 	}
@@ -33,7 +33,7 @@ func TestRabbitHashesImportAndExportUnchanged(t *testing.T) {
 
 func TestExportsImportWithTheSameMeaning(t *testing.T) {
 	for _, stored := range [][]byte{nil, NewCredential(""), NewCredential("secret")} {
-		if again := must(ImportCredential(ExportCredential(broker.User{Credential: stored}))); !bytes.Equal(again, stored) {
+		if again := must(ImportCredential(ExportCredential(catalog.User{Credential: stored}))); !bytes.Equal(again, stored) {
 			t.Errorf("%x comes back as %x", stored, again)
 		}
 	}

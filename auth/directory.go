@@ -10,6 +10,7 @@ import (
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 )
 
@@ -72,7 +73,7 @@ func (d *directory) read(read func(*broker.Machine)) error {
 
 // An account is what a login needs of the machine. Its User is empty if there is none.
 type account struct {
-	broker.User
+	catalog.User
 	// unconfirmed is why this node's own copy was read.
 	unconfirmed error
 }
@@ -110,11 +111,11 @@ func (d *directory) seedAdmin() {
 	d.seeding.Lock()
 	defer d.seeding.Unlock()
 	for admin := d.admin.Load(); admin != nil; {
-		var users []broker.User
+		var users []catalog.User
 		if d.read(func(m *broker.Machine) { users = m.Users() }) != nil {
 			return
 		}
-		i := slices.IndexFunc(users, func(u broker.User) bool {
+		i := slices.IndexFunc(users, func(u catalog.User) bool {
 			return !u.Initial && (u.Name == admin.Name || u.Name != Guest && slices.Contains(u.Tags, administrator))
 		})
 		if i >= 0 {
@@ -128,7 +129,7 @@ func (d *directory) seedAdmin() {
 		put := *admin
 		d.log.Submit(command.Batch{Commands: []command.Command{&put, &command.SetPermission{
 			User:       admin.Name,
-			Permission: access.Permission{VHost: broker.DefaultVHost, Configure: ".*", Write: ".*", Read: ".*"},
+			Permission: access.Permission{VHost: catalog.DefaultVHost, Configure: ".*", Write: ".*", Read: ".*"},
 		}}})
 	}
 }

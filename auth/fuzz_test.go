@@ -5,7 +5,7 @@ import (
 	"encoding/base64"
 	"testing"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 )
 
 func FuzzCredential(f *testing.F) {
@@ -16,7 +16,7 @@ func FuzzCredential(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if again, err := ImportCredential(ExportCredential(broker.User{Credential: stored})); err != nil || !bytes.Equal(again, stored) {
+		if again, err := ImportCredential(ExportCredential(catalog.User{Credential: stored})); err != nil || !bytes.Equal(again, stored) {
 			t.Fatalf("%x does not survive an export: %v", stored, err)
 		}
 	})

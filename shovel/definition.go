@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/shovel/internal/spec"
@@ -52,7 +52,7 @@ func Definitions(parameters []command.Parameter) (list []Definition) {
 
 // findDefinition returns one of Definitions.
 func findDefinition(parameters []command.Parameter, vhost, name string) (Definition, bool) {
-	p, found := broker.FindParameter(parameters, vhost, api.ShovelComponent, name)
+	p, found := catalog.FindParameter(parameters, vhost, api.ShovelComponent, name)
 	return definitionOf(p), found
 }
 

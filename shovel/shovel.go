@@ -18,6 +18,7 @@ import (
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/shovel/internal/spec"
@@ -245,7 +246,7 @@ func (t *term) submit() {
 // brokerName is the cluster's if it has been given one.
 func (t *term) brokerName() string {
 	name := t.config.Node
-	if p, found := broker.FindParameter(t.seen.Parameters, "", "", "cluster_name"); found {
+	if p, found := catalog.FindParameter(t.seen.Parameters, "", "", "cluster_name"); found {
 		_ = json.Unmarshal(p.Value, &name) // checked when it was set
 	}
 	return name

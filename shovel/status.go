@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/shovel/internal/relay"
@@ -41,7 +42,7 @@ func Look(m *broker.Machine) Snapshot {
 
 // claim returns a shovel's last report, and its holder, which is 0 if that is down.
 func (s Snapshot) claim(vhost, name string) (r report, holder command.Incarnation) {
-	p, found := broker.FindParameter(s.Parameters, vhost, claimComponent, name)
+	p, found := catalog.FindParameter(s.Parameters, vhost, claimComponent, name)
 	if !found || json.Unmarshal(p.Value, &r) != nil || !s.up[p.Holder] {
 		return r, 0
 	}

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/tandemq/tandemq/core/access"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
@@ -33,7 +33,7 @@ func newOperator(t *testing.T) *operator {
 func (o *operator) start() {
 	o.send(&command.Restart{}, &command.NodeUp{})
 	o.conn = o.node.Incarnation("").Conn(1)
-	o.send(&command.OpenConnection{VHost: "/", User: broker.DefaultUser}, &command.OpenChannel{Channel: 1})
+	o.send(&command.OpenConnection{VHost: "/", User: catalog.DefaultUser}, &command.OpenChannel{Channel: 1})
 }
 
 func (o *operator) send(commands ...command.Command) []command.Effect {

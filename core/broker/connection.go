@@ -61,7 +61,7 @@ func (v *vhost) loginMode(c *command.OpenConnection) string {
 }
 
 func (m *Machine) openConnection(id command.ConnID, c *command.OpenConnection) {
-	if m.findUp(id.Incarnation()) < 0 || m.conns[id] != nil {
+	if !m.catalog.IsUp(id.Incarnation()) || m.conns[id] != nil {
 		return
 	}
 	conn := &connection{id: id, opened: *c, rights: m.rightsOf(c), since: m.env.Now}
@@ -84,7 +84,7 @@ func (m *Machine) openConnection(id command.ConnID, c *command.OpenConnection) {
 	m.insertConnection(conn)
 	m.changed(conn, false)
 	m.effects = append(m.effects, command.Effect{Conn: id, Kind: command.Replied, Reply: &command.Reply{Name: conn.vhost.loginMode(c)}})
-	if reason := m.Alarm(); reason != "" {
+	if reason := m.catalog.Alarm(); reason != "" {
 		m.effects = append(m.effects, command.Effect{Conn: id, Kind: command.Blocked, Reply: &command.Reply{Name: reason}})
 	}
 }

@@ -67,15 +67,13 @@ func onlyAdds(s command.ImportStep) bool {
 // could make it refuse one of the steps.
 func (m *Machine) rehearsal(steps []command.ImportStep) *Machine {
 	r := newMachine(nowhere{}, m.env.Inspect)
-	for _, u := range m.users {
-		r.users[u.Name] = &user{User: u.User}
-	}
-	for _, v := range m.vhosts {
-		r.insertVHost(&vhost{VHost: v.VHost, limits: v.limits, otherQueues: len(v.queues)})
+	r.catalog.CopyFor(steps, m.catalog)
+	for name, entry := range r.catalog.VHosts("") {
+		r.insertVHost(entry).otherQueues = len(m.vhosts[name].queues)
 	}
 	for _, step := range steps {
 		from, to := m.vhosts[step.VHost], r.vhosts[step.VHost]
-		if from == nil {
+		if to == nil {
 			continue
 		}
 		for _, name := range namesIn(step) {

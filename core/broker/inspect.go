@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
@@ -15,7 +16,7 @@ import (
 // A VHostInfo describes a virtual host. It takes no time to make.
 type VHostInfo struct {
 	command.VHost
-	Limits                         Limits
+	Limits                         catalog.Limits
 	Policies                       []policy.Policy
 	Queues, Exchanges, Connections int
 	Traffic                        Traffic
@@ -26,10 +27,10 @@ func (m *Machine) VHosts() (list []VHostInfo) {
 	for _, name := range slices.Sorted(maps.Keys(m.vhosts)) {
 		v := m.vhosts[name]
 		info := VHostInfo{
-			VHost: v.VHost, Limits: v.limits, Queues: len(v.queues), Exchanges: len(v.exchanges) + 1,
+			VHost: v.VHost.VHost, Limits: v.Limits, Queues: len(v.queues), Exchanges: len(v.exchanges) + 1,
 			Connections: v.connections, Traffic: v.traffic,
 		}
-		for _, p := range v.policies {
+		for _, p := range v.Policies {
 			info.Policies = append(info.Policies, *p)
 		}
 		list = append(list, info)
@@ -140,7 +141,7 @@ func (x *exchangeState) info() ExchangeInfo {
 		Internal: d.Internal, Args: d.Args, Bindings: len(x.outbound), Traffic: x.traffic,
 	}
 	if x.router != nil {
-		info.Policies = x.vhost.policies.ForExchange(d.Name)
+		info.Policies = x.vhost.Policies.ForExchange(d.Name)
 	}
 	if x.delayed != nil {
 		info.Delayed = x.delayed.Len()
@@ -213,3 +214,18 @@ func (m *Machine) BindingsTo(vhost, name string, isExchange bool) (list []Bindin
 	}
 	return list
 }
+
+// User returns an account.
+func (m *Machine) User(name string) (catalog.User, bool) { return m.catalog.User(name) }
+
+// Users returns every account, by name.
+func (m *Machine) Users() []catalog.User { return slices.Collect(m.catalog.Users("")) }
+
+// Nodes returns every node that has ever started, the latest start last.
+func (m *Machine) Nodes() []catalog.Node { return m.catalog.Nodes() }
+
+// Alarm returns why publishers are held, or "".
+func (m *Machine) Alarm() string { return m.catalog.Alarm() }
+
+// Parameters returns every parameter. The list is never modified.
+func (m *Machine) Parameters() []command.Parameter { return m.catalog.Parameters() }

@@ -21,7 +21,7 @@ func (m *Machine) Connections() (list []ConnectionInfo) {
 	for _, c := range inOrder(m.conns) {
 		if o := &c.opened; o.Protocol != 0 {
 			list = append(list, ConnectionInfo{
-				ID: c.id, Node: m.nodes[m.findUp(c.id.Incarnation())].Name, VHost: o.VHost, User: o.User, Peer: o.Peer,
+				ID: c.id, Node: m.catalog.NodeName(c.id.Incarnation()), VHost: o.VHost, User: o.User, Peer: o.Peer,
 				Protocol: o.Protocol, Client: o.Client, Transport: o.Transport, Since: c.since, Channels: len(c.channels),
 			})
 		}

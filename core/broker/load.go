@@ -14,6 +14,7 @@ import (
 // A loader finds what the records refer to by id.
 type loader struct {
 	*Machine
+	vhostsByID   map[uint64]*vhost
 	destinations map[uint64]*destination
 	channels     map[uint64]*channel
 	key          []byte // of the record in hand
@@ -24,12 +25,13 @@ type loader struct {
 // store fails or is damaged.
 func Load(s store.Store, inspect message.Inspector) *Machine {
 	m := newMachine(s, inspect)
-	l := &loader{Machine: m, destinations: map[uint64]*destination{}, channels: map[uint64]*channel{}}
+	l := &loader{Machine: m, vhostsByID: map[uint64]*vhost{}, destinations: map[uint64]*destination{}, channels: map[uint64]*channel{}}
 	store.Read(s.Durable(), store.Machine.Key(), m.walk)
 	m.env.LoadSweeps()
-	store.Read(s.Durable(), store.Parameters.Key(), m.parameters.walk)
-	l.each(store.User, l.loadUser)
-	l.each(store.VHost, l.loadVHost)
+	m.catalog.Load()
+	for _, entry := range m.catalog.VHosts("") {
+		l.vhostsByID[entry.ID()] = m.insertVHost(entry)
+	}
 	l.each(store.Exchange, l.loadExchange)
 	l.each(store.Queue, l.loadQueue)
 	l.each(store.QueueState, func(id uint64, w *codec.Walker) { l.queue(id).walkState(w) })
@@ -74,22 +76,6 @@ func (l *loader) destination(id uint64) *destination {
 }
 
 func (l *loader) queue(id uint64) *queueState { return l.destination(id).queue }
-
-func (l *loader) loadVHost(id uint64, w *codec.Walker) {
-	v := &vhost{object: object{id: id}}
-	v.walk(w)
-	for _, p := range v.policies {
-		err := p.Compile()
-		l.require(err == nil, err)
-	}
-	l.insertVHost(v)
-}
-
-func (l *loader) loadUser(id uint64, w *codec.Walker) {
-	u := &user{object: object{id: id}}
-	u.walk(w)
-	l.users[u.Name] = u
-}
 
 func (l *loader) loadExchange(id uint64, w *codec.Walker) {
 	var (

@@ -8,6 +8,7 @@ import (
 	"github.com/google/btree"
 
 	"github.com/tandemq/tandemq/core/access"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
@@ -22,16 +23,14 @@ const stepsPerCommand = 1024
 // A Machine is the whole shared state of a broker.
 type Machine struct {
 	env      queue.Env
+	catalog  *catalog.Catalog
 	vhosts   map[string]*vhost
-	users    map[string]*user
 	conns    map[command.ConnID]*connection
-	nodes    []Node
 	turn     uint64 // rises with each delivery, to order consumers
 	counters Counters
 
-	parameters parameters
-	usage      map[string]usage
-	allRights  *access.Rights
+	usage     map[string]usage
+	allRights *access.Rights
 
 	timers     *btree.BTreeG[*timer]
 	unsaved    []stored
@@ -44,16 +43,17 @@ type Machine struct {
 }
 
 func newMachine(s store.Store, inspect message.Inspector) *Machine {
-	return &Machine{
+	m := &Machine{
 		env:        queue.Env{Store: s, Inspect: inspect},
 		vhosts:     map[string]*vhost{},
-		users:      map[string]*user{},
 		conns:      map[command.ConnID]*connection{},
 		usage:      map[string]usage{},
 		allRights:  allRights(),
 		timers:     newTimers(),
 		replicated: s.Replicated(),
 	}
+	m.catalog = catalog.New(s, m.env.NewID)
+	return m
 }
 
 // Counters count the messages that were dropped for want of a way on.
@@ -70,7 +70,7 @@ func (m *Machine) Counters() Counters { return m.counters }
 func (m *Machine) walk(w *codec.Walker) {
 	m.env.Walk(w)
 	codec.Uint(w, &m.turn)
-	codec.List(w, &m.nodes, func(n *Node) { w.Record(func() { n.walk(w) }) })
+	m.catalog.WalkNodes(w)
 	codec.Uint(w, &m.counters.DeadLetterCycles)
 	codec.Uint(w, &m.counters.DeadLettersUnrouted)
 	codec.Uint(w, &m.counters.DelayedUnrouted)
@@ -107,7 +107,7 @@ func (m *Machine) changed(o stored, durable bool) {
 }
 
 // Unsaved reports whether Save has objects to write.
-func (m *Machine) Unsaved() bool { return len(m.unsaved) > 0 }
+func (m *Machine) Unsaved() bool { return len(m.unsaved) > 0 || m.catalog.Unsaved() }
 
 // Save writes the counters and cursors that change too often to write each time.
 // The store holds a whole state only right after it: call it before each Seal.
@@ -116,6 +116,7 @@ func (m *Machine) Save() {
 	if !m.replicated && m.barrier() != s.Open() {
 		return
 	}
+	m.catalog.Save()
 	for _, o := range m.unsaved {
 		if o.base().unsaved = false; !o.base().gone {
 			o.save(s)

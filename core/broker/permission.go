@@ -15,18 +15,13 @@ import (
 // defaultExchangeName stands for the default exchange in permissions.
 const defaultExchangeName = "amq.default"
 
-// isOf reports whether the connection has the rights of that stored user.
-func (c *connection) isOf(user string) bool {
-	return c.opened.User == user && c.opened.Token == nil && !c.opened.Trusted
-}
-
 // rightsOf returns nil if the client may not enter its virtual host.
 func (m *Machine) rightsOf(o *command.OpenConnection) *access.Rights {
 	switch {
 	case o.Trusted:
 		return m.allRights
 	case o.Token == nil:
-		return m.users[o.User].rightsIn(o.VHost)
+		return m.catalog.Rights(o.User, o.VHost)
 	case len(o.Token.Scopes) == 0:
 		return nil
 	}

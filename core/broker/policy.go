@@ -8,25 +8,11 @@ import (
 )
 
 func (m *Machine) setPolicy(c *command.SetPolicy) (command.Reply, *command.Error) {
-	v, err := m.vhost(c.VHost)
+	created, err := m.catalog.SetPolicy(c)
 	if err != nil {
 		return command.Reply{}, err
 	}
-	added := c.Policy
-	policies, found := replace(v.policies, &added, c.Remove, func(p *policy.Policy) bool { return p.Name == c.Name && p.Operator == c.Operator })
-	if c.Remove && !found {
-		return command.Reply{}, command.Refuse(command.NotFound, "no %s", v.describe("policy", c.Name))
-	}
-	if !c.Remove {
-		if err := checkName("policy", c.Name); err != nil {
-			return command.Reply{}, err
-		}
-		if err := added.Compile(); err != nil {
-			return command.Reply{}, command.Refuse(command.PreconditionFailed, "%v", err)
-		}
-	}
-	v.policies = policies
-	m.changed(v, true)
+	v := m.vhosts[c.VHost]
 	for _, x := range v.exchanges {
 		x.applyPolicy()
 	}
@@ -39,19 +25,19 @@ func (m *Machine) setPolicy(c *command.SetPolicy) (command.Reply, *command.Error
 			m.wake(q)
 		}
 	}
-	return command.Reply{Created: !found}, nil
+	return command.Reply{Created: created}, nil
 }
 
 // choosePolicies returns the settings that result.
 func (q *queueState) choosePolicies(kind queue.Type) queue.Settings {
-	q.policies = q.vhost.policies.ForQueue(q.declared.Name, kind)
+	q.policies = q.vhost.Policies.ForQueue(q.declared.Name, kind)
 	return q.policies.QueueSettings(q.declared.Args)
 }
 
 func (x *exchangeState) applyPolicy() {
 	name, ok := x.declared.Args.Get(policy.AlternateExchange)
 	if !ok {
-		name, _ = x.vhost.policies.ForExchange(x.declared.Name).Definition().Get(policy.AlternateExchange)
+		name, _ = x.vhost.Policies.ForExchange(x.declared.Name).Definition().Get(policy.AlternateExchange)
 	}
 	x.alternate, x.hasAlternate = message.Text(name)
 }

@@ -187,9 +187,9 @@ func (m *Machine) ensureQueue(ch *channel, c *command.DeclareQueue) (*queueState
 		err.Cause = command.InvalidProperty
 		return nil, err
 	}
-	if v.limits.reached(command.MaxQueues, len(v.queues)+v.otherQueues) && !isReplyAddress(c.Name) {
+	if v.Limits.Reached(command.MaxQueues, len(v.queues)+v.otherQueues) && !isReplyAddress(c.Name) {
 		return nil, command.Refuse(command.PreconditionFailed, "cannot declare queue '%s': queue limit in vhost '%s' (%d) is reached",
-			c.Name, v.Name, v.limits[command.MaxQueues])
+			c.Name, v.Name, v.Limits[command.MaxQueues])
 	}
 	return m.createQueue(ch, c, settings.Type), nil
 }

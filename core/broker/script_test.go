@@ -29,6 +29,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
@@ -188,7 +189,7 @@ func (s *scriptRunner) channel(name string) *scriptChannel {
 	client, _, _ := strings.Cut(name, ".")
 	if s.conns[client] == 0 {
 		s.conns[client] = s.machine.Incarnation("").Conn(uint64(s.serial))
-		s.apply(s.conns[client], &command.OpenConnection{VHost: broker.DefaultVHost, User: broker.DefaultUser, Protocol: message.AMQP091})
+		s.apply(s.conns[client], &command.OpenConnection{VHost: catalog.DefaultVHost, User: catalog.DefaultUser, Protocol: message.AMQP091})
 	}
 	ch := &scriptChannel{name: name, conn: s.conns[client], on: command.On{Channel: command.ChannelID(s.serial)}}
 	s.channels[name] = ch

@@ -54,13 +54,9 @@ func (m *Machine) unwatch(d *destination) {
 }
 
 func (l *loader) loadSightings(id uint64, w *codec.Walker) {
-	if l.destinations[id] == nil {
-		for _, v := range l.vhosts {
-			if v.id == id {
-				v.watch().Walk(w)
-				return
-			}
-		}
+	if v := l.vhostsByID[id]; v != nil {
+		v.watch().Walk(w)
+		return
 	}
 	l.destination(id).watch().Walk(w)
 }

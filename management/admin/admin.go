@@ -18,6 +18,7 @@ import (
 	"github.com/tandemq/tandemq/cluster"
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/protocol"
@@ -75,7 +76,7 @@ func (s *Service) For(ctx context.Context, user *auth.Identity) (*Caller, error)
 
 // Whoami describes the caller.
 func (c *Caller) Whoami() api.Whoami {
-	return api.Whoami{Name: c.user.Name, Tags: c.user.Tags, Internal: c.user.Token(broker.DefaultVHost) == nil}
+	return api.Whoami{Name: c.user.Name, Tags: c.user.Tags, Internal: c.user.Token(catalog.DefaultVHost) == nil}
 }
 
 // Has reports whether the caller has a tag, or one that includes it.

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/management/api"
@@ -24,7 +25,7 @@ func (c *Caller) Export(vhost string) (api.Definitions, error) {
 	}
 	var (
 		vhosts    []broker.VHostInfo
-		users     []broker.User
+		users     []catalog.User
 		queues    []broker.QueueInfo
 		exchanges []broker.ExchangeInfo
 		bindings  []broker.BindingInfo

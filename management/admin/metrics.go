@@ -5,6 +5,7 @@ import (
 
 	"github.com/tandemq/tandemq/cluster"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/management/api"
@@ -55,7 +56,7 @@ func (s *trafficSum) update(vhosts []broker.VHostInfo) (sum broker.Traffic) {
 
 // Totals are as this node has them, so they need no majority.
 func (s *Service) Totals() (t Totals, _ error) {
-	var known []broker.Node
+	var known []catalog.Node
 	err := s.config.Log.ReadLocal(func(m *broker.Machine) {
 		vhosts := m.VHosts()
 		t.Traffic, t.Dropped, t.VHosts, known = s.traffic.update(vhosts), m.Counters(), len(vhosts), m.Nodes()

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/queue"
@@ -27,7 +28,7 @@ func (s *Service) nodeName(member string) string {
 }
 
 // showNodes lists the members, with the alarms of those that are among known.
-func (s *Service) showNodes(known []broker.Node) []api.Node {
+func (s *Service) showNodes(known []catalog.Node) []api.Node {
 	nodes := []api.Node{{Name: s.config.Node, Running: true, Leader: true}}
 	if s.config.Cluster != nil {
 		status := s.config.Cluster.Status()
@@ -50,7 +51,7 @@ func (s *Service) showNodes(known []broker.Node) []api.Node {
 
 // nodes needs no majority, so that operators can see why there is none.
 func (s *Service) nodes() ([]api.Node, error) {
-	var known []broker.Node
+	var known []catalog.Node
 	err := s.config.Log.ReadLocal(func(m *broker.Machine) { known = m.Nodes() })
 	return s.showNodes(known), unavailable(err)
 }

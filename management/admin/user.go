@@ -9,12 +9,13 @@ import (
 	"github.com/tandemq/tandemq/auth"
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
 )
 
 // accounts returns the user that is named, or else all. Vhost must exist unless it is empty.
-func (c *Caller) accounts(vhost, name string) (users []broker.User, err error) {
+func (c *Caller) accounts(vhost, name string) (users []catalog.User, err error) {
 	err = c.read(api.Administrator, vhost, func(m *broker.Machine) error {
 		users, err = findUsers(m, name)
 		return err
@@ -22,23 +23,23 @@ func (c *Caller) accounts(vhost, name string) (users []broker.User, err error) {
 	return users, err
 }
 
-func findUsers(m *broker.Machine, name string) ([]broker.User, error) {
+func findUsers(m *broker.Machine, name string) ([]catalog.User, error) {
 	if name == "" {
 		return m.Users(), nil
 	}
 	if u, ok := m.User(name); ok {
-		return []broker.User{u}, nil
+		return []catalog.User{u}, nil
 	}
 	return nil, missing("user", "", name)
 }
 
-func showLimits(l broker.Limits) api.Limits {
+func showLimits(l catalog.Limits) api.Limits {
 	shown := api.Limits{}
 	maps.Copy(shown, l)
 	return shown
 }
 
-func showUser(u broker.User) api.User {
+func showUser(u catalog.User) api.User {
 	shown := api.User{Name: u.Name, Tags: u.Tags, Limits: showLimits(u.Limits)}
 	shown.PasswordHash, shown.HashingAlgorithm = auth.ExportCredential(u)
 	return shown
@@ -53,7 +54,7 @@ func (c *Caller) Users() ([]api.User, error) {
 // UsersWithoutPermissions lists the accounts that can enter no virtual host.
 func (c *Caller) UsersWithoutPermissions() ([]api.User, error) {
 	users, err := c.accounts("", "")
-	return each(slices.DeleteFunc(users, func(u broker.User) bool { return len(u.Permissions) > 0 }), showUser), err
+	return each(slices.DeleteFunc(users, func(u catalog.User) bool { return len(u.Permissions) > 0 }), showUser), err
 }
 
 // User returns one account.
@@ -99,7 +100,7 @@ func (c *Caller) DeleteUser(name string) error {
 	return err
 }
 
-func showPermissions(users []broker.User, vhost string) []api.Permission {
+func showPermissions(users []catalog.User, vhost string) []api.Permission {
 	list := []api.Permission{}
 	for _, u := range users {
 		for _, p := range u.Permissions {
@@ -114,7 +115,7 @@ func showPermissions(users []broker.User, vhost string) []api.Permission {
 	return list
 }
 
-func showTopicPermissions(users []broker.User, vhost string) []api.TopicPermission {
+func showTopicPermissions(users []catalog.User, vhost string) []api.TopicPermission {
 	list := []api.TopicPermission{}
 	for _, u := range users {
 		for _, p := range u.Topics {

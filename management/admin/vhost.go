@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/management/api"
@@ -21,7 +22,7 @@ func (c *Caller) vhosts(tag, name string) ([]api.VHost, error) {
 	var (
 		vhosts []broker.VHostInfo
 		depths = map[string]depth{}
-		nodes  []broker.Node
+		nodes  []catalog.Node
 	)
 	err := c.read(tag, name, func(m *broker.Machine) error {
 		vhosts, nodes = c.visible(m, name), m.Nodes()

@@ -1,0 +1,90 @@
+package catalog
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/command"
+)
+
+// Limits are by name. An absent one does not limit. They are replaced, and never modified.
+type Limits map[string]int64
+
+func (l *Limits) walk(w *codec.Walker) {
+	names := slices.Sorted(maps.Keys(*l))
+	codec.List(w, &names, func(name *string) {
+		w.String(name)
+		value := (*l)[*name]
+		codec.Int(w, &value)
+		if w.Reading() {
+			*l = l.with(*name, value)
+		}
+	})
+}
+
+func (l Limits) with(name string, value int64) Limits {
+	changed := Limits{}
+	maps.Copy(changed, l)
+	changed[name] = value
+	if value < 0 {
+		delete(changed, name)
+	}
+	return changed
+}
+
+// Reached reports whether count leaves no room for one more.
+func (l Limits) Reached(name string, count int) bool {
+	limit, ok := l[name]
+	return ok && int64(count) >= limit
+}
+
+// SetLimit sets or lifts a limit of a user or a virtual host. It closes nothing that is open.
+func (c *Catalog) SetLimit(set *command.SetLimit) *command.Error {
+	if set.User != "" {
+		u, err := c.account(set.User)
+		if err != nil {
+			return err
+		}
+		return c.putLimit(set, u, &u.Limits, command.MaxConnections, command.MaxChannels)
+	}
+	v, err := c.VHost(set.VHost)
+	if err != nil {
+		return err
+	}
+	return c.putLimit(set, v, &v.Limits, command.MaxConnections, command.MaxQueues)
+}
+
+func (c *Catalog) putLimit(set *command.SetLimit, owner stored, limits *Limits, known ...string) *command.Error {
+	if !slices.Contains(known, set.Name) {
+		return command.Refuse(command.PreconditionFailed, "'%s' is not one of the limits %s", set.Name, strings.Join(known, ", "))
+	}
+	*limits = limits.with(set.Name, set.Value)
+	c.changed(owner)
+	return nil
+}
+
+// RoomForConnection takes the number of connections that the virtual host has, and that the user has.
+func (c *Catalog) RoomForConnection(v *VHost, user string, inVHost, ofUser int) *command.Error {
+	u, _ := c.User(user)
+	switch {
+	case v.Limits.Reached(command.MaxConnections, inVHost):
+		return command.Refuse(command.NotAllowed, "access to vhost '%s' refused for user '%s': connection limit (%d) is reached",
+			v.Name, user, v.Limits[command.MaxConnections])
+	case u.Limits.Reached(command.MaxConnections, ofUser):
+		return command.Refuse(command.NotAllowed, "connection refused for user '%s': user connection limit (%d) is reached",
+			user, u.Limits[command.MaxConnections])
+	}
+	return nil
+}
+
+// RoomForChannel takes the number of channels that the user has.
+func (c *Catalog) RoomForChannel(user string, ofUser int) *command.Error {
+	u, _ := c.User(user)
+	if u.Limits.Reached(command.MaxChannels, ofUser) {
+		return command.Refuse(command.NotAllowed, "number of channels opened for user '%s' has reached the maximum allowed user limit of (%d)",
+			user, u.Limits[command.MaxChannels])
+	}
+	return nil
+}
