@@ -39,26 +39,26 @@ type Conn struct {
 	output  output
 
 	// mu is held around every call to the handler, and guards Out and all below.
-	mu           sync.Mutex
-	written      sync.Cond // signalled whenever the writer takes Out
-	handler      Handler
-	id           command.ConnID
-	commands     []command.Command
-	loans        []loan
-	lent         int // their bytes
-	lastChannel  command.ChannelID
-	converter    Converter
-	windowGrowth int
-	answered     int // bytes that Input has added to Out
-	handshakeEnd time.Time
-	idleTimeout  time.Duration
-	keepAlive    *time.Timer
-	hangUp       *time.Timer
-	wrote        bool // since the keep-alive timer last fired
-	trimming     bool // trim is due
-	holding      bool // Input waits for ReleaseInput
-	stopping     bool
-	closed       bool
+	mu            sync.Mutex
+	written       sync.Cond // signalled whenever the writer takes Out
+	handler       Handler
+	id            command.ConnID
+	commands      []command.Command
+	zeroCopies    []zeroCopy
+	zeroCopyBytes int
+	lastChannel   command.ChannelID
+	converter     Converter
+	windowGrowth  int
+	answered      int // bytes that Input has added to Out
+	handshakeEnd  time.Time
+	idleTimeout   time.Duration
+	keepAlive     *time.Timer
+	hangUp        *time.Timer
+	wrote         bool // since the keep-alive timer last fired
+	trimming      bool // trim is due
+	holding       bool // Input waits for ReleaseInput
+	stopping      bool
+	closed        bool
 }
 
 func newConn(config *Config, socket net.Conn) *Conn {

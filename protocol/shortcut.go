@@ -64,7 +64,7 @@ func (c *Conn) tryWrite() bool {
 		c.inbox.recycle(o.effects) // under mu, since the reader may be waiting for that
 		o.effects, o.next = nil, 0
 	}
-	if c.mu.Unlock(); len(o.loans) > 0 {
+	if c.mu.Unlock(); len(o.zeroCopies) > 0 {
 		return false
 	}
 	if o.sent = writeWithoutWaiting(socket, o.buffer); o.sent < len(o.buffer) || len(o.effects) > 0 || o.last {

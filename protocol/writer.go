@@ -101,10 +101,10 @@ type output struct {
 	effects []command.Effect
 	next    int // the first that is not yet performed
 	// buffer, unless it is nil, is to be written from sent on. last says that nothing follows it.
-	buffer []byte
-	loans  []loan
-	sent   int
-	last   bool
+	buffer     []byte
+	zeroCopies []zeroCopy
+	sent       int
+	last       bool
 }
 
 func (c *Conn) writeLoop() {
@@ -147,7 +147,7 @@ func (c *Conn) fillOutput() {
 	var performed int
 	o.buffer, performed = c.encode(o.effects[o.next:], eviction)
 	o.next, o.sent, o.last = o.next+performed, 0, c.closed
-	o.loans, c.loans, c.lent = c.loans, nil, 0
+	o.zeroCopies, c.zeroCopies, c.zeroCopyBytes = c.zeroCopies, nil, 0
 }
 
 // encode performs effects until there is enough to write, and takes the output.
@@ -155,7 +155,7 @@ func (c *Conn) encode(effects []command.Effect, eviction string) (out []byte, pe
 	if len(effects) > 0 && cap(c.Out) < bufferSize {
 		c.Out = append(getBuffer(), c.Out...)
 	}
-	for ; performed < len(effects) && !c.closed && len(c.Out)+c.lent/4 < writeSize; performed++ {
+	for ; performed < len(effects) && !c.closed && len(c.Out)+c.zeroCopyBytes/4 < writeSize; performed++ {
 		c.handler.Perform(&effects[performed])
 	}
 	if eviction != "" {
@@ -176,14 +176,14 @@ func (c *Conn) encode(effects []command.Effect, eviction string) (out []byte, pe
 func (c *Conn) write() bool {
 	o := &c.output
 	var err error
-	if len(o.loans) > 0 {
-		parts := weave(o.buffer, o.loans)
+	if len(o.zeroCopies) > 0 {
+		parts := interleave(o.buffer, o.zeroCopies)
 		_, err = parts.WriteTo(c.socket)
 	} else if o.sent < len(o.buffer) {
 		_, err = c.socket.Write(o.buffer[o.sent:])
 	}
 	putBuffer(o.buffer)
-	if o.buffer, o.loans = nil, nil; err != nil {
+	if o.buffer, o.zeroCopies = nil, nil; err != nil {
 		o.last = true
 		c.abandonOutput()
 		return false

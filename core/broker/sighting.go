@@ -15,7 +15,7 @@ import (
 // at once, since an answer waits for them, and the rest when it stops.
 type watch struct {
 	object
-	sighting.Log
+	sighting.Set
 	durable bool
 	behind  bool // the store lacks a change
 }
@@ -206,7 +206,7 @@ func (m *Machine) countConversions(id command.ConnID, c *command.Converted) {
 
 // A UseInfo is what has been seen at a queue or an exchange.
 type UseInfo struct {
-	sighting.Log
+	sighting.Set
 	// The rest is for a queue. A Private one is a client's own, and leaves with it.
 	Private bool
 	// Sources are its bindings' exchanges and keys.
@@ -225,7 +225,7 @@ func (m *Machine) QueueUse(vhost, name string) (use UseInfo, exists bool) {
 	if err != nil || q.seen == nil {
 		return use, err == nil
 	}
-	use = UseInfo{Log: q.seen.Clone(), Private: q.private()}
+	use = UseInfo{Set: q.seen.Clone(), Private: q.private()}
 	clients := make([]*sighting.Client, len(q.consumers))
 	for i, c := range q.consumers {
 		clients[i] = c.channel.identity()
@@ -247,7 +247,7 @@ func (m *Machine) ExchangeUses(vhost string) map[string]*UseInfo {
 	uses := make(map[string]*UseInfo, len(v.exchanges)+1)
 	add := func(x *exchangeState) {
 		if uses[x.declared.Name] = new(UseInfo); x.seen != nil {
-			uses[x.declared.Name].Log = x.seen.Clone()
+			uses[x.declared.Name].Set = x.seen.Clone()
 		}
 	}
 	add(v.unnamed)

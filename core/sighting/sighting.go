@@ -1,7 +1,7 @@
 // Package sighting remembers who has used a queue, an exchange or a virtual
 // host, over which protocol, and what was converted on the way.
 //
-// A Log is bounded. When it is full it forgets a client, but never when each
+// A Set is bounded. When it is full it forgets a client, but never when each
 // protocol was last used. It reads no clock, so replicas agree. This package is
 // not an API.
 package sighting
@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// MaxUsers bounds a Log's clients of one role, protocol and kind, and maxLogins those with the role Login.
+	// MaxUsers bounds a Set's clients of one role, protocol and kind, and maxLogins those with the role Login.
 	MaxUsers  = 16
 	maxLogins = 64
 	// Grain is for how long a stored sighting covers further use.
@@ -75,8 +75,8 @@ type Sighting struct {
 	released message.Millis // when a Release was last urgent
 }
 
-// A Log is the sightings at one place. Its zero value is empty.
-type Log struct {
+// A Set is the sightings at one queue, exchange or virtual host. Its zero value is empty.
+type Set struct {
 	// Since is the time of the first sighting.
 	Since     message.Millis
 	Sightings []Sighting
@@ -88,24 +88,24 @@ type Log struct {
 }
 
 // Find returns nil if the client has not been seen in that role. The result is valid until the next See.
-func (l *Log) Find(c *Client, role Role) *Sighting {
-	for i, n := l.latest, len(l.Sightings); n > 0; i, n = i+1, n-1 {
-		if i >= len(l.Sightings) {
+func (set *Set) Find(c *Client, role Role) *Sighting {
+	for i, n := set.latest, len(set.Sightings); n > 0; i, n = i+1, n-1 {
+		if i >= len(set.Sightings) {
 			i = 0
 		}
-		if s := &l.Sightings[i]; s.Role == role && s.id == c.id {
-			l.latest = i
+		if s := &set.Sightings[i]; s.Role == role && s.id == c.id {
+			set.latest = i
 			return s
 		}
 	}
 	return nil
 }
 
-// See notes a use, and reports whether the stored log no longer covers it.
+// See records a use, and reports whether the stored set no longer covers it.
 // The sighting is valid until the next call.
-func (l *Log) See(c *Client, role Role, conn uint64, now message.Millis) (s *Sighting, urgent bool) {
-	if s = l.Find(c, role); s == nil {
-		s = l.add(c, role, now)
+func (set *Set) See(c *Client, role Role, conn uint64, now message.Millis) (s *Sighting, urgent bool) {
+	if s = set.Find(c, role); s == nil {
+		s = set.add(c, role, now)
 	}
 	if s.Last, s.Conn = now, conn; now < s.covered {
 		return s, false
@@ -114,30 +114,31 @@ func (l *Log) See(c *Client, role Role, conn uint64, now message.Millis) (s *Sig
 	return s, true
 }
 
-func (l *Log) add(c *Client, role Role, now message.Millis) *Sighting {
-	if len(l.Sightings) == 0 {
-		l.Since = now
+func (set *Set) add(c *Client, role Role, now message.Millis) *Sighting {
+	if len(set.Sightings) == 0 {
+		set.Since = now
 	}
 	added := Sighting{Client: c, Role: role}
-	s := l.leastMissed(&added)
+	s := set.leastValuable(&added)
 	if s == nil {
-		l.Sightings = append(l.Sightings, added)
-		return &l.Sightings[len(l.Sightings)-1]
+		set.Sightings = append(set.Sightings, added)
+		return &set.Sightings[len(set.Sightings)-1]
 	}
-	// What is stored of the one covers the other, so changing names cost no writes.
+	// The new sighting takes over the times of the one that it replaces, so that a
+	// client whose name keeps changing causes no extra writes.
 	added.covered, added.released = s.covered, s.released
 	*s = added
-	l.Forgotten++
+	set.Forgotten++
 	return s
 }
 
-// leastMissed returns the sighting that must make room for another, if one must.
+// leastValuable returns the sighting that must make room for another, if one must.
 // It spares those that are open, then those that are alone in their family, then the recent.
-func (l *Log) leastMissed(added *Sighting) (least *Sighting) {
+func (set *Set) leastValuable(added *Sighting) (least *Sighting) {
 	var room [maxLogins]*Sighting
 	rivals := room[:0]
-	for i := range l.Sightings {
-		if s := &l.Sightings[i]; s.Role == added.Role && s.Protocol == added.Protocol && s.Kind == added.Kind {
+	for i := range set.Sightings {
+		if s := &set.Sightings[i]; s.Role == added.Role && s.Protocol == added.Protocol && s.Kind == added.Kind {
 			rivals = append(rivals, s)
 		}
 	}
@@ -175,46 +176,46 @@ func (s *Sighting) Release() (urgent bool) {
 }
 
 // Close ends every use. With a restart's time, it assumes the most that a crash can
-// have lost; with 0, that nothing is lost. It reports whether the log has changed.
-func (l *Log) Close(restart message.Millis) (changed bool) {
-	for i := range l.Sightings {
-		s := &l.Sightings[i]
+// have lost; with 0, that nothing is lost. It reports whether the set has changed.
+func (set *Set) Close(restart message.Millis) (changed bool) {
+	for i := range set.Sightings {
+		s := &set.Sightings[i]
 		changed = changed || s.covered != 0
 		s.Last, s.covered, s.released, s.Open = max(s.Last, min(s.covered, restart)), 0, 0, 0
 	}
 	return changed
 }
 
-// Clone returns a copy that the log's changes leave alone.
-func (l *Log) Clone() Log {
-	c := *l
-	c.Sightings, c.Converted.Changes = slices.Clone(l.Sightings), slices.Clone(l.Converted.Changes)
+// Clone returns a copy that the set's changes leave alone.
+func (set *Set) Clone() Set {
+	c := *set
+	c.Sightings, c.Converted.Changes = slices.Clone(set.Sightings), slices.Clone(set.Converted.Changes)
 	return c
 }
 
-// ShowOpen adds to a copy the clients that are there now, which the log may have forgotten.
-func (l *Log) ShowOpen(clients []*Client, role Role, now message.Millis) {
+// ShowOpen adds to a copy the clients that are there now, which the set may have forgotten.
+func (set *Set) ShowOpen(clients []*Client, role Role, now message.Millis) {
 	index := map[uint64]int{}
-	for i := range l.Sightings {
-		if s := &l.Sightings[i]; s.Role == role {
+	for i := range set.Sightings {
+		if s := &set.Sightings[i]; s.Role == role {
 			index[s.id] = i
 		}
 	}
 	for _, c := range clients {
 		if i, known := index[c.id]; known {
-			l.Sightings[i].Open = max(l.Sightings[i].Open, 1)
+			set.Sightings[i].Open = max(set.Sightings[i].Open, 1)
 		} else {
-			index[c.id], l.Sightings = len(l.Sightings), append(l.Sightings, Sighting{Client: c, Role: role, Last: now, Open: 1})
+			index[c.id], set.Sightings = len(set.Sightings), append(set.Sightings, Sighting{Client: c, Role: role, Last: now, Open: 1})
 		}
 	}
 }
 
-// Walk encodes or decodes the log.
-func (l *Log) Walk(w *codec.Walker) {
-	codec.Int(w, &l.Since)
-	codec.Uint(w, &l.Forgotten)
-	l.Converted.Walk(w)
-	codec.List(w, &l.Sightings, func(s *Sighting) { w.Record(func() { s.walk(w) }) })
+// Walk encodes or decodes the set.
+func (set *Set) Walk(w *codec.Walker) {
+	codec.Int(w, &set.Since)
+	codec.Uint(w, &set.Forgotten)
+	set.Converted.Walk(w)
+	codec.List(w, &set.Sightings, func(s *Sighting) { w.Record(func() { s.walk(w) }) })
 }
 
 func (s *Sighting) walk(w *codec.Walker) {

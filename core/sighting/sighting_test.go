@@ -14,40 +14,40 @@ func named(protocol message.Format, name string) *Client {
 }
 
 func TestChangingNamesPushOutOnlyEachOther(t *testing.T) {
-	var l Log
+	var set Set
 	nightly, writes := named(message.AMQP091, "nightly"), 0
-	l.See(nightly, Publisher, 1, 1)
+	set.See(nightly, Publisher, 1, 1)
 	for i := range 10_000 {
 		for _, c := range []*Client{named(message.AMQP091, fmt.Sprint("web-", i)), named(message.AMQP10, strings.Repeat("g", i%100))} {
-			if _, urgent := l.See(c, Publisher, 2, message.Millis(2+i)); urgent {
+			if _, urgent := set.See(c, Publisher, 2, message.Millis(2+i)); urgent {
 				writes++
 			}
 		}
 	}
-	if len(l.Sightings) != 2*MaxUsers || writes > 2*MaxUsers || l.Find(nightly, Publisher) == nil {
-		t.Errorf("%d sightings after %d urgent writes; the nightly job's is %v", len(l.Sightings), writes, l.Find(nightly, Publisher))
+	if len(set.Sightings) != 2*MaxUsers || writes > 2*MaxUsers || set.Find(nightly, Publisher) == nil {
+		t.Errorf("%d sightings after %d urgent writes; the nightly job's is %v", len(set.Sightings), writes, set.Find(nightly, Publisher))
 	}
 }
 
 func TestACrashNeverMakesAUseLookOlder(t *testing.T) {
 	var (
-		l      Log
+		set    Set
 		stored []byte
 	)
 	keep := func(urgent bool) {
 		if urgent {
-			stored = codec.Encode(l.Walk)
+			stored = codec.Encode(set.Walk)
 		}
 	}
 	c := named(message.AMQP091, "worker")
 	see := func(role Role, now message.Millis) *Sighting {
-		s, urgent := l.See(c, role, 1, now)
+		s, urgent := set.See(c, role, 1, now)
 		keep(urgent)
 		return s
 	}
 	wantAfterCrash := func(role Role, restart, least, most message.Millis) {
 		t.Helper()
-		var loaded Log
+		var loaded Set
 		if err := codec.Decode(stored, loaded.Walk); err != nil {
 			t.Fatal(err)
 		}
@@ -79,12 +79,12 @@ func TestChangedFieldsAreBounded(t *testing.T) {
 }
 
 func TestWhatIsKnownTakesNoAllocation(t *testing.T) {
-	var l Log
+	var set Set
 	c, changes := named(message.AMQP091, "worker"), []message.Change{{Field: "header", Name: []byte("price"), Became: "a string"}}
 	if n := testing.AllocsPerRun(100, func() {
-		s, _ := l.See(c, Publisher, 1, 1)
+		s, _ := set.See(c, Publisher, 1, 1)
 		s.Route.Add("x", "key")
-		l.Converted.Count(message.AMQP10, changes)
+		set.Converted.Count(message.AMQP10, changes)
 	}); n > 0 {
 		t.Errorf("%v allocations", n)
 	}

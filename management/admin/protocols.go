@@ -252,10 +252,10 @@ func (s *surveyor) judge(p *place) {
 
 // sumUp judges the places. It takes from the default exchange what is the whole virtual host's.
 func (s *surveyor) sumUp(v *broker.VHostInfo, places []*place, logins []*sighting.Client) api.VHostProtocol {
-	whole := &place{UseInfo: broker.UseInfo{Log: sighting.Log{Since: s.now}}}
+	whole := &place{UseInfo: broker.UseInfo{Set: sighting.Set{Since: s.now}}}
 	if i := slices.IndexFunc(places, func(p *place) bool { return !p.isQueue }); i >= 0 && places[i].Since != 0 {
 		unnamed := places[i]
-		whole.Log, unnamed.Converted, unnamed.Forgotten = unnamed.Clone(), sighting.Conversions{}, 0
+		whole.Set, unnamed.Converted, unnamed.Forgotten = unnamed.Clone(), sighting.Conversions{}, 0
 		whole.Sightings = slices.DeleteFunc(whole.Sightings, func(seen sighting.Sighting) bool { return seen.Role != sighting.Login })
 		unnamed.Sightings = slices.DeleteFunc(unnamed.Sightings, func(seen sighting.Sighting) bool { return seen.Role == sighting.Login })
 	}

@@ -27,7 +27,7 @@ func (ch *channel) sendContent(e *command.Effect) {
 	c := ch.conn
 	m := c.Deliverable(message.AMQP091, e)
 	if properties, body := Delivered(m, e), m.Data[m.Split:]; m.Format == e.Message.Format {
-		c.Out = codec091.AppendContentBy(c.Lend, c.Out, ch.number, properties, body, c.frameMax)
+		c.Out = codec091.AppendContentBy(c.AppendZeroCopy, c.Out, ch.number, properties, body, c.frameMax)
 	} else { // a converted body lasts only until the next one
 		c.Out = codec091.AppendContent(c.Out, ch.number, properties, body, c.frameMax)
 	}

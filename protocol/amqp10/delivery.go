@@ -195,7 +195,7 @@ func (l *link) write(t *codec10.Transfer, head, tail []byte, lasting bool) (_, _
 
 func (c *connection) endTransfer(frame []byte, mark int, tail []byte, lasting bool) {
 	if frame = codec10.EndFrameBefore(frame, mark, len(tail)); lasting {
-		*c.out = c.conn.Lend(frame, tail)
+		*c.out = c.conn.AppendZeroCopy(frame, tail)
 	} else {
 		*c.out = append(frame, tail...)
 	}

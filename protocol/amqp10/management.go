@@ -3,7 +3,7 @@ package amqp10
 import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
-	"github.com/tandemq/tandemq/protocol/amqp10/internal/management"
+	"github.com/tandemq/tandemq/protocol/amqp10/internal/managementnode"
 )
 
 // A pair is the two links of a session that lead to the management node under
@@ -44,7 +44,7 @@ func (l *link) leavePair(p *pair) {
 type requester struct {
 	*inbound
 	pair *pair
-	node *management.Node
+	node *managementnode.Node
 }
 
 func (r *requester) open(a *codec10.Attach) (err *codec10.Error) {
@@ -52,14 +52,14 @@ func (r *requester) open(a *codec10.Attach) (err *codec10.Error) {
 		return err
 	}
 	self := r.c.conn.Config.Node
-	r.pair.requester, r.node = r, management.New(management.Config{
+	r.pair.requester, r.node = r, managementnode.New(managementnode.Config{
 		On:     r.on(refManagement),
 		Submit: func(cmd command.Command) { r.c.submit(cmd) },
 		Renew:  r.c.login.Renew,
 		VHost:  r.c.vhost, Leader: self, Replicas: []string{self},
 	})
-	r.maxSize = management.MaxRequestSize
-	r.answer.Target, r.answer.MaxMessageSize = &codec10.Target{Terminus: honoured(&a.Target.Terminus)}, management.MaxRequestSize
+	r.maxSize = managementnode.MaxRequestSize
+	r.answer.Target, r.answer.MaxMessageSize = &codec10.Target{Terminus: honoured(&a.Target.Terminus)}, managementnode.MaxRequestSize
 	r.accept()
 	return nil
 }

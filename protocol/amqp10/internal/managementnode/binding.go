@@ -1,4 +1,4 @@
-package management
+package managementnode
 
 import (
 	"crypto/sha256"

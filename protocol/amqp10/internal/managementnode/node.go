@@ -1,4 +1,4 @@
-// Package management is the node /management, through which RabbitMQ's AMQP 1.0
+// Package managementnode is the node /management, through which RabbitMQ's AMQP 1.0
 // clients declare queues, exchanges and bindings.
 //
 // A request is a message in the style of HTTP: its subject is the method, its
@@ -7,7 +7,7 @@
 // responses. Both keep the order of the requests. It does no I/O.
 //
 // This package is not an API.
-package management
+package managementnode
 
 import (
 	"strconv"
