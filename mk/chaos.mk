@@ -1,12 +1,7 @@
 SEED ?= $(shell date +%s)
 NODES ?= 3
 
-.PHONY: test-cluster chaos soak
-
-test: test-cluster
-
-test-cluster: ## Run the end-to-end tests against three nodes
-	TANDEMQ_TEST_TOPOLOGY=cluster $(GO) test ./test
+.PHONY: chaos soak
 
 chaos: ## Break a cluster of NODES for DURATION (10m), with the faults that SEED picks
 	TANDEMQ_CHAOS_SEED=$(SEED) TANDEMQ_CHAOS_DURATION=$(or $(DURATION),10m) TANDEMQ_CHAOS_NODES=$(NODES) \

@@ -1,8 +1,10 @@
 package harness
 
 import (
+	"errors"
 	"fmt"
 	"net"
+	"strings"
 	"testing"
 	"time"
 
@@ -119,4 +121,19 @@ func AwaitConsumers(t testing.TB, ch *amqp091.Channel, queue string, want int) {
 		Check(t, err)
 		return q.Consumers == want
 	})
+}
+
+// Refusal requires an AMQP 0-9-1 error with that code, whose reason holds each of the parts. It returns the reason.
+func Refusal(t testing.TB, err error, code int, parts ...string) string {
+	t.Helper()
+	refusal, ok := errors.AsType[*amqp091.Error](err)
+	if !ok || refusal.Code != code {
+		t.Fatalf("got %v, want code %d and %q", err, code, parts)
+	}
+	for _, part := range parts {
+		if !strings.Contains(refusal.Reason, part) {
+			t.Errorf("%q lacks %q", refusal.Reason, part)
+		}
+	}
+	return refusal.Reason
 }

@@ -55,6 +55,9 @@ func newNodes(flags []string) ([]*Node, error) {
 	}
 }
 
+// BrokerOf returns a broker that is one node.
+func BrokerOf(n *Node) *Broker { return newBroker([]*Node{n}) }
+
 func newBroker(nodes []*Node) *Broker {
 	return &Broker{Publisher: &nodes[0].Endpoint, Consumer: &nodes[len(nodes)-1].Endpoint, Nodes: nodes}
 }
