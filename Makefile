@@ -24,7 +24,7 @@ build: ## Build bin/tandemq
 test-binary:
 	$(GO) build -buildvcs=false -tags faults -o $(TEST_BINARY) ./cmd/tandemq
 
-test: build test-alone test-standalone test-cluster ## Run the tests of today's source that need only Go
+test: build test-alone test-standalone test-cluster ## Run the unit tests, and the end-to-end tests on one node and on three
 
 # One package at a time: several start whole clusters, and would starve each other.
 test-alone: test-binary ## Run the unit tests, and the other packages that are not in E2E
