@@ -106,7 +106,7 @@ func (w *model) settle(c *modelConsumer, tag int, outcome command.Outcome) {
 	if delete(c.held, tag); q.stream {
 		return
 	}
-	if m.holder = nil; outcome == command.Return || outcome == command.Fail {
+	if m.holder = nil; outcome == command.Nack || outcome == command.Fail {
 		m.failures++
 	}
 	switch {

@@ -93,6 +93,6 @@ func (m *Machine) restart() {
 
 func (m *Machine) shutdown() {
 	m.endIncarnation(m.Incarnation(""))
-	m.eachQueue(func(q *queueState) { q.Rest() })
+	m.eachQueue(func(q *queueState) { q.ClearMarks() })
 	m.closeWatches(0)
 }

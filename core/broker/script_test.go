@@ -402,7 +402,7 @@ func (s *scriptRunner) publish(ch *scriptChannel, l *scriptLine) {
 // settle decides the latest delivery of each body, to the line's client if it names one.
 func (s *scriptRunner) settle(l *scriptLine) {
 	c := command.Settle{Strict: true, Answer: true, Outcome: map[string]command.Outcome{
-		"ack": command.Accept, "reject": command.Reject, "release": command.Release, "return": command.Return, "fail": command.Fail,
+		"ack": command.Accept, "reject": command.Reject, "release": command.Release, "return": command.Nack, "fail": command.Fail,
 	}[l.verb]}
 	if l.flag("tx") {
 		c.Txn = 1

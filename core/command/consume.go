@@ -161,8 +161,8 @@ const (
 	Reject
 	// Release requeues it, and counts no delivery.
 	Release
-	// Return requeues it and counts a delivery, as basic.nack does.
-	Return
+	// Nack requeues it and counts a delivery, as basic.nack does.
+	Nack
 	// Fail requeues it and counts a failed delivery, as basic.reject does.
 	Fail
 )

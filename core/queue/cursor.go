@@ -15,26 +15,29 @@ const StreamOffset = "x-stream-offset"
 // A Filter says whether a consumer wants a message.
 type Filter func(m *message.Message, failures uint32) bool
 
-// A Cursor is one consumer's own way through a queue, for a consumer that
-// filters or that browses.
+// A Cursor is one consumer's own position in a queue. Only a consumer that
+// filters or browses has one.
 type Cursor struct {
 	// Filter may be nil.
 	Filter Filter
 	// Browses leaves messages in the queue.
 	Browses bool
-	// Discards has Next report what the filter does not want.
+	// Discards makes Next return the messages that fail the filter, as Unwanted.
 	Discards bool
 	// Moved is called when the state that Walk covers has changed.
 	Moved func()
 
-	next      []Position // for each priority that it has visited, in turn
-	requeued  []Position // behind next, and to be looked at again, in turn
+	// next has, for each priority that the cursor has visited, the first position that
+	// it has not looked at. revisits has the messages that were requeued after it had
+	// passed them. Both are in the order of delivery.
+	next, revisits []Position
+	// notBefore hides the messages that arrived earlier.
 	notBefore message.Millis
 }
 
 // Walk encodes or decodes where the cursor stands.
 func (c *Cursor) Walk(w *codec.Walker) {
-	for _, list := range [...]*[]Position{&c.next, &c.requeued} {
+	for _, list := range [...]*[]Position{&c.next, &c.revisits} {
 		codec.List(w, list, func(p *Position) { codec.Uint(w, p) })
 	}
 	codec.Int(w, &c.notBefore)
@@ -42,7 +45,7 @@ func (c *Cursor) Walk(w *codec.Walker) {
 
 // Clone returns a cursor that stands where c does.
 func (c *Cursor) Clone() *Cursor {
-	return &Cursor{next: slices.Clone(c.next), requeued: slices.Clone(c.requeued), notBefore: c.notBefore}
+	return &Cursor{next: slices.Clone(c.next), revisits: slices.Clone(c.revisits), notBefore: c.notBefore}
 }
 
 // Attach starts a cursor, or resumes one that was loaded.
@@ -57,7 +60,8 @@ func (q *Queue) Detach(c *Cursor) {
 	q.cursors = slices.DeleteFunc(q.cursors, func(other *Cursor) bool { return other == c })
 }
 
-func (c *Cursor) in(priority uint8) *Position {
+// nextIn returns the cursor's entry in next for a priority, and adds one if there is none.
+func (c *Cursor) nextIn(priority uint8) *Position {
 	i := sort.Search(len(c.next), func(i int) bool { return c.next[i].priority() <= priority })
 	if i == len(c.next) || c.next[i].priority() != priority {
 		c.next = slices.Insert(c.next, i, position(priority, 0))
@@ -68,18 +72,18 @@ func (c *Cursor) in(priority uint8) *Position {
 
 // Revisit has the cursor look at a position again, if it has passed it.
 func (c *Cursor) Revisit(p Position) {
-	if i, found := slices.BinarySearchFunc(c.requeued, p, inTurn); !found && p < *c.in(p.priority()) {
-		c.requeued = slices.Insert(c.requeued, i, p)
+	if i, found := slices.BinarySearchFunc(c.revisits, p, compareDeliveryOrder); !found && p < *c.nextIn(p.priority()) {
+		c.revisits = slices.Insert(c.revisits, i, p)
 		c.Moved()
 	}
 }
 
 // Pass moves a cursor past the item that Next found for it.
 func (c *Cursor) Pass(p Position) {
-	if len(c.requeued) > 0 && c.requeued[0] == p {
-		c.requeued = c.requeued[1:]
+	if len(c.revisits) > 0 && c.revisits[0] == p {
+		c.revisits = c.revisits[1:]
 	} else {
-		*c.in(p.priority()) = p + 1
+		*c.nextIn(p.priority()) = p + 1
 	}
 	c.Moved()
 }
@@ -106,7 +110,8 @@ func (q *Queue) nextAt(c *Cursor, t Taker) (Item, Search) {
 				continue
 			}
 			if q.grouped && !c.Browses {
-				if it.Group = q.groupOf(&it); !q.groups.byName[it.Group].openTo(t) {
+				it.Group = q.groupOf(&it)
+				if !q.groups.byName[it.Group].allows(t) {
 					return Item{}, None // passing it would break its group's order
 				}
 			}
@@ -118,16 +123,16 @@ func (q *Queue) nextAt(c *Cursor, t Taker) (Item, Search) {
 
 // candidate returns the next position in a lane that the cursor has not seen.
 func (q *Queue) candidate(c *Cursor, l *lane) (Position, bool) {
-	if len(c.requeued) > 0 && c.requeued[0].priority() == l.priority {
-		return c.requeued[0], true
+	if len(c.revisits) > 0 && c.revisits[0].priority() == l.priority {
+		return c.revisits[0], true
 	}
-	return l.firstFrom(c.in(l.priority).Seq())
+	return l.firstFrom(c.nextIn(l.priority).Seq())
 }
 
-// firstFrom returns the first position from there on that may be ready.
+// firstFrom returns the first position, from a sequence number on, whose message may be ready.
 func (l *lane) firstFrom(from uint64) (Position, bool) {
-	if seq := l.head; l.returned != nil {
-		l.returned.AscendGreaterOrEqual(from, func(first uint64) bool {
+	if seq := l.head; l.requeued != nil {
+		l.requeued.AscendGreaterOrEqual(from, func(first uint64) bool {
 			seq = first
 			return false
 		})

@@ -9,8 +9,10 @@ import (
 // that would expire before a message ahead of it, or that has been requeued,
 // also goes into an index by time. An index entry is only a hint to look.
 
-const indexRun = 256
+// indexBatch is how many entries of the index are read at once.
+const indexBatch = 256
 
+// ownExpiry is when a message expires by its own time to live, whatever the queue's.
 func ownExpiry(m *message.Message) message.Millis {
 	if !m.HasTTL {
 		return message.Never
@@ -25,6 +27,7 @@ func (q *Queue) expiresAt(m *message.Message) message.Millis {
 	return min(ownExpiry(m), m.Arrived.Add(q.ttl))
 }
 
+// watchExpiry puts a new message in the index, unless it expires in its order.
 func (q *Queue) watchExpiry(l *lane, it *Item) {
 	own := ownExpiry(it.stored)
 	if l.isEmpty() || own >= l.lastExpiry || q.Type == Stream {
@@ -52,8 +55,8 @@ func (q *Queue) unindex(h Held) {
 	}
 }
 
-// Expire hands drop the ready messages whose time has come, while steps last.
-// drop must Drop each, and may enqueue.
+// Expire calls drop for each ready message that has expired, while steps last.
+// drop must call Drop, and may enqueue.
 func (q *Queue) Expire(drop func(*Item)) {
 	now := q.env.Now
 	if q.expiry > now {
@@ -94,11 +97,11 @@ func (q *Queue) expireAhead(at message.Millis, p Position, drop func(*Item)) boo
 }
 
 func (q *Queue) expireIndexed(drop func(*Item)) {
-	run := store.First(q.records(), store.Expiry.Key(q.id, uint64(q.indexFrom)), store.Expiry.Key(q.id+1), indexRun)
+	run := store.First(q.records(), store.Expiry.Key(q.id, uint64(q.indexFrom)), store.Expiry.Key(q.id+1), indexBatch)
 	q.indexFrom = message.Never
 	for i, r := range run {
 		at, p := message.Millis(store.Number(r.Key, 1)), Position(store.Number(r.Key, 2))
-		if at > q.env.Now || i == indexRun-1 || !q.expireAhead(at, p, drop) {
+		if at > q.env.Now || i == indexBatch-1 || !q.expireAhead(at, p, drop) {
 			q.indexFrom = min(q.indexFrom, at)
 			return
 		}
@@ -111,7 +114,8 @@ func (q *Queue) expireIndexed(drop func(*Item)) {
 		case q.isReady(it.Position):
 			drop(&it)
 		case q.notes[it.Position] == nil:
-			q.setState(q.noteFor(it.Held), held) // so that a restart, which frees it, indexes it again
+			// The message is held. With a note, a restart that makes it ready indexes it again.
+			q.setState(q.noteFor(it.Held), held)
 		}
 	}
 }

@@ -15,7 +15,10 @@ const (
 
 // groups lets one taker at a time hold the messages of a group. A group is free
 // again when none of its messages is held. Messages without one form the group
-// "", which nobody owns.
+// "", which no taker owns.
+//
+// A search that meets a message of another taker's group sets it aside, so that later
+// searches need not read it again. It is still ready.
 type groups struct {
 	byName   map[string]*group
 	backlog  []*group // those with messages set aside
@@ -24,14 +27,16 @@ type groups struct {
 
 type group struct {
 	name string
-	// aside are positions before the frontier, in their turn. Some may be gone.
+	// aside has the positions that were set aside, in the order of delivery. Some of
+	// those messages may have been taken or removed since.
 	aside []Position
 	// out counts the messages that the owner holds, and waiting those in back-off.
 	owner        Taker
 	out, waiting int
 }
 
-func (g *group) openTo(t Taker) bool {
+// allows reports whether t may take a message of the group, which may be nil.
+func (g *group) allows(t Taker) bool {
 	return g == nil || g.waiting == 0 && (g.out == 0 || g.owner == t)
 }
 
@@ -61,7 +66,7 @@ func (gs *groups) get(name string) *group {
 	return g
 }
 
-func (gs *groups) tidy(g *group) {
+func (gs *groups) dropIfUnused(g *group) {
 	if g.out+g.waiting+len(g.aside) == 0 {
 		delete(gs.byName, g.name)
 	}
@@ -72,7 +77,7 @@ func (gs *groups) putAside(name string, p Position) {
 	if len(g.aside) == 0 {
 		gs.backlog = append(gs.backlog, g)
 	}
-	i, found := slices.BinarySearchFunc(g.aside, p, inTurn)
+	i, found := slices.BinarySearchFunc(g.aside, p, compareDeliveryOrder)
 	if !found {
 		g.aside = slices.Insert(g.aside, i, p)
 		gs.setAside++
@@ -82,7 +87,7 @@ func (gs *groups) putAside(name string, p Position) {
 func (gs *groups) clearBacklog() {
 	for _, g := range gs.backlog {
 		g.aside = nil
-		gs.tidy(g)
+		gs.dropIfUnused(g)
 	}
 	gs.backlog, gs.setAside = nil, 0
 }
@@ -100,7 +105,7 @@ func (q *Queue) groupOf(it *Item) string {
 	return message.ToText(id)
 }
 
-// Own notes who holds a message's group. Call it for each held message on loading.
+// Own records who holds a message's group. Call it for each held message on loading.
 func (q *Queue) Own(h Held, t Taker) {
 	if h.Group == "" {
 		return
@@ -123,11 +128,12 @@ func (q *Queue) disown(h Held) {
 	} else {
 		g.out--
 	}
-	q.groups.tidy(g)
+	q.groups.dropIfUnused(g)
 }
 
-// regroup puts a requeued message before the rest of its group.
-func (q *Queue) regroup(h Held) {
+// setAsideRequeued sets a requeued message aside if searches have passed it, so that
+// it is delivered before the rest of its group.
+func (q *Queue) setAsideRequeued(h Held) {
 	if l := q.laneOf(h.Position); q.grouped && h.Seq() < max(l.frontier, l.head) {
 		q.groups.putAside(h.Group, h.Position)
 	}
@@ -151,7 +157,7 @@ func (q *Queue) nextInGroups(t Taker) (Item, Search) {
 			}
 			if it := q.item(l.priority, e); q.isReady(it.Position) {
 				it.Group = q.groupOf(&it)
-				if g := gs.byName[it.Group]; g.openTo(t) {
+				if g := gs.byName[it.Group]; g.allows(t) {
 					return it, Found
 				}
 				gs.putAside(it.Group, it.Position)
@@ -166,11 +172,12 @@ func (q *Queue) nextInGroups(t Taker) (Item, Search) {
 	return Item{}, None
 }
 
-// nextSetAside returns the first in turn of the messages set aside that t may take.
+// nextSetAside returns the first message, in the order of delivery, that is set aside
+// and that t may take. On the way it forgets positions that are no longer ready.
 func (q *Queue) nextSetAside(t Taker) (best Item, found bool) {
 	gs := &q.groups
 	gs.backlog = slices.DeleteFunc(gs.backlog, func(g *group) bool {
-		for g.openTo(t) && len(g.aside) > 0 && (!found || inTurn(g.aside[0], best.Position) < 0) {
+		for g.allows(t) && len(g.aside) > 0 && (!found || compareDeliveryOrder(g.aside[0], best.Position) < 0) {
 			if it, ok := q.findReady(g.aside[0]); ok {
 				it.Group = g.name
 				best, found = it, true
@@ -180,7 +187,7 @@ func (q *Queue) nextSetAside(t Taker) (best Item, found bool) {
 			gs.setAside--
 			q.Changed(false)
 		}
-		gs.tidy(g)
+		gs.dropIfUnused(g)
 		return len(g.aside) == 0
 	})
 	return best, found

@@ -33,7 +33,7 @@ func (q *Queue) ReadyFrom(place Place) (Item, bool) {
 	return Item{}, false
 }
 
-// Counts are what Ready and Len leave out. Out is held or waiting.
+// Counts are a queue's numbers besides Ready and Len. OutBytes covers held and waiting messages.
 type Counts struct{ Waiting, ReadyBytes, OutBytes, Durable, DurableBytes uint64 }
 
 // Counts returns the queue's counts.

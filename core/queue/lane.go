@@ -10,42 +10,49 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
-// markAhead is how many deliveries one synced mark allows.
+// markAhead is how far a lane's mark is set ahead of its deliveries.
 const markAhead = 1024
 
-// A lane is the messages of one priority.
+// A lane is the messages of one priority, by sequence number.
 //
-//	floor <= nextFloor <= head <= tail
+//	     floor          nextFloor          head             tail
+//	───────┼────────────────┼────────────────┼────────────────┼───────
+//	 none  │ held: older    │ held: newer    │ ready          │ none
 //
-// From head on, a message is ready unless its note says otherwise. Before head,
-// it is held unless its note says otherwise. There is none before floor.
+// A message's note, if it has one, overrides "held" and "ready". There are gaps
+// where messages have been removed.
 type lane struct {
 	store.Lane
 	priority   uint8
 	head, tail uint64
-	returned   *btree.BTreeG[uint64] // the ready messages before head
+	requeued   *btree.BTreeG[uint64] // the ready messages before head; nil if there is none
 
-	// A restart reads from floor. To let it rise without knowing each held
-	// message, older counts those before nextFloor and newer those up to head.
+	// A restart reads from floor, so floor should follow the oldest message. The lane
+	// does not know which that is. It only counts the messages in the two ranges
+	// before head, and when older reaches 0 both ranges move up.
 	floor, nextFloor uint64
 	older, newer     uint64
 
-	// No durable message from mark on has been delivered. Those before suspect
-	// may have been, before a crash.
-	mark, suspect uint64
-	// The epoch marked stores mark, and markedBefore stored markBefore.
-	marked, markedBefore store.Epoch
-	markBefore           uint64
+	// A standalone node does not store each delivery. It stores mark, ahead of them:
+	// no durable message from mark on has been delivered. After a crash any message
+	// before the mark may have been, so Restart copies mark to redeliveredBefore.
+	mark, redeliveredBefore uint64
+	// markEpoch is the epoch that stores mark. A delivery before previousMark need
+	// only wait for the earlier epoch that stored that.
+	markEpoch, previousMarkEpoch store.Epoch
+	previousMark                 uint64
 
-	// The last of the messages that expire in their order does so at lastExpiry.
+	// lastExpiry is when the newest message that is not in the index by time expires,
+	// by its own time to live.
 	lastExpiry message.Millis
-	// A grouped queue has sorted the messages before frontier into their groups.
+	// In a queue with groups, each ready message before frontier has been set aside
+	// with its group, so a search goes on from here.
 	frontier uint64
 }
 
 func (l *lane) walk(w *codec.Walker) {
 	codec.Uint(w, &l.priority)
-	for _, n := range [...]*uint64{&l.head, &l.tail, &l.floor, &l.nextFloor, &l.older, &l.newer, &l.mark, &l.suspect, &l.frontier} {
+	for _, n := range [...]*uint64{&l.head, &l.tail, &l.floor, &l.nextFloor, &l.older, &l.newer, &l.mark, &l.redeliveredBefore, &l.frontier} {
 		codec.Uint(w, n)
 	}
 	codec.Int(w, &l.lastExpiry)
@@ -73,25 +80,26 @@ func (q *Queue) laneFor(priority uint8) *lane {
 	return q.lanes[i]
 }
 
-// markPast returns the epoch that stores a mark after seq. It renews the mark half-way,
-// so that a consumer who works through a backlog never waits for that.
-func (l *lane) markPast(seq uint64, open store.Epoch) store.Epoch {
+// advanceMark keeps the mark ahead of a delivery, and returns the epoch that the
+// delivery must wait for. It moves the mark once half of its lead is used, so that a
+// consumer who works through a backlog finds it synced already.
+func (l *lane) advanceMark(seq uint64, open store.Epoch) store.Epoch {
 	if ahead := min(seq+markAhead, l.tail); l.mark <= (seq+ahead)/2 {
-		if l.marked != open {
-			l.markBefore, l.markedBefore = l.mark, l.marked
+		if l.markEpoch != open {
+			l.previousMark, l.previousMarkEpoch = l.mark, l.markEpoch
 		}
-		l.mark, l.marked = ahead, open
+		l.mark, l.markEpoch = ahead, open
 	}
-	if seq < l.markBefore {
-		return l.markedBefore
+	if seq < l.previousMark {
+		return l.previousMarkEpoch
 	}
-	return l.marked
+	return l.markEpoch
 }
 
 func (l *lane) isEmpty() bool { return l.head == l.tail && l.older+l.newer == 0 }
 
-// pass moves the head past a message that stays in the lane.
-func (l *lane) pass(seq uint64) {
+// advanceHead moves the head past a message that stays in the lane.
+func (l *lane) advanceHead(seq uint64) {
 	l.head = seq + 1
 	l.newer++
 }
@@ -107,40 +115,43 @@ func (l *lane) remove(seq uint64, durable bool) {
 	l.raiseFloor()
 }
 
+// raiseFloor moves both ranges before the head up, if the older one is empty.
 func (l *lane) raiseFloor() {
 	if l.older > 0 {
 		return
 	}
-	l.floor, l.nextFloor, l.older, l.newer = l.nextFloor, l.head, l.newer, 0
+	l.floor, l.nextFloor = l.nextFloor, l.head
+	l.older, l.newer = l.newer, 0
 	if l.older == 0 {
 		l.floor = l.head
 	}
 }
 
-func (l *lane) addReturned(seq uint64) {
-	if l.returned == nil {
-		l.returned = btree.NewOrderedG[uint64](16)
+func (l *lane) addRequeued(seq uint64) {
+	if l.requeued == nil {
+		l.requeued = btree.NewOrderedG[uint64](16)
 	}
-	l.returned.ReplaceOrInsert(seq)
+	l.requeued.ReplaceOrInsert(seq)
 }
 
-func (l *lane) dropReturned(seq uint64) {
-	if l.returned == nil {
+func (l *lane) dropRequeued(seq uint64) {
+	if l.requeued == nil {
 		return
 	}
-	if l.returned.Delete(seq); l.returned.Len() == 0 {
-		l.returned = nil
+	l.requeued.Delete(seq)
+	if l.requeued.Len() == 0 {
+		l.requeued = nil
 	}
 }
 
-// first returns the message that is next in turn.
+// first returns the ready message that is first in the order of delivery.
 func (q *Queue) first() (Item, bool) {
 	if q.ready.count() == 0 {
 		return Item{}, false
 	}
 	for _, l := range q.lanes {
-		if l.returned != nil {
-			seq, _ := l.returned.Min()
+		if l.requeued != nil {
+			seq, _ := l.requeued.Min()
 			return q.mustFind(position(l.priority, seq)), true
 		}
 		if it, ok := q.atHead(l); ok {
@@ -164,10 +175,10 @@ func (q *Queue) atHead(l *lane) (Item, bool) {
 		if !ok {
 			break
 		}
-		if n := q.notes[position(l.priority, e.Seq)]; n == nil || n.state == returned {
+		if n := q.notes[position(l.priority, e.Seq)]; n == nil || n.state == requeued {
 			return q.item(l.priority, e), true
 		}
-		l.pass(e.Seq)
+		l.advanceHead(e.Seq)
 		q.Changed(false)
 	}
 	return Item{}, false

@@ -13,21 +13,33 @@ import (
 // maxAnnotations bounds what consumers can add to one message over its life.
 const maxAnnotations = 256
 
+// A state is a message's place in the drawing at the head of the package. The values are stored.
 type state uint8
 
 const (
 	held state = iota
-	returned
+	// requeued is ready, after having been held.
+	requeued
+	// waiting is neither held nor ready until its back-off ends.
 	waiting
 )
 
-// A note is the delivery state of a message that was requeued, or taken out of turn.
+// A note records the state of a message whose place in its lane does not give it:
+//
+//	                 before the lane's head       from the head on
+//	no note          held                         ready
+//	held             held                         held
+//	requeued         ready, in lane.requeued      ready
+//	waiting          in Queue.waiting             in Queue.waiting
+//
+// A message gets a note when it is requeued, or taken from behind the head, as by a
+// consumer with a filter. It keeps the note until it is removed. Notes are stored, one record each.
 type note struct {
 	Held
 	state       state
-	failures    uint32
-	due         message.Millis // the end of its wait
-	annotations message.Table
+	failures    uint32         // the deliveries that count towards the limit
+	due         message.Millis // the end of its back-off
+	annotations message.Table  // those that consumers have added
 }
 
 func (n *note) walk(w *codec.Walker) {
@@ -46,11 +58,13 @@ func (n *note) annotate(annotations message.Table) {
 	}
 }
 
+// A retry is a waiting message's entry in Queue.waiting.
 type retry struct {
 	due message.Millis
 	at  Position
 }
 
+// noteFor returns a message's note. If there is none it makes one, which setState then stores.
 func (q *Queue) noteFor(h Held) *note {
 	n := q.notes[h.Position]
 	if n == nil {
@@ -66,7 +80,7 @@ func (q *Queue) noteFor(h Held) *note {
 
 func (q *Queue) noteKey(n *note) []byte { return store.Note.Key(q.id, uint64(n.Position)) }
 
-// setState stores a note, and lists it where messages in that state are found.
+// setState changes a note's state, moves it to that state's list, and stores it.
 func (q *Queue) setState(n *note, s state) {
 	q.unlist(n)
 	n.state = s
@@ -77,15 +91,16 @@ func (q *Queue) setState(n *note, s state) {
 func (q *Queue) dropNote(n *note) {
 	q.unlist(n)
 	store.Forget(q.env.Store, n.durable, q.noteKey(n))
-	if delete(q.notes, n.Position); len(q.notes) == 0 {
+	delete(q.notes, n.Position)
+	if len(q.notes) == 0 {
 		q.notes = nil
 	}
 }
 
 func (q *Queue) list(n *note) {
 	switch l := q.laneOf(n.Position); {
-	case n.state == returned && n.Seq() < l.head:
-		l.addReturned(n.Seq())
+	case n.state == requeued && n.Seq() < l.head:
+		l.addRequeued(n.Seq())
 	case n.state == waiting:
 		if q.waiting == nil {
 			q.waiting = btree.NewG(16, func(a, b retry) bool {
@@ -98,10 +113,11 @@ func (q *Queue) list(n *note) {
 
 func (q *Queue) unlist(n *note) {
 	switch n.state {
-	case returned:
-		q.laneOf(n.Position).dropReturned(n.Seq())
+	case requeued:
+		q.laneOf(n.Position).dropRequeued(n.Seq())
 	case waiting:
-		if q.waiting.Delete(retry{n.due, n.Position}); q.waiting.Len() == 0 {
+		q.waiting.Delete(retry{n.due, n.Position})
+		if q.waiting.Len() == 0 {
 			q.waiting = nil
 		}
 	}

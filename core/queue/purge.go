@@ -10,7 +10,7 @@ import (
 )
 
 func (q *Queue) sortedNotes() []*note {
-	return slices.SortedFunc(maps.Values(q.notes), func(a, b *note) int { return inTurn(a.Position, b.Position) })
+	return slices.SortedFunc(maps.Values(q.notes), func(a, b *note) int { return compareDeliveryOrder(a.Position, b.Position) })
 }
 
 // Purge deletes every message that is not held, and returns their number. Its
@@ -19,7 +19,7 @@ func (q *Queue) Purge() (purged uint64) {
 	before := q.Len()
 	for _, n := range q.sortedNotes() {
 		switch n.state {
-		case returned:
+		case requeued:
 			it := q.mustFind(n.Position)
 			q.hold(&it, false)
 			q.Remove(it.Held)
@@ -27,13 +27,13 @@ func (q *Queue) Purge() (purged uint64) {
 			q.Remove(n.Held)
 		default:
 			if l := q.laneOf(n.Position); n.Seq() >= l.head {
-				q.clear(l, l.head, n.Seq())
-				l.pass(n.Seq())
+				q.deleteRange(l, l.head, n.Seq())
+				l.advanceHead(n.Seq())
 			}
 		}
 	}
 	for _, l := range q.lanes {
-		q.clear(l, l.head, l.tail)
+		q.deleteRange(l, l.head, l.tail)
 		l.head = l.tail
 		l.raiseFloor()
 	}
@@ -43,7 +43,8 @@ func (q *Queue) Purge() (purged uint64) {
 	return before - q.Len()
 }
 
-func (q *Queue) clear(l *lane, from, to uint64) {
+// deleteRange deletes a range of a lane, and starts sweeps for its references to shared bodies.
+func (q *Queue) deleteRange(l *lane, from, to uint64) {
 	if from == to {
 		return
 	}
@@ -52,7 +53,8 @@ func (q *Queue) clear(l *lane, from, to uint64) {
 		return
 	}
 	first, end := q.refKey(position(l.priority, from)), q.refKey(position(l.priority, to))
-	if q.env.startSweep(first, end, false); q.durable {
+	q.env.startSweep(first, end, false)
+	if q.durable {
 		q.env.startSweep(first, end, true)
 	}
 }
@@ -64,7 +66,7 @@ func (q *Queue) Delete() {
 	}
 	for _, l := range q.lanes {
 		if q.Len() > 0 {
-			q.clear(l, l.floor, l.tail)
+			q.deleteRange(l, l.floor, l.tail)
 		}
 		l.Release()
 	}

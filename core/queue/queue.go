@@ -1,8 +1,24 @@
 // Package queue keeps one queue's messages in order, and knows the state of each.
 //
-// A message is ready, held by exactly one taker, or waiting for a retry. The
-// messages themselves are in the store, one lane for each priority. Memory holds
-// only counters, cursors, and notes on the few messages that are out of turn.
+// A message is ready for a taker, held by exactly one, or waiting out a retry's back-off:
+//
+//	              Enqueue              Take               Remove
+//	(delayed) ─────────────► ready ───────────► held ───────────────► gone
+//	                         │ ▲ ▲               │ │
+//	                         │ │ └─── Requeue ───┘ │ Requeue, with a back-off
+//	                         │ │                   ▼
+//	                         │ └─── EndWaits ── waiting ─── Purge ──► gone
+//	                         │
+//	                         └── Drop (expired, over a limit, unwanted) or Purge ──► gone
+//
+// A delayed message is not in the queue yet: the broker keeps it in a delay.Line until
+// it is due. A message that Requeue finds over its delivery limit stays held, for the
+// broker to dead-letter and Remove. Restart makes held messages ready, except those of
+// durable links. A browser, such as a stream's consumer, reads messages and leaves them ready.
+//
+// The messages themselves are in the store, one lane for each priority. Most need
+// nothing in memory, since their place in the lane gives their state. Each of the
+// others has a note: see note.go.
 //
 // The package touches no socket, disk or clock. It is not an API.
 package queue
@@ -43,7 +59,7 @@ func (e *Env) NewID() uint64 {
 	return e.lastID
 }
 
-// SpendOn takes further steps for reading something large.
+// SpendOn takes one step for each 4 KiB that is read.
 func (e *Env) SpendOn(bytes int) { e.Steps -= bytes >> 12 }
 
 // A Position is a message's place in its queue: a priority and a sequence number.
@@ -55,8 +71,8 @@ func position(priority uint8, seq uint64) Position { return Position(uint64(prio
 
 func (p Position) priority() uint8 { return uint8(p >> seqBits) }
 
-// inTurn orders positions as they are delivered: higher priorities first.
-func inTurn(a, b Position) int {
+// compareDeliveryOrder orders positions as they are delivered: higher priorities first.
+func compareDeliveryOrder(a, b Position) int {
 	return cmp.Compare(a.Place(), b.Place())
 }
 
@@ -89,16 +105,17 @@ type Queue struct {
 	durable bool
 	lanes   []*lane // highest priority first
 
-	ready, out tally // out is held or waiting
+	ready, out tally // out counts the messages that are held or waiting
 	notes      map[Position]*note
 	waiting    *btree.BTreeG[retry]
-	cursors    []*Cursor // those that take, and so must hear of requeues
+	cursors    []*Cursor // those that do not browse, and so must be told of requeued messages
 	groups     groups
 	window     *dedup.Window
 
-	// No message expires before expiry, and none in the index before indexFrom.
+	// No message expires before expiry, and none in the index by time before indexFrom.
 	expiry, indexFrom message.Millis
-	hasShared         bool
+	// hasShared is set for good by the first message with a shared body.
+	hasShared bool
 }
 
 // New returns an empty queue.
@@ -142,7 +159,8 @@ func (h *Held) Walk(w *codec.Walker) {
 	codec.Uint(w, &h.Position)
 	w.String(&h.Group)
 	left := message.Never - h.expires // one byte for most messages
-	if codec.Int(w, &left); w.Reading() {
+	codec.Int(w, &left)
+	if w.Reading() {
 		h.expires = message.Never - left
 	}
 	codec.Uint(w, &h.size)
@@ -152,7 +170,7 @@ func (h *Held) Walk(w *codec.Walker) {
 // An Item is a ready message that has been found. It is valid until the queue changes.
 type Item struct {
 	Held
-	stored  *message.Message // as its lane has it
+	stored  *message.Message // as its lane has it, so perhaps a stand-in
 	written store.Epoch
 }
 
@@ -196,7 +214,7 @@ func (q *Queue) findReady(p Position) (Item, bool) {
 
 func (q *Queue) isReady(p Position) bool {
 	if n := q.notes[p]; n != nil {
-		return n.state == returned
+		return n.state == requeued
 	}
 	l := q.laneOf(p)
 	return l != nil && p.Seq() >= l.head
@@ -255,8 +273,9 @@ func (q *Queue) IsDuplicate(m *message.Message) bool {
 	return ok && q.window.Has(key, q.env.Now)
 }
 
-func (q *Queue) stillHas(key dedup.Key, mark uint64) bool {
-	it, ok := q.find(Position(mark))
+// stillHas reports whether the message that added a deduplication key is still in the queue.
+func (q *Queue) stillHas(key dedup.Key, at uint64) bool {
+	it, ok := q.find(Position(at))
 	if !ok {
 		return false
 	}
@@ -270,7 +289,7 @@ func (q *Queue) Enqueue(m *message.Message, body *Shared) {
 	l := q.laneFor(q.priorityOf(m))
 	e := store.Entry{Seq: l.tail, Message: m}
 	if body != nil {
-		e.Message = q.refer(body, m, position(l.priority, e.Seq))
+		e.Message = q.addRef(body, m, position(l.priority, e.Seq))
 	}
 	it := q.item(l.priority, e)
 	q.watchExpiry(l, &it)

@@ -59,7 +59,7 @@ func getNumber(r store.Records, key []byte) (n uint64) {
 
 func (q *Queue) refKey(p Position) []byte { return store.BodyRef.Key(q.id, uint64(p)) }
 
-func (q *Queue) refer(body *Shared, m *message.Message, p Position) (standIn *message.Message) {
+func (q *Queue) addRef(body *Shared, m *message.Message, p Position) (standIn *message.Message) {
 	putNumber(store.Space(q.env.Store, q.Stores(m)), q.refKey(p), body.id)
 	q.hasShared = true
 	return body.standIn
@@ -69,15 +69,19 @@ func (q *Queue) sharedBody(h Held) *message.Message {
 	records := store.Space(q.env.Store, h.durable)
 	key := store.Body.Key(getNumber(records, q.refKey(h.Position)))
 	m, w := new(message.Message), codec.Reader(mustGet(records, key))
-	if w.Envelope(m); w.Err() != nil {
+	w.Envelope(m)
+	if w.Err() != nil {
 		panic(store.Failure{Err: fmt.Errorf("record %q: %w", key, w.Err())})
 	}
 	m.Data = w.Buffer()
 	return m
 }
 
-func (q *Queue) unrefer(h Held) { dropRef(store.Space(q.env.Store, h.durable), q.refKey(h.Position)) }
+func (q *Queue) releaseBody(h Held) {
+	dropRef(store.Space(q.env.Store, h.durable), q.refKey(h.Position))
+}
 
+// dropRef deletes a reference to a shared body, and the body with its last one.
 func dropRef(r store.Records, ref []byte) {
 	id := getNumber(r, ref)
 	r.Delete(ref)

@@ -36,27 +36,30 @@ func (q *Queue) Walk(w *codec.Walker) {
 	}
 }
 
-// Restart accounts for a standalone node's new start. Transient messages are
-// gone, and so is the record of who held what: all that was held is ready again
-// unless it is kept, and whatever is before the mark counts as redelivered.
+// Restart accounts for a standalone node's new start. Transient messages are gone,
+// and so is the record of who held what. Each held message is ready again, unless it is
+// in kept, which lists those of durable links. Those before the mark count as redelivered.
 func (q *Queue) Restart(kept []Held) {
 	before := codec.Encode(q.Walk)
 	if q.out.durable.count > 0 || q.expiry != message.Never {
-		q.expiry = q.env.Now // the heads will be others
+		q.expiry = q.env.Now // the lanes get new heads, whose expiry must be checked
 	}
 	q.ready.durable.count += q.out.durable.count
 	q.ready.durable.bytes += q.out.durable.bytes
 	q.ready, q.out = tally{durable: q.ready.durable}, tally{}
 	q.groups.clearBacklog()
 	for _, l := range q.lanes {
-		l.head, l.nextFloor, l.frontier, l.older, l.newer, l.returned = l.floor, l.floor, 0, 0, 0, nil
-		l.suspect = max(l.suspect, l.mark)
+		l.head, l.nextFloor = l.floor, l.floor
+		l.older, l.newer = 0, 0
+		l.frontier = 0
+		l.requeued = nil
+		l.redeliveredBefore = max(l.redeliveredBefore, l.mark)
 		l.mark = 0
 	}
 	for _, n := range q.sortedNotes() {
 		switch n.state {
 		case held:
-			q.setState(n, returned)
+			q.setState(n, requeued)
 			q.index(n.Held)
 		case waiting:
 			q.ready.add(n.Held, -1)
@@ -73,9 +76,10 @@ func (q *Queue) Restart(kept []Held) {
 	}
 }
 
-// Rest notes that every message that has been delivered has a note or will be
-// kept, so the next Restart need suspect no other.
-func (q *Queue) Rest() {
+// ClearMarks is for a clean stop, once every held message has been requeued or is held
+// by a durable link. Notes then show exactly which messages were delivered, so the next
+// Restart need not flag all those before the marks as redelivered.
+func (q *Queue) ClearMarks() {
 	for _, l := range q.lanes {
 		if l.mark > 0 {
 			l.mark = 0
@@ -87,12 +91,13 @@ func (q *Queue) Rest() {
 // Reconfigure changes the settings that a policy can, on a live queue.
 func (q *Queue) Reconfigure(s Settings) {
 	ttl := q.ttl
-	if q.Settings = s; q.ttl == ttl {
+	q.Settings = s
+	if q.ttl == ttl {
 		return
 	}
 	q.expiry = q.env.Now
 	for _, n := range q.sortedNotes() {
-		if n.state == returned {
+		if n.state == requeued {
 			q.index(q.mustFind(n.Position).Held)
 		}
 	}

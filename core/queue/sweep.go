@@ -8,9 +8,9 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
-const sweepRun = 256
+const sweepBatch = 256
 
-// A sweep deletes a range of records that nothing reads any more, a run at a time.
+// A sweep deletes a range of records that nothing reads any more, a few in each step.
 type sweep struct {
 	id       uint64
 	from, to []byte
@@ -60,9 +60,10 @@ func (e *Env) Sweep() {
 			keys = append(keys, key)
 			e.Steps--
 			e.SpendOn(len(value))
-			return len(keys) < sweepRun && e.Steps > 0
+			return len(keys) < sweepBatch && e.Steps > 0
 		})
-		if e.Steps--; len(keys) == 0 {
+		e.Steps--
+		if len(keys) == 0 {
 			store.Forget(e.Store, s.durable, store.Sweep.Key(s.id))
 			e.sweeps = e.sweeps[1:]
 			continue

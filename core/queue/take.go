@@ -8,7 +8,7 @@ import (
 // A Taker is the id of a consumer, or of a channel that gets messages one by one.
 type Taker uint64
 
-// nobody owns the group of a message that waits for its retry.
+// nobody stands for the taker of a waiting message. No taker gets that message's group meanwhile.
 const nobody Taker = 0
 
 // maxWaiting bounds the messages in back-off, each of which has a note in memory.
@@ -19,13 +19,13 @@ const maxWaiting = 250_000
 type Search uint8
 
 const (
-	// None is there for this taker.
+	// None means that there is no message for this taker.
 	None Search = iota
-	// Found one.
+	// Found means that the item can be taken.
 	Found
-	// Expired is what the one found has; drop it and look again.
+	// Expired means that the item has expired. Drop it, and look again.
 	Expired
-	// Unwanted by a cursor that discards; drop it and look again.
+	// Unwanted means that the item fails the filter of a cursor that discards. Drop it, and look again.
 	Unwanted
 	// Unfinished means that the command has used up its steps.
 	Unfinished
@@ -41,7 +41,8 @@ func (q *Queue) Next(t Taker, c *Cursor) (it Item, s Search) {
 		it, s = q.nextInGroups(t)
 	default:
 		var ok bool
-		if it, ok = q.first(); ok {
+		it, ok = q.first()
+		if ok {
 			s = Found
 		}
 	}
@@ -72,7 +73,8 @@ func (q *Queue) Show(it *Item) Delivery {
 		return d
 	}
 	n := q.notes[it.Position]
-	if d.Redelivered = n != nil || it.Seq() < q.laneOf(it.Position).suspect; n != nil {
+	d.Redelivered = n != nil || it.Seq() < q.laneOf(it.Position).redeliveredBefore
+	if n != nil {
 		d.Failures = n.failures
 	}
 	return d
@@ -82,7 +84,7 @@ func (q *Queue) Show(it *Item) Delivery {
 func (q *Queue) Take(it *Item, t Taker) Delivery {
 	d := q.Show(it)
 	if l := q.laneOf(it.Position); it.durable {
-		d.After = max(d.After, l.markPast(it.Seq(), q.env.Store.Open()))
+		d.After = max(d.After, l.advanceMark(it.Seq(), q.env.Store.Open()))
 	}
 	q.hold(it, true)
 	q.Own(it.Held, t)
@@ -102,11 +104,12 @@ func (q *Queue) Drop(it *Item) (m *message.Message) {
 	return m
 }
 
+// hold makes a ready item held. stays is false if it is about to be removed, and so needs no new note.
 func (q *Queue) hold(it *Item, stays bool) {
 	l := q.laneOf(it.Position)
 	atHead := it.Seq() == l.head
 	if atHead {
-		l.pass(it.Seq())
+		l.advanceHead(it.Seq())
 	}
 	if q.notes[it.Position] != nil || !atHead && stays {
 		q.setState(q.noteFor(it.Held), held)
@@ -124,7 +127,7 @@ func (q *Queue) Remove(h Held) {
 		q.dropNote(n)
 	}
 	if h.shared {
-		q.unrefer(h)
+		q.releaseBody(h)
 	}
 	q.laneOf(h.Position).remove(h.Seq(), h.durable)
 	q.out.add(h, -1)
@@ -133,9 +136,9 @@ func (q *Queue) Remove(h Held) {
 
 // An Attempt is how a delivery that is requeued ended.
 type Attempt struct {
-	// Counts toward the delivery limit.
+	// Counts says that the delivery counts towards the delivery limit.
 	Counts bool
-	// Failed, rather than returned, for the choice of a back-off.
+	// Failed says that the consumer reported a failure. It chooses the back-off.
 	Failed      bool
 	Annotations message.Table
 }
@@ -156,7 +159,8 @@ func (q *Queue) Requeue(h Held, a Attempt) bool {
 		q.makeReady(n)
 		return true
 	}
-	// At the instant of its expiry it would still go to a consumer that is waiting.
+	// The wait ends early if the message expires. It ends just after that, since at the
+	// instant of its expiry a message still goes to a consumer that is waiting.
 	n.due = min(q.env.Now.Add(wait), h.expires.Add(1))
 	q.disown(h)
 	q.setState(n, waiting)
@@ -167,13 +171,14 @@ func (q *Queue) Requeue(h Held, a Attempt) bool {
 
 func (q *Queue) makeReady(n *note) {
 	q.disown(n.Held)
-	q.setState(n, returned)
+	q.setState(n, requeued)
 	q.out.add(n.Held, -1)
 	q.ready.add(n.Held, 1)
-	if n.expires != message.Never || q.ttl != message.Never { // a policy may have changed it
+	// A policy may have changed the time to live since the note was made.
+	if n.expires != message.Never || q.ttl != message.Never {
 		q.index(q.mustFind(n.Position).Held)
 	}
-	q.regroup(n.Held)
+	q.setAsideRequeued(n.Held)
 	for _, c := range q.cursors {
 		c.Revisit(n.Position)
 	}

@@ -159,7 +159,7 @@ func (ch *channel) method(m codec091.Method) *fault {
 		get := &command.Get{On: ch.on(m.ID(), false), Queue: m.Queue, NoAck: m.NoAck}
 		return ch.submitForQueue(&get.Queue, get)
 	case *codec091.BasicNack:
-		ch.settle(m.ID(), m.DeliveryTag, m.Multiple, rejectUnless(m.Requeue, command.Return))
+		ch.settle(m.ID(), m.DeliveryTag, m.Multiple, rejectUnless(m.Requeue, command.Nack))
 	case *codec091.BasicReject:
 		ch.settle(m.ID(), m.DeliveryTag, false, rejectUnless(m.Requeue, command.Fail))
 	case *codec091.BasicRecover:

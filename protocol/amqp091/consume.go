@@ -90,6 +90,6 @@ func (ch *channel) recover(id codec091.MethodID, requeue bool) *fault {
 	if !requeue {
 		return faultf(codec091.NotImplemented, "requeue=false")
 	}
-	ch.conn.Submit(&command.Settle{On: ch.on(id, false), Last: math.MaxUint64, Outcome: command.Return, Answer: id == codec091.IDBasicRecover})
+	ch.conn.Submit(&command.Settle{On: ch.on(id, false), Last: math.MaxUint64, Outcome: command.Nack, Answer: id == codec091.IDBasicRecover})
 	return nil
 }
