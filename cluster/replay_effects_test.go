@@ -63,10 +63,11 @@ func (h *effectHash) table(name string, t message.Table) {
 	}
 }
 
-func (h *effectHash) addDeadline(deadline time.Time) {
+// endEntry ties the effects so far to their entry, so that work cannot move between a command and a Tick unseen.
+func (h *effectHash) endEntry(deadline time.Time) {
+	h.line("end")
 	if !deadline.IsZero() {
-		h.line("deadline")
-		h.number("at", uint64(deadline.UnixMilli()))
+		h.number("deadline", uint64(deadline.UnixMilli()))
 	}
 }
 

@@ -20,9 +20,9 @@ import (
 var pinEffects = flag.Bool("pin-effects", false, "write the hashes of effects for the recorded logs that have none")
 
 const (
-	// reopenEvery is how many entries a replica applies before it must load its state anew.
-	reopenEvery = 11
-	advice      = "A released level must give the same results for ever: gate the change by a level, and leave the recording as it is."
+	// reopenings is about how often a replica must load its state anew in the course of one log.
+	reopenings = 30
+	advice     = "A released level must give the same results for ever: gate the change by a level, and leave the recording as it is."
 )
 
 // recordings returns the paths of the recordings in the folders that match, without their endings.
@@ -54,8 +54,9 @@ func TestRecordedLogsReplay(t *testing.T) {
 			effects, err := record.ReadSteps(path + record.EffectsSuffix)
 			must(t, err)
 
+			interval := uint64(1 + len(entries)/reopenings)
 			t.Run("straight", func(t *testing.T) { compareEffects(t, replay(t, entries, digests, 0), effects) })
-			t.Run("reopened", func(t *testing.T) { compareEffects(t, replay(t, entries, digests, reopenEvery), effects) })
+			t.Run("reopened", func(t *testing.T) { compareEffects(t, replay(t, entries, digests, interval), effects) })
 		})
 	}
 }
@@ -82,7 +83,7 @@ func replay(t *testing.T, entries []record.Entry, digests []record.Step, interva
 		if err != nil {
 			t.Fatalf("in step %q: %v", step.Name, err)
 		}
-		performed.addDeadline(r.View().Deadline)
+		performed.endEntry(r.View().Deadline)
 		if e.Index == step.Index {
 			if sum := awaitSum(t, r, step); sum != step.Sum {
 				t.Fatalf("after step %q, at entry %d, the state's digest is %s, and the release had %s.\n%s", step.Name, e.Index, sum, step.Sum, advice)

@@ -57,7 +57,7 @@ func settle091(r *rig) {
 	r.step("an unknown tag closes the channel")
 
 	ch := r.channel()
-	_, err := ch.Consume("work", "", true, true, false, false, nil)
+	_, err := ch.Consume("work", consumerTag, true, true, false, false, nil)
 	r.check(err)
 	_, _, err = ch.Get("work", false)
 	r.check(err)
@@ -67,7 +67,7 @@ func settle091(r *rig) {
 }
 
 func subscribe(ch *amqp091.Channel, queue string, args table) error {
-	_, err := ch.Consume(queue, "", false, false, false, false, args)
+	_, err := ch.Consume(queue, "subscriber-"+queue, false, false, false, false, args)
 	return err
 }
 
@@ -174,7 +174,7 @@ func directReplies(r *rig) {
 	const replyTo = "amq.rabbitmq.reply-to"
 	r.queue("requests", nil)
 	ch := r.channel()
-	replies, err := ch.Consume(replyTo, "", true, false, false, false, nil)
+	replies, err := ch.Consume(replyTo, consumerTag, true, false, false, false, nil)
 	r.check(err)
 	r.check(ch.Publish("", "requests", false, false, publishing{ReplyTo: replyTo}))
 	address := harness.Get(r.t, r.ch, "requests").ReplyTo

@@ -43,7 +43,7 @@ func byKey(r *rig) {
 	r.step("messages that name their own way")
 
 	r.exchange("topic", "topic", nil)
-	for i, pattern := range []string{"#", "*", "", "a.*", "a.#", "#.c", "*.b.*", "a.#.c.#", "a.", "é.*", "a*"} {
+	for i, pattern := range []string{"#", "*", "", "a.*", "a.#", "#.c", "*.b.*", "a.#.c.#", "a.", "é.*", "a*", "#.#.c"} {
 		r.bound("topic"+strconv.Itoa(i), "topic", pattern, nil)
 	}
 	for _, key := range []string{"", "a", "a.", "a.b", "a.b.c", "a..c.d", "c", "é.x", "É.x", "ab"} {
@@ -97,6 +97,8 @@ func byHash(r *rig) {
 		r.publish("by-key", fmt.Sprint("id", i), publishing{})
 	}
 	r.step("a hash loses a binding")
+	r.publish("by-key", "id0", publishing{Headers: table{"CC": []any{"id1", "id2", "id3"}}})
+	r.step("a hash meets further keys")
 }
 
 func atRandom(r *rig) {

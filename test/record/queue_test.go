@@ -106,6 +106,8 @@ func overflow(r *rig) {
 	}
 	r.mortalQueue("none", table{"x-max-length": 0})
 	r.put("none", nil)
+	r.queue("no-exchange", table{"x-max-length": 1})
+	r.put("no-exchange", nil)
 	r.bound("roomy", "amq.fanout", "", nil)
 	r.route("amq.fanout", "", nil)
 	r.step("only some queues take a message")
@@ -176,6 +178,10 @@ func groups(r *rig) {
 	r.step("the group moves to another consumer")
 	r.check(second.Close())
 	r.step("a consumer of several groups leaves")
+	c := r.consume("groups", 1, nil)
+	c.applied(c.take(1).Ack(false))
+	r.receive("/queues/groups", selecting("JMSXGroupID IS NOT NULL")).take(1)
+	r.step("a group is let go, and a selector meets groups")
 }
 
 func deduplication(r *rig) {

@@ -3,6 +3,7 @@
 package record
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"flag"
@@ -34,22 +35,38 @@ func TestRecord(t *testing.T) {
 		t.Fatal("set TANDEMQ_TEST_BINARY to the binary of the release whose logs are to be recorded")
 	}
 	for name, scenario := range map[string]func(*rig){
-		"consumers":     consumers,
-		"expiry":        expiry,
-		"overflow":      overflow,
-		"retries":       retries,
-		"declarations":  declarations,
-		"streams":       streams,
-		"routing":       routing,
-		"delays":        delays,
-		"deduplication": deduplication,
-		"policies":      policies,
+		"consumers":         consumers,
+		"expiry":            expiry,
+		"overflow":          overflow,
+		"retries":           retries,
+		"declarations":      declarations,
+		"streams":           streams,
+		"routing":           routing,
+		"delays":            delays,
+		"deduplication":     deduplication,
+		"policies":          policies,
+		"links":             links,
+		"transactions":      transactions,
+		"selectors":         selectors,
+		"values":            values,
+		"unicode-selectors": unicodeSelectors,
+		"unicode-patterns":  unicodePatterns,
+		"unicode-clients":   unicodeClients,
+		"access":            access,
+		"operations":        operations,
+		"backlogs":          backlogs,
+		"fan-out":           fanOut,
+		"large":             largeMessages,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			record(t, name, harness.StartCluster(t, 1), scenario)
 		})
 	}
+	t.Run("nodes", func(t *testing.T) {
+		t.Parallel()
+		record(t, "nodes", harness.StartCluster(t, 3), nodes)
+	})
 }
 
 // record runs a scenario, and saves the log of the cluster's first node.
@@ -103,6 +120,10 @@ func readJournal(t *testing.T, node *harness.Node, last uint64) []Entry {
 		var e journal.Entry
 		if err := log.Get(index, &e); err != nil {
 			t.Fatalf("entry %d of the Raft log: %v", index, err)
+		}
+		// The 0-9-1 library puts the program's path into the consumer tags that it makes up.
+		if bytes.Contains(e.Data, []byte(os.Args[0])) || bytes.Contains(e.Data, []byte(node.Dir)) {
+			t.Fatalf("entry %d holds a path of this machine: %q", index, e.Data)
 		}
 		entries = append(entries, Entry{Index: e.Index, Term: e.Term, Type: e.Type, At: e.At.UnixMilli(), Data: e.Data})
 	}
