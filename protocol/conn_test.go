@@ -141,7 +141,7 @@ func TestEffectsArePerformedInOrderBeforeAnEviction(t *testing.T) {
 func TestAClientThatVanishesLeavesTheBroker(t *testing.T) {
 	f := newFixture(t, func(*Conn) {})
 	_ = f.socket.Close()
-	for _, want := range []string{"*broker.OpenConnection", "*broker.CloseConnection", "disconnect"} {
+	for _, want := range []string{"*command.OpenConnection", "*command.CloseConnection", "disconnect"} {
 		if got := <-f.events; got != want {
 			t.Fatalf("got %s, want %s", got, want)
 		}
