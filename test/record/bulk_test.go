@@ -50,7 +50,7 @@ func backlogs(r *rig) {
 
 	fill("scanned", table{"x-message-groups": true}, publishing{Headers: table{"x-group-id": "busy"}})
 	r.put("scanned", table{"rare": true})
-	l := r.receive("/queues/scanned", filtered(jms("rare")))
+	l := r.receive("/queues/scanned", selecting("rare"))
 	l.take(2)
 	r.step("a selector scans a backlog")
 	l.close()

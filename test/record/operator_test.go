@@ -9,6 +9,7 @@ import (
 func operations(r *rig) {
 	imports(r)
 	moves(r)
+	inserts(r)
 	parameters(r)
 }
 
@@ -67,6 +68,18 @@ func moves(r *rig) {
 	r.apiRefused("POST queues/%2F/work/move", `{"destination": "work"}`)
 	r.apiRefused("POST queues/%2F/work/move", `{"destination": "wide", "selector": "n ="}`)
 	r.step("moves are refused")
+}
+
+// inserts are how a migration puts messages in a queue.
+func inserts(r *rig) {
+	r.queue("migrated", table{"x-message-deduplication": true})
+	ch := r.node.ConfirmChannel(r.t)
+	_, err := ch.QueueDeclarePassive("migrated", false, false, false, false, table{"x-tandemq-insert": true})
+	r.check(err)
+	for _, exchange := range []string{"amq.fanout", "gone", ""} {
+		harness.Publish(r.t, ch, exchange, "wide", publishing{MessageId: "same"})
+	}
+	r.step("messages are inserted without routing")
 }
 
 func parameters(r *rig) {
