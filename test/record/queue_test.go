@@ -80,6 +80,11 @@ func deadLetterRoutes(r *rig) {
 	r.send("/exchanges/morgue", &amqp10.Message{Annotations: again.Annotations})
 	c.applied(c.take(2).Nack(true, false))
 	r.step("republished dead letters go on counting")
+
+	r.queue("waypoint", table{"x-message-ttl": 0, "x-dead-letter-exchange": "amq.direct", "x-dead-letter-routing-key": "doom"})
+	r.put("waypoint", nil)
+	c.applied(c.take(2).Nack(true, false))
+	r.step("the first death differs from the last")
 }
 
 func overflow(r *rig) {
