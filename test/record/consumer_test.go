@@ -37,7 +37,7 @@ func settle091(r *rig) {
 	r.step("basic.reject requeues")
 	c.applied(c.Reject(5, false))
 	r.step("basic.reject dead-letters")
-	r.check(c.Recover(true))
+	r.check(c.Recover(true)) //nolint:staticcheck // old clients still send it
 	r.step("basic.recover")
 	r.check(c.Flow(false))
 	c.applied(c.Ack(0, true))
