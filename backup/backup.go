@@ -1,12 +1,14 @@
 // Package backup makes a copy of a running broker, and a data directory from one.
 //
 // A backup is a gzip stream, for its checksum, of a tar archive of the store's
-// files. It holds what a restart of a standalone node would keep.
+// files. Its header has the level, and so has the store.
+// It holds what a restart of a standalone node would keep.
 //
 // This package is not an API.
 package backup
 
 import (
+	"bytes"
 	"cmp"
 	"compress/gzip"
 	"errors"
@@ -16,58 +18,92 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
 )
 
-// label is the gzip comment that marks a backup. The store has the format version.
-const label = "TandemQ backup"
+// marker is the gzip comment that marks a backup.
+const marker = "TandemQ backup"
+
+// levelField starts the gzip subfield whose one byte is the level: its id, and its length.
+// The first release's backups have none.
+const levelField = "TQ\x01\x00"
 
 // A Source is a log that can export its state, with all that has been confirmed.
-type Source interface{ Export(w io.Writer) error }
+type Source interface {
+	Export(w io.Writer) error
+	Level() level.Level
+}
 
 // Write writes a backup. If it fails, what it has written does not pass Check.
 func Write(w io.Writer, from Source) error {
 	out, _ := gzip.NewWriterLevel(w, gzip.NoCompression) // the store's files are compressed
-	out.Comment = label
+	out.Comment = marker
+	out.Extra = append([]byte(levelField), byte(from.Level()))
 	if err := from.Export(out); err != nil {
 		return err
 	}
 	return out.Close()
 }
 
-// read lends use the archive, and then checks that all of it was whole.
-func read(r io.Reader, use func(archive io.Reader) error) error {
+// open reads a backup's header, and returns the archive that follows it.
+func open(r io.Reader) (io.Reader, level.Level, error) {
 	in, err := gzip.NewReader(r)
-	if err != nil || in.Comment != label {
-		return errors.New("this is not a TandemQ backup")
+	if err != nil || in.Comment != marker {
+		return nil, 0, errors.New("this is not a TandemQ backup")
 	}
-	err = use(in)
-	if _, damage := io.Copy(io.Discard, in); damage != nil {
-		return fmt.Errorf("the backup is damaged or cut short: %w", damage)
+	if field, ok := bytes.CutPrefix(in.Extra, []byte(levelField)); ok && len(field) > 0 {
+		return in, level.Level(field[0]), nil
 	}
-	return err
+	return in, level.First, nil
 }
 
-// Check reads a backup to its end, and reports whether it is whole.
-func Check(r io.Reader) error { return read(r, func(io.Reader) error { return nil }) }
+// finish reads the rest of an archive, and checks that all of it was whole.
+func finish(archive io.Reader) error {
+	if _, err := io.Copy(io.Discard, archive); err != nil {
+		return fmt.Errorf("the backup is damaged or cut short: %w", err)
+	}
+	return nil
+}
 
-// Restore makes groupDir, which must not exist, a standalone node's. That node
-// may then found a cluster. If Restore fails, groupDir is not made.
-func Restore(r io.Reader, disk vfs.FS, groupDir string) (err error) {
+// Check reads a backup to its end, reports whether it is whole, and returns its level.
+func Check(r io.Reader) (level.Level, error) {
+	archive, at, err := open(r)
+	if err != nil {
+		return 0, err
+	}
+	return at, finish(archive)
+}
+
+// Restore makes groupDir, which must not exist, a standalone node's, and returns its
+// level. That node may then found a cluster. If Restore fails, groupDir is not made.
+func Restore(r io.Reader, disk vfs.FS, groupDir string) (at level.Level, err error) {
+	dataDir := disk.PathDir(groupDir)
 	if _, err := disk.Stat(groupDir); !errors.Is(err, fs.ErrNotExist) {
-		return cmp.Or(err, fmt.Errorf("%s already holds a broker's data: restore into an empty data directory", disk.PathDir(groupDir)))
+		return 0, cmp.Or(err, fmt.Errorf("%s already holds a broker's data: restore into an empty data directory", dataDir))
+	}
+	archive, at, err := open(r)
+	if err != nil {
+		return 0, err
+	}
+	if err := level.Check(int(at)); err != nil {
+		return 0, fmt.Errorf("cannot restore the backup: %w", err)
+	}
+	if err := storage.MakePrivateDir(disk, dataDir); err != nil {
+		return 0, err
 	}
 	staging := groupDir + ".restoring"
 	defer func() { err = errors.Join(err, disk.RemoveAll(staging)) }()
 	state := disk.PathJoin(staging, "state")
-	if err := read(r, func(archive io.Reader) error { return storage.Import(disk, state, archive) }); err != nil {
-		return err
+	imported := storage.Import(disk, state, archive)
+	if err := cmp.Or(finish(archive), imported); err != nil {
+		return 0, err
 	}
 	if err := leaveCluster(storage.Options{Dir: state, FS: disk}); err != nil {
-		return err
+		return 0, err
 	}
-	return storage.Replace(disk, groupDir, staging)
+	return at, storage.Replace(disk, groupDir, staging)
 }
 
 // leaveCluster deletes what a replica kept about its log.

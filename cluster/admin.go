@@ -6,76 +6,19 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/hashicorp/raft"
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/core/level"
 )
 
 const (
 	orderTimeout = 10 * time.Second
 	pollDelay    = 20 * time.Millisecond
 )
-
-// Status is one node's view of its cluster.
-type Status struct {
-	Cluster string `json:"cluster"`
-	Node    string `json:"node"`
-	// Role is leader, follower, candidate, or joining while the node has no vote.
-	Role   string `json:"role"`
-	Leader string `json:"leader"`
-	Term   uint64 `json:"term"`
-	Ready  bool   `json:"ready"`
-	// Problem says why the node is not ready.
-	Problem      string `json:"problem"`
-	CommitIndex  uint64 `json:"commit_index"`
-	AppliedIndex uint64 `json:"applied_index"`
-	LogBytes     int64  `json:"log_bytes"`
-	// SnapshotsInstalled counts from the node's start. A new member's first state is one.
-	SnapshotsInstalled int            `json:"snapshots_installed"`
-	Members            []MemberStatus `json:"members"`
-	Digest             Digest         `json:"digest,omitzero"`
-}
-
-// MemberStatus describes one member.
-type MemberStatus struct {
-	Node    string `json:"node"`
-	Address string `json:"address"`
-	Voter   bool   `json:"voter"`
-	// Serving says that the member holds a lease to serve clients.
-	Serving bool `json:"serving"`
-}
-
-// A Digest is a hash of the whole replicated state at one index.
-type Digest = replica.Digest
-
-// Status needs no majority, and waits for nothing.
-func (n *Node) Status() Status {
-	view := n.dir.replica.View()
-	leader, _ := n.leader()
-	s := Status{
-		Cluster: n.dir.record.Load().Cluster, Node: n.config.Node, Role: "joining", Leader: leader.Node, Ready: true,
-		AppliedIndex: view.Applied, LogBytes: n.dir.log.Size(), SnapshotsInstalled: view.Installs,
-		Members: []MemberStatus{}, Digest: n.dir.replica.Digest(),
-	}
-	if err := n.Ready(); err != nil {
-		s.Ready, s.Problem = false, err.Error()
-	}
-	if r := n.raft.Load(); r != nil {
-		if s.Term, s.CommitIndex = r.CurrentTerm(), max(r.CommitIndex(), view.Applied); n.votes() {
-			s.Role = strings.ToLower(r.State().String())
-		}
-	}
-	for _, m := range n.members() {
-		s.Members = slices.DeleteFunc(s.Members, func(replaced MemberStatus) bool { return replaced.Node == m.Node })
-		s.Members = append(s.Members, MemberStatus{m.Node, m.Address, m.voter, view.Session(m.Node).Up})
-	}
-	slices.SortFunc(s.Members, func(a, b MemberStatus) int { return strings.Compare(a.Node, b.Node) })
-	return s
-}
 
 // Digest makes every replica hash its state at one index, and returns this one's result.
 func (n *Node) Digest(ctx context.Context) (Digest, error) {
@@ -126,7 +69,10 @@ func (n *Node) TransferLeader(ctx context.Context, node string) error {
 }
 
 // An order is an operator's wish, which only the leader can carry out.
-type order struct{ Verb, Node, Address string }
+type order struct {
+	Verb, Node, Address string
+	Level               level.Level `json:",omitempty"`
+}
 
 type outcome struct {
 	Node, Error string
@@ -196,6 +142,8 @@ func (n *Node) carryOut(o order) outcome {
 		err = n.remove(o.Node)
 	case "transfer":
 		o.Node, err = n.transfer(o.Node)
+	case "upgrade":
+		err = n.activate(o.Level)
 	default:
 		err = fmt.Errorf("the leader knows no order %q", o.Verb)
 	}

@@ -50,7 +50,9 @@ type Config struct {
 	// Resolver looks up the peers' names. It may be nil.
 	Resolver *net.Resolver
 	Inspect  message.Inspector
-	Logger   zerolog.Logger
+	// Release is the version of this binary.
+	Release string
+	Logger  zerolog.Logger
 }
 
 func checkMember(node, address string) error {

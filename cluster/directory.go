@@ -24,29 +24,38 @@ import (
 	"github.com/tandemq/tandemq/cluster/internal/raftlog"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
 	"github.com/tandemq/tandemq/commandlog/standalone"
-	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
 	"github.com/tandemq/tandemq/storage/journal"
 )
 
 const (
-	recordKey      = "TandemQ"
+	recordKey = "TandemQ"
+	// boltBucket is where raft-boltdb keeps what it is given to Set.
+	boltBucket     = "conf"
 	raftTermKey    = "CurrentTerm"
 	maxSegmentSize = 16 << 20
 	wipeAdvice     = "stop the node and empty its data directory, and it rejoins by itself"
 )
 
+var errInUse = errors.New("it is in use by another broker")
+
 // A record is what a node knows of itself. It changes as a whole.
 type record struct {
-	Format int
-	Node   string
-	Dir    string
+	// Level follows the state's, so that an older binary stops before it opens anything else.
+	Level int `json:"Format"`
+	Node  string
+	Dir   string
 	// Cluster is empty until the node is a member.
 	Cluster  string
 	Snapshot raft.SnapshotMeta
 	// Floor is the index of the latest snapshot that did not come from this log.
 	Floor uint64
+	// Disagreements have been seen with other members, and not yet disproved.
+	Disagreements []disagreement `json:",omitempty"`
+	// Diverged says why the node has stopped for good, if it has.
+	Diverged string `json:",omitempty"`
 }
 
 // A directory is all that a node keeps on disk.
@@ -66,38 +75,44 @@ func newID() string { return strings.ToLower(rand.Text()[:16]) }
 
 func boltPath(dir string) string { return filepath.Join(dir, "raft", "raft.db") }
 
-func openBolt(dir string) (*raftboltdb.BoltStore, record, error) {
-	var r record
+func openBolt(dir string) (*raftboltdb.BoltStore, error) {
 	bolt, err := raftboltdb.New(raftboltdb.Options{Path: boltPath(dir), BoltOptions: &bbolt.Options{Timeout: time.Millisecond}})
 	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, r, errors.New("it is in use by another broker")
+		return nil, errInUse
+	}
+	return bolt, err
+}
+
+// readRecord returns a new record if there is none. It writes nothing, and refuses a newer level.
+func readRecord(dir string) (r record, err error) {
+	fresh := record{Level: int(level.First), Dir: newID()}
+	if info, err := os.Stat(boltPath(dir)); err != nil || info.Size() == 0 {
+		return fresh, nil //nolint:nilerr // opening it for writing reports a directory that cannot be used
+	}
+	db, err := bbolt.Open(boltPath(dir), 0, &bbolt.Options{Timeout: time.Millisecond, ReadOnly: true})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return r, errInUse
 	} else if err != nil {
-		return nil, r, err
+		return r, err
 	}
-	stored, err := bolt.Get([]byte(recordKey))
-	if errors.Is(err, raftboltdb.ErrKeyNotFound) {
-		return bolt, record{Format: codec.FormatVersion, Dir: newID()}, nil
-	}
-	if err = cmp.Or(err, json.Unmarshal(stored, &r)); err == nil && r.Format != codec.FormatVersion {
-		err = fmt.Errorf("it has format version %d, and this TandemQ reads version %d: use a newer TandemQ", r.Format, codec.FormatVersion)
-	}
-	if err != nil {
-		return nil, r, errors.Join(err, bolt.Close())
-	}
-	return bolt, r, nil
+	defer db.Close()
+	err = db.View(func(tx *bbolt.Tx) error {
+		r = fresh
+		if bucket := tx.Bucket([]byte(boltBucket)); bucket != nil && bucket.Get([]byte(recordKey)) != nil {
+			r = record{}
+			return json.Unmarshal(bucket.Get([]byte(recordKey)), &r)
+		}
+		return nil
+	})
+	return r, cmp.Or(err, level.Check(r.Level))
 }
 
 // CheckStandalone fails if the group's directory belongs to a cluster, whose
 // other members would not learn of what a standalone node did to it.
 func CheckStandalone(dir string) error {
-	if _, err := os.Stat(boltPath(dir)); err != nil {
-		return nil //nolint:nilerr // opening the store reports a directory that cannot be used
-	}
-	bolt, r, err := openBolt(dir)
-	if err == nil {
-		if err = bolt.Close(); r.Cluster != "" {
-			err = fmt.Errorf("it belongs to node %q of a cluster: start it with its node-id and the cluster flags", r.Node)
-		}
+	r, err := readRecord(dir)
+	if err == nil && r.Cluster != "" {
+		err = fmt.Errorf("it belongs to node %q of a cluster: start it with its node-id and the cluster flags", r.Node)
 	}
 	return inDirectory(dir, err)
 }
@@ -112,7 +127,7 @@ func inDirectory(dir string, err error) error {
 // openDirectory fills in the storage of hooks, and opens the replica with it.
 func openDirectory(c Config, hooks replica.Config) (*directory, error) {
 	d := &directory{fail: hooks.Fail}
-	hooks.Inspect = c.Inspect
+	hooks.Inspect, hooks.AtLevel = c.Inspect, d.recordLevel
 	hooks.Storage = storage.Options{Dir: filepath.Join(c.Dir, "state"), FS: cmp.Or(c.FS, vfs.Default), Logger: c.Logger}
 	if err := d.open(c, hooks); err != nil {
 		return nil, inDirectory(c.Dir, errors.Join(err, d.close()))
@@ -122,11 +137,17 @@ func openDirectory(c Config, hooks replica.Config) (*directory, error) {
 
 func (d *directory) open(c Config, state replica.Config) (err error) {
 	disk, logDir := state.Storage.FS, filepath.Join(c.Dir, "raft", "log")
+	r, err := readRecord(c.Dir)
+	if err != nil {
+		return err
+	}
+	if err := storage.CheckLevel(state.Storage); err != nil {
+		return err
+	}
 	if err := storage.MakeDir(disk, filepath.Dir(logDir)); err != nil {
 		return err
 	}
-	var r record
-	if d.bolt, r, err = openBolt(c.Dir); err != nil {
+	if d.bolt, err = openBolt(c.Dir); err != nil {
 		return err
 	}
 	d.record.Store(&r)
@@ -179,11 +200,7 @@ func settleStandalone(state replica.Config) (found bool, err error) {
 	if _, replicated := st.Durable().Get(store.Replica.Key()); replicated {
 		return false, errors.New("it has a cluster's state, but has lost its Raft files: " + wipeAdvice)
 	}
-	log, err := standalone.Start(st, state.Inspect)
-	if err != nil {
-		return false, err
-	}
-	return true, log.Close()
+	return true, standalone.Settle(st, state.Inspect)
 }
 
 func (d *directory) close() (err error) {
@@ -214,6 +231,13 @@ func (d *directory) update(change func(*record)) error {
 	return err
 }
 
+func (d *directory) recordLevel(at level.Level) error {
+	if d.record.Load().Level == int(at) {
+		return nil
+	}
+	return d.update(func(r *record) { r.Level = int(at) })
+}
+
 // found makes the directory the first of a new cluster, unless it has left the
 // given one. Its state becomes a snapshot with no log before it, so that every
 // member is sent that state.
@@ -221,7 +245,8 @@ func (d *directory) found(previous string, index, term uint64, members []raft.Se
 	err := d.update(func(r *record) {
 		if r.Cluster == previous {
 			r.Cluster, r.Floor = newID(), index
-			r.Snapshot = label(index, term, raft.Configuration{Servers: members}, index)
+			r.Disagreements, r.Diverged = nil, ""
+			r.Snapshot = snapshotMetadata(index, term, raft.Configuration{Servers: members}, index)
 		}
 	})
 	if err != nil {

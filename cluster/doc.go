@@ -13,7 +13,7 @@
 // The group's directory holds:
 //
 //	state/         the machine in Pebble, which is also the snapshot
-//	raft/raft.db   who the node is, its term and vote, and the snapshot's label
+//	raft/raft.db   who the node is, its term and vote, and the snapshot's metadata
 //	raft/log/      Raft's entries
 //
 // This package is not an API.

@@ -12,10 +12,11 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
+	"github.com/tandemq/tandemq/core/level"
 )
 
 const (
-	// seedIndex labels a new cluster's snapshot. Above 1, a log cannot be sent in its place.
+	// seedIndex is the index of a new cluster's snapshot. Above 1, a log cannot be sent in its place.
 	seedIndex  = 2
 	probeDelay = 100 * time.Millisecond
 )
@@ -24,8 +25,11 @@ const (
 func (n *Node) form() (founded bool, err error) {
 	var reported string
 	for n.dir.record.Load().Cluster == "" {
-		members, obstacle := n.survey()
+		members, shared, obstacle := n.survey()
 		if obstacle == nil {
+			if err := n.dir.replica.Raise(shared); err != nil {
+				return false, err
+			}
 			if err := n.dir.found("", seedIndex, 0, members); err != nil {
 				return false, err
 			}
@@ -44,9 +48,10 @@ func (n *Node) form() (founded bool, err error) {
 	return false, nil
 }
 
-// survey returns the members of the cluster that this node must found, or why it
-// must not. Every peer has to be new: one that is away may hold a cluster's data.
-func (n *Node) survey() ([]raft.Server, error) {
+// survey returns the members of the cluster that this node must found and the highest
+// level that they all support, or why it must not. Every peer has to be new:
+// one that is away may hold a cluster's data.
+func (n *Node) survey() ([]raft.Server, level.Level, error) {
 	self := n.identity()
 	nodes, failures := make([]peer.Identity, len(self.Peers)), make([]error, len(self.Peers))
 	var probes sync.WaitGroup
@@ -57,29 +62,30 @@ func (n *Node) survey() ([]raft.Server, error) {
 	}
 	probes.Wait()
 	if refusal, ok := errors.AsType[peer.Refusal](errors.Join(failures...)); ok {
-		return nil, refusal
+		return nil, 0, refusal
 	}
 	if i := slices.IndexFunc(nodes, func(other peer.Identity) bool { return other.Cluster != "" }); i >= 0 {
-		return nil, fmt.Errorf("node %q has one, whose leader calls this node if it is a member, or after \"tandemq cluster join\"", nodes[i].Node)
+		return nil, 0, fmt.Errorf("node %q has one, whose leader calls this node if it is a member, or after \"tandemq cluster join\"", nodes[i].Node)
 	}
 	if err := cmp.Or(failures...); err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	founder := nodes[0]
+	founder, shared := nodes[0], level.Highest
 	var members []raft.Server
 	for _, other := range nodes {
 		switch {
 		case !slices.Equal(other.Peers, self.Peers):
-			return nil, fmt.Errorf("cluster-peers names %s on node %q, and %s here", strings.Join(other.Peers, ","), other.Node, strings.Join(self.Peers, ","))
+			return nil, 0, fmt.Errorf("cluster-peers names %s on node %q, and %s here", strings.Join(other.Peers, ","), other.Node, strings.Join(self.Peers, ","))
 		case other.Standalone && founder.Standalone && other.Node != founder.Node:
-			return nil, fmt.Errorf("nodes %q and %q both have standalone data, and only one can be kept", founder.Node, other.Node)
+			return nil, 0, fmt.Errorf("nodes %q and %q both have standalone data, and only one can be kept", founder.Node, other.Node)
 		case other.Standalone:
 			founder = other
 		}
+		shared = min(shared, other.Highest)
 		members = append(members, raft.Server{Suffrage: raft.Voter, ID: other.ID(), Address: other.RaftAddress()})
 	}
 	if founder.Node != self.Node {
-		return nil, fmt.Errorf("node %q is to found it", founder.Node)
+		return nil, 0, fmt.Errorf("node %q is to found it", founder.Node)
 	}
-	return members, nil
+	return members, shared, nil
 }

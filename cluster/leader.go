@@ -51,7 +51,8 @@ func (n *Node) logTicks() {
 	}
 }
 
-type lease struct {
+// leaseWatch is where a lease was last seen, and for how many ticks it has been there.
+type leaseWatch struct {
 	next  uint64
 	quiet int
 }
@@ -60,19 +61,19 @@ type lease struct {
 // applied for a lease. A leader whose state lags does no harm: an End counts
 // only if the incarnation is still where the leader saw it.
 func (n *Node) watchLeases() {
-	var leases map[command.Incarnation]lease
+	var leases map[command.Incarnation]leaseWatch
 	for n.nextTick() {
 		if !n.leading() {
 			leases = nil
 			continue
 		}
 		before, members := leases, n.members()
-		leases = map[command.Incarnation]lease{}
-		for _, s := range n.dir.replica.View().Sessions {
+		leases = map[command.Incarnation]leaseWatch{}
+		for _, s := range n.dir.replica.View().Leases {
 			if !s.Up {
 				continue
 			}
-			l := lease{next: s.Next}
+			l := leaseWatch{next: s.Next}
 			if old, ok := before[s.Incarnation]; ok && old.next == s.Next {
 				l.quiet = old.quiet + 1
 			}

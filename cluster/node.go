@@ -22,8 +22,8 @@ import (
 	"github.com/tandemq/tandemq/cluster/internal/replica"
 	"github.com/tandemq/tandemq/cluster/internal/transport"
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 )
 
 const (
@@ -51,7 +51,7 @@ type Node struct {
 	workers sync.WaitGroup
 	close   func() error
 
-	changed  transport.Signal // for the proposer: the leader or its own session
+	changed  transport.Signal // for the proposer: the leader or its own lease
 	due      transport.Signal // for the ticker: the leader or the deadline
 	requests chan request
 	moved    chan peer.Member
@@ -102,6 +102,9 @@ func Start(config Config) (_ *Node, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if reason := n.dir.record.Load().Diverged; reason != "" {
+		return nil, errors.Join(inDirectory(config.Dir, divergence(reason)), n.dir.close())
+	}
 	listener, err := net.Listen("tcp", config.Listen)
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot open the cluster port (cluster-listen): %w", err), n.dir.close())
@@ -122,15 +125,16 @@ func (n *Node) self() peer.Member {
 }
 
 func (n *Node) identity() peer.Identity {
-	cluster := n.dir.record.Load().Cluster
+	r := n.dir.record.Load()
 	return peer.Identity{
-		Member: n.self(), Format: codec.FormatVersion, Cluster: cluster,
-		Standalone: n.dir.standalone && cluster == "", Peers: slices.Sorted(maps.Keys(n.config.Peers)),
+		Member: n.self(), Level: level.Level(r.Level), Highest: level.Highest, Release: n.config.Release,
+		Compares: true, Disagrees: r.disagreesWith(), Cluster: r.Cluster,
+		Standalone: n.dir.standalone && r.Cluster == "", Peers: slices.Sorted(maps.Keys(n.config.Peers)),
 	}
 }
 
 func (n *Node) viewChanged(before, now *replica.View) {
-	if before.Session(n.config.Node) != now.Session(n.config.Node) || before.Installs != now.Installs {
+	if before.Lease(n.config.Node) != now.Lease(n.config.Node) || before.Installs != now.Installs {
 		n.changed.Raise()
 	}
 	if !now.Deadline.IsZero() && !now.Deadline.Equal(before.Deadline) && n.leading() {
@@ -155,6 +159,8 @@ func (n *Node) run() {
 	n.workers.Go(n.watchLeases)
 	n.workers.Go(n.watchFitness)
 	n.workers.Go(n.tendMembers)
+	n.workers.Go(n.compareOutcomes)
+	n.workers.Go(n.reportLevels)
 	n.propose()
 }
 
@@ -177,7 +183,7 @@ func (n *Node) startRaft() error {
 		NoSnapshotRestoreOnStart: true,
 		NoLegacyTelemetry:        true,
 		Logger:                   logger,
-	}, fsm{n}, n.dir.log, n.dir, labels{n.dir}, n.transport)
+	}, fsm{n}, n.dir.log, n.dir, snapshotStore{n.dir}, n.transport)
 	if err != nil {
 		return err
 	}
@@ -217,6 +223,8 @@ func (n *Node) handle(c *peer.Conn) {
 			}
 		case peer.Admin:
 			err = n.answerOrder(c, payload)
+		case peer.Outcomes:
+			err = n.answerOutcomes(c, payload)
 		case peer.PreVote:
 			n.recognise(c.Peer.Member)
 			fallthrough

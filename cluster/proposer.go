@@ -49,7 +49,7 @@ type proposal struct {
 type proposer struct {
 	*Node
 	nonce uint64
-	// incarnation is 0 between sessions. A Begin has then been sent to follow predecessor, if asked.
+	// incarnation is 0 between leases. A Begin has then been sent to follow predecessor, if asked.
 	incarnation, predecessor command.Incarnation
 	asked                    bool
 	installs                 int
@@ -66,7 +66,7 @@ type proposer struct {
 
 func (n *Node) propose() {
 	p := &proposer{Node: n}
-	p.endSession(n.obstacle())
+	p.endLease(n.obstacle())
 	defer p.setRoute(nil)
 	ticker := time.NewTimer(tick)
 	defer ticker.Stop()
@@ -99,10 +99,10 @@ func (n *Node) propose() {
 	}
 }
 
-// follow brings the session up to date with what has been applied.
+// follow brings the lease up to date with what has been applied.
 func (p *proposer) follow() {
 	view := p.dir.replica.View()
-	s := view.Session(p.config.Node)
+	s := view.Lease(p.config.Node)
 	if p.incarnation == 0 {
 		if s.Up && s.Nonce == p.nonce {
 			p.incarnation, p.applied, p.installs, p.quiet = s.Incarnation, s.Next, view.Installs, 0
@@ -115,9 +115,9 @@ func (p *proposer) follow() {
 	}
 	switch {
 	case view.Installs != p.installs:
-		p.endSession(errSkipped)
+		p.endLease(errSkipped)
 	case s.Incarnation != p.incarnation || !s.Up:
-		p.endSession(errFenced)
+		p.endLease(errFenced)
 	case s.Next > p.applied:
 		n := int(s.Next - p.applied)
 		p.settle(n, nil)
@@ -137,8 +137,8 @@ func (p *proposer) settle(n int, err error) {
 	p.Release(cost)
 }
 
-// endSession closes the node's clients, and drops what they have submitted.
-func (p *proposer) endSession(reason error) {
+// endLease closes the node's clients, and drops what they have submitted.
+func (p *proposer) endLease(reason error) {
 	if p.leaving.Load() {
 		reason = errStopped
 	} else if p.incarnation != 0 {
@@ -152,7 +152,7 @@ func (p *proposer) endSession(reason error) {
 	var nonce [8]byte
 	_, _ = rand.Read(nonce[:])
 	p.nonce, p.incarnation, p.asked, p.sent, p.quiet = binary.BigEndian.Uint64(nonce[:]), 0, false, 0, 0
-	p.predecessor = p.dir.replica.View().Session(p.config.Node).Incarnation
+	p.predecessor = p.dir.replica.View().Lease(p.config.Node).Incarnation
 }
 
 func (p *proposer) tick() {
@@ -161,13 +161,13 @@ func (p *proposer) tick() {
 	case p.incarnation == 0:
 		p.Refuse(p.obstacle())
 	case !p.votes():
-		p.endSession(errRemoved)
+		p.endLease(errRemoved)
 	case len(p.unapplied) == 0:
 		return
 	case p.quiet >= leaseTicks && p.transport.Stalled() > silence:
-		p.endSession(p.obstacle())
+		p.endLease(p.obstacle())
 	case p.quiet >= leaseTicks:
-		p.endSession(errNoMajority)
+		p.endLease(errNoMajority)
 	}
 	if p.quiet%(2*resendTicks) == resendTicks {
 		p.setRoute(nil)
@@ -175,7 +175,7 @@ func (p *proposer) tick() {
 	}
 }
 
-// obstacle says why the node has no session.
+// obstacle says why the node has no lease.
 func (n *Node) obstacle() error {
 	self, member := n.member(n.self().ID())
 	_, led := n.leader()
@@ -217,7 +217,7 @@ func (p *proposer) gather() {
 	batches, total := p.Take()
 	w, cost := codec.Writer(p.scratch[:0]), 0
 	for i := range batches {
-		// Others come from connections that were closed with an earlier session.
+		// Others come from connections that were closed with an earlier lease.
 		if b := &batches[i]; p.incarnation != 0 && (b.Conn == 0 || b.Conn.Incarnation() == p.incarnation) {
 			b.Walk(&w)
 			cost += b.Cost()

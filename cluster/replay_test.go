@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/protocol/bridge"
 	"github.com/tandemq/tandemq/storage"
 	"github.com/tandemq/tandemq/test/record"
@@ -70,6 +71,7 @@ func replay(t *testing.T, entries []record.Entry, digests []record.Step, interva
 		Inspect: bridge.Inspect,
 		Perform: performed.add,
 		Skipped: func() {},
+		AtLevel: func(level.Level) error { return nil },
 		Changed: func(_, _ *replica.View) {},
 		Fail:    func(err error) { t.Errorf("the replica has failed: %v", err) },
 	}

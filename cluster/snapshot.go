@@ -22,42 +22,42 @@ const (
 	catchUpAllowance = 2 << 30
 )
 
-func label(index, term uint64, members raft.Configuration, membersIndex uint64) raft.SnapshotMeta {
+func snapshotMetadata(index, term uint64, members raft.Configuration, membersIndex uint64) raft.SnapshotMeta {
 	return raft.SnapshotMeta{
 		Version: raft.SnapshotVersionMax, ID: strconv.FormatUint(index, 10),
 		Index: index, Term: term, Configuration: members, ConfigurationIndex: membersIndex,
 	}
 }
 
-// labels is a raft.SnapshotStore of one snapshot without content. It stands for
-// the replica's state, which is durable up to the label's index or beyond.
-type labels struct{ *directory }
+// snapshotStore is a raft.SnapshotStore of one snapshot without content. It stands for
+// the replica's state, which is durable up to the metadata's index or beyond.
+type snapshotStore struct{ *directory }
 
-func (l labels) List() ([]*raft.SnapshotMeta, error) {
+func (l snapshotStore) List() ([]*raft.SnapshotMeta, error) {
 	if meta := l.record.Load().Snapshot; meta.Index > 0 {
 		return []*raft.SnapshotMeta{&meta}, nil
 	}
 	return nil, nil
 }
 
-func (l labels) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
+func (l snapshotStore) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 	return new(l.record.Load().Snapshot), io.NopCloser(strings.NewReader("")), nil
 }
 
-func (l labels) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
-	return &labelSink{io.Discard, l.directory, label(index, term, members, membersIndex)}, nil
+func (l snapshotStore) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
+	return &metadataSink{io.Discard, l.directory, snapshotMetadata(index, term, members, membersIndex)}, nil
 }
 
-type labelSink struct {
+type metadataSink struct {
 	io.Writer
 	directory *directory
 	meta      raft.SnapshotMeta
 }
 
-func (s *labelSink) ID() string  { return s.meta.ID }
-func (*labelSink) Cancel() error { return nil }
+func (s *metadataSink) ID() string  { return s.meta.ID }
+func (*metadataSink) Cancel() error { return nil }
 
-func (s *labelSink) Close() error {
+func (s *metadataSink) Close() error {
 	d := s.directory
 	foreign, overtaken := !d.log.Holds(s.meta.Index, s.meta.Term), false
 	err := d.update(func(r *record) {
@@ -104,7 +104,7 @@ func (f fsm) Snapshot() (raft.FSMSnapshot, error) { return f, context.Cause(f.ct
 func (f fsm) Persist(raft.SnapshotSink) error     { return f.dir.replica.Flush() }
 func (fsm) Release()                              {}
 
-// Restore has nothing to do: the transport installs the state before it shows Raft the label.
+// Restore has nothing to do: the transport installs the state before it shows Raft the metadata.
 func (fsm) Restore(io.ReadCloser) error { return nil }
 
 // backlogged bounds the entries in Raft's queue for the replica, which it counts in batches.

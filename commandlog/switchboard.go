@@ -88,6 +88,15 @@ func (s *Switchboard) SwapUnwoken(next []Flusher) (previous []Flusher) {
 	return previous
 }
 
+// Fail answers a connection at once, on channel 0, for a batch that will not be logged.
+func (s *Switchboard) Fail(id command.ConnID, err *command.Error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if l := s.lines[id]; l != nil {
+		l.receiver.Receive([]command.Effect{{Conn: id, Kind: command.Failed, Reply: &command.Reply{Err: err}}})
+	}
+}
+
 // Dispatch adds effects, and releases all that need no epoch after durable.
 // It drops those of other nodes' connections, and reports whether any are held.
 func (s *Switchboard) Dispatch(effects []command.Effect, durable store.Epoch) (holding bool) {

@@ -32,5 +32,6 @@ func (s *Server) routeCluster() {
 	route("POST cluster/join", withExactBody(func(r *request, body struct{ Node, Address string }) (any, error) {
 		return after(node.Join(r.ctx, body.Node, body.Address))
 	}))
+	route("POST cluster/upgrade", withExactBody(func(r *request, _ struct{}) (any, error) { return after(node.Upgrade(r.ctx)) }))
 	route("POST cluster/digest", func(r *request) (any, error) { return node.Digest(r.ctx) })
 }

@@ -27,7 +27,7 @@ for _ in $(seq 300); do
 	for pid in "${pids[@]}"; do
 		kill -0 "$pid" 2>/dev/null || break 2
 	done
-	if [ "$("${status[@]}" 2>/dev/null | grep -c 'yes$')" = 3 ]; then
+	if [ "$("${status[@]}" 2>/dev/null | grep -Ec 'yes +yes ')" = 3 ]; then
 		printf '\n%s\n\nKill a node to see the others go on. Ctrl-C stops them all.\n' "$("${status[@]}")"
 		wait
 		exit

@@ -136,7 +136,7 @@ func (s *Server) announce(dataDir string) {
 	if c.InMemory {
 		dataDir = ""
 	}
-	event := c.Logger.Info().Str("version", Version())
+	event := c.Logger.Info().Str("version", Version()).Uint8("store_level", uint8(s.log.Level()))
 	for _, field := range [][2]string{{"amqp", s.addr}, {"amqps", s.tlsAddr}, {"http", s.httpAddr}, {"https", s.httpsAddr}, {"data_dir", dataDir}} {
 		if field[1] != "" {
 			event.Str(field[0], field[1])
@@ -167,7 +167,7 @@ func (s *Server) openLog(groupDir string, fs vfs.FS) error {
 	if c := s.config.Cluster; c != nil {
 		node, err := cluster.Start(cluster.Config{
 			Dir: groupDir, FS: fs, Node: c.NodeID, Listen: c.Listen, Peers: maps.Clone(c.Peers), Secret: c.Secret, LogSize: c.LogSize,
-			Inspect: bridge.Inspect, Logger: s.config.Logger,
+			Inspect: bridge.Inspect, Release: Version(), Logger: s.config.Logger,
 		})
 		if err == nil {
 			s.log, s.node, s.closers = node, node, append(s.closers, node.Close)

@@ -83,15 +83,20 @@ func lockDir(disk vfs.FS, dir string) (*pebble.Lock, error) {
 }
 
 // MakeDir creates a directory and its parents, and syncs each new name.
-func MakeDir(disk vfs.FS, dir string) error {
+func MakeDir(disk vfs.FS, dir string) error { return makeDir(disk, dir, 0o750) }
+
+// MakePrivateDir is MakeDir for what only its owner may enter.
+func MakePrivateDir(disk vfs.FS, dir string) error { return makeDir(disk, dir, 0o700) }
+
+func makeDir(disk vfs.FS, dir string, mode fs.FileMode) error {
 	parent := disk.PathDir(dir)
 	if _, err := disk.Stat(dir); err == nil || parent == dir {
 		return nil
 	}
-	if err := MakeDir(disk, parent); err != nil {
+	if err := makeDir(disk, parent, mode); err != nil {
 		return err
 	}
-	if err := disk.MkdirAll(dir, 0o750); err != nil {
+	if err := disk.MkdirAll(dir, mode); err != nil {
 		return err
 	}
 	return syncDir(disk, parent)

@@ -16,7 +16,7 @@
 //
 // The keys in Pebble:
 //
-//	0x00 "format"                          the format version, in decimal
+//	0x00 "format"                          the level, in decimal
 //	'd' 'r' key                            a durable record
 //	'd' 'm' queue(8) priority(1) seq(8)    a durable message; big-endian numbers
 //	'j'                                    the last entry of the journal that Pebble has
@@ -32,14 +32,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"strconv"
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/rs/zerolog"
 
-	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -48,7 +46,6 @@ const (
 	transientSpace = 't'
 	recordKind     = 'r'
 	messageKind    = 'm'
-	formatKey      = "\x00format"
 
 	defaultCacheBytes = 16 << 20
 )
@@ -77,6 +74,7 @@ type Store struct {
 	disk       vfs.FS
 	dir        string
 	replicated bool
+	level      atomic.Uint32
 
 	durable, transient *records
 	cache              cache
@@ -124,13 +122,16 @@ func Open(o Options) (_ *Store, err error) {
 
 func (s *Store) start(o Options) (err error) {
 	defer Recover(&err)
+	if err = checkLevel(o, s.lock); err != nil {
+		return err
+	}
 	if err = o.FS.RemoveAll(o.Dir + pinSuffix); err != nil {
 		return err
 	}
 	if s.db, err = pebble.Open(o.Dir, pebbleOptions(o, s.lock, s.failStop)); err != nil {
 		return err
 	}
-	if err = s.checkFormat(); err != nil || o.Replicated {
+	if err = s.loadLevel(); err != nil || o.Replicated {
 		return err
 	}
 	if err = s.openJournal(); err != nil {
@@ -143,25 +144,6 @@ func (s *Store) start(o Options) (err error) {
 		return nil
 	}
 	return s.db.DeleteRange(from, to, pebble.NoSync)
-}
-
-func (s *Store) checkFormat() error {
-	stored, ok := s.get([]byte(formatKey))
-	if ok {
-		if version, err := strconv.Atoi(string(stored)); err != nil || version != codec.FormatVersion {
-			return fmt.Errorf("it has format version %q, and this TandemQ reads version %d: use a newer TandemQ",
-				stored, codec.FormatVersion)
-		}
-		return nil
-	}
-	foreign := false
-	if s.iterate(nil, nil, func(it *pebble.Iterator) { foreign = it.First() }); foreign {
-		return errors.New("it holds a database that is not TandemQ's")
-	}
-	if err := s.db.Set([]byte(formatKey), strconv.AppendInt(nil, codec.FormatVersion, 10), pebble.NoSync); err != nil {
-		return err
-	}
-	return s.db.Flush()
 }
 
 // Close releases the directory. It keeps only what has been committed.

@@ -304,7 +304,7 @@ func TestOpenRefuses(t *testing.T) {
 			t.Cleanup(func() { _ = s.Close() })
 			return nil
 		},
-		`format version "999"`: func(s *Store) error {
+		"it is at level 999, and this TandemQ supports levels up to 2": func(s *Store) error {
 			check(t, s.db.Set([]byte(formatKey), []byte("999"), pebble.NoSync))
 			return s.Close()
 		},

@@ -15,6 +15,7 @@ import (
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
@@ -68,8 +69,23 @@ type Log struct {
 	restUntil  time.Time      // no tick comes sooner
 }
 
-// Start loads the state in st and serves it. The log owns st until Close.
+// Start loads the state in st, raises it to the highest level, and serves it.
+// The log owns st until Close.
 func Start(st *storage.Store, inspect message.Inspector) (*Log, error) {
+	return startAt(st, inspect, level.Highest)
+}
+
+// Settle restarts the state in st once, at its own level, and stops it cleanly.
+// What was transient or in flight is then accounted for.
+func Settle(st *storage.Store, inspect message.Inspector) error {
+	l, err := startAt(st, inspect, st.Level())
+	if err != nil {
+		return err
+	}
+	return l.Close()
+}
+
+func startAt(st *storage.Store, inspect message.Inspector, at level.Level) (*Log, error) {
 	stopping := make(chan struct{})
 	l := &Log{
 		Switchboard: commandlog.NewSwitchboard(),
@@ -83,7 +99,7 @@ func Start(st *storage.Store, inspect message.Inspector) (*Log, error) {
 		broken:      make(chan struct{}),
 		alarm:       commandlog.NewAlarm(),
 	}
-	if err := l.load(inspect); err != nil {
+	if err := l.load(inspect, at); err != nil {
 		return nil, fmt.Errorf("cannot load the stored state: %w", err)
 	}
 	l.Serve(l.machine.Incarnation(""))
@@ -100,12 +116,20 @@ func Start(st *storage.Store, inspect message.Inspector) (*Log, error) {
 	return l, nil
 }
 
-func (l *Log) load(inspect message.Inspector) (err error) {
+func (l *Log) load(inspect message.Inspector, at level.Level) (err error) {
 	defer storage.Recover(&err)
 	l.machine = broker.Load(l.store, inspect)
+	// A store that does not load keeps its level, so that the earlier release can be put back.
+	if err := l.store.Raise(at); err != nil {
+		return err
+	}
+	l.machine.Raised()
 	l.apply(commandlog.Now(), command.Batch{Commands: []command.Command{&command.Restart{}, &command.NodeUp{}}})
 	return l.sync()
 }
+
+// Level is what the log runs at.
+func (l *Log) Level() level.Level { return l.store.Level() }
 
 // Done is closed once the log has stopped, by Close or by a failure of the disk.
 func (l *Log) Done() <-chan struct{} { return l.done }

@@ -8,6 +8,7 @@ import (
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/exchange"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -17,9 +18,11 @@ type destination struct {
 	queue    *queueState // or else
 	exchange *exchangeState
 	durable  bool
-	inbound  []*binding // in no particular order
-	visit    uint64     // the last routing that reached it
-	seen     *watch     // nil until a client uses it
+	// declaredAt is the level at which its arguments are read.
+	declaredAt level.Level
+	inbound    []*binding // in no particular order
+	visit      uint64     // the last routing that reached it
+	seen       *watch     // nil until a client uses it
 }
 
 func (d *destination) feedsOthersThan(ch *channel) bool {

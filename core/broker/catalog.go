@@ -57,7 +57,7 @@ func (m *Machine) revoke(r catalog.Revocation) {
 }
 
 func (m *Machine) setLimit(c *command.SetLimit) (command.Reply, *command.Error) {
-	return command.Reply{}, m.catalog.SetLimit(c)
+	return command.Reply{}, m.catalog.SetLimit(c, m.rules)
 }
 
 func (m *Machine) setParameter(c *command.SetParameter) (command.Reply, *command.Error) {

@@ -11,6 +11,7 @@ import (
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/exchange"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/core/store"
@@ -45,35 +46,52 @@ type exchangeState struct {
 func (x *exchangeState) String() string { return x.vhost.describe("exchange", x.declared.Name) }
 
 // newExchange checks a declaration, and returns an exchange that is not in use yet.
-func newExchange(v *vhost, d command.DeclareExchange) (*exchangeState, *command.Error) {
+func newExchange(v *vhost, d command.DeclareExchange, at level.Level) (*exchangeState, *command.Error) {
+	x := blankExchange(v, d)
+	x.declaredAt = at
+	return x, x.readArguments()
+}
+
+// blankExchange has the parts that the declaration's type calls for, and no settings.
+func blankExchange(v *vhost, d command.DeclareExchange) *exchangeState {
 	d.On = command.On{}
 	x := &exchangeState{vhost: v, declared: d}
 	x.exchange, x.durable = x, d.Durable
-	r := argument.Reader{Args: d.Args}
+	switch d.Type {
+	case delayedType:
+		x.delayed = new(delay.Line)
+	case dedup.Name:
+		x.window = new(dedup.Window)
+	}
+	return x
+}
+
+func (x *exchangeState) readArguments() *command.Error {
+	d := &x.declared
+	r := argument.Reader{Args: x.declaredAt.Readable(d.Args)}
 	r.Name(policy.AlternateExchange)
 	x.applyPolicy()
 	routesAs := d.Type
 	switch d.Type {
 	case delayedType:
-		x.delayed = new(delay.Line)
 		types := exchange.Types()
 		if routesAs = types[r.Choice(delayedTypeArgument, types...)]; !r.Has(delayedTypeArgument) {
 			r.Refuse(delayedTypeArgument, "it must name the exchange type to route as: one of "+strings.Join(types, ", "))
 		}
 	case dedup.Name:
-		x.window, routesAs = &dedup.Window{Limits: dedup.ReadLimits(&r)}, exchange.Fanout
+		x.window.Limits, routesAs = dedup.ReadLimits(&r), exchange.Fanout
 		r.Choice("x-cache-persistence", "memory", "disk")
 	}
-	router, err := exchange.New[*destination](routesAs, d.Args)
+	router, err := exchange.New[*destination](routesAs, r.Args)
 	if r.Err != nil {
-		return nil, invalidArgument(r.Err, x.String())
+		return invalidArgument(r.Err, x.String())
 	}
 	if err != nil {
-		return nil, command.Refuse(command.PreconditionFailed, "%v", err)
+		return command.Refuse(command.PreconditionFailed, "%v", err)
 	}
 	x.router, x.picksOne, x.isTopic = router, routesAs == exchange.LocalRandom, routesAs == exchange.Topic
 	x.known = append(r.Known, exchange.Arguments(routesAs)...)
-	return x, nil
+	return nil
 }
 
 func (m *Machine) insertExchange(x *exchangeState, id uint64) {
@@ -100,6 +118,7 @@ func (x *exchangeState) walkState(w *codec.Walker) {
 	if x.delayed != nil {
 		x.delayed.Walk(w)
 	}
+	walkDeclaredLevel(w, &x.declaredAt)
 }
 
 func (x *exchangeState) save(s store.Store) {
@@ -169,7 +188,11 @@ func (conn *connection) mayDeclareExchange(c *command.DeclareExchange) *command.
 }
 
 func (m *Machine) ensureExchange(v *vhost, current *exchangeState, c *command.DeclareExchange) *command.Error {
-	x, err := newExchange(v, *c)
+	at := m.level
+	if current != nil {
+		at = current.declaredAt
+	}
+	x, err := newExchange(v, *c, at)
 	if err != nil {
 		return err
 	}
@@ -184,7 +207,7 @@ func (m *Machine) ensureExchange(v *vhost, current *exchangeState, c *command.De
 	same.field("durable", c.Durable, was.Durable)
 	same.field("internal", c.Internal, was.Internal)
 	same.field("auto_delete", c.AutoDelete, was.AutoDelete)
-	same.args(current.known, c.Args, was.Args)
+	same.args(current.known, at.Readable(c.Args), at.Readable(was.Args))
 	return same.err
 }
 

@@ -2,6 +2,7 @@ package broker
 
 import (
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -66,7 +67,7 @@ func onlyAdds(s command.ImportStep) bool {
 // rehearsal returns a machine that stores nothing, and that has all of m that
 // could make it refuse one of the steps.
 func (m *Machine) rehearsal(steps []command.ImportStep) *Machine {
-	r := newMachine(nowhere{}, m.env.Inspect)
+	r := newMachine(nowhere{m.level}, m.env.Inspect)
 	r.catalog.CopyFor(steps, m.catalog)
 	for name, entry := range r.catalog.VHosts("") {
 		r.insertVHost(entry).otherQueues = len(m.vhosts[name].queues)
@@ -78,12 +79,12 @@ func (m *Machine) rehearsal(steps []command.ImportStep) *Machine {
 		}
 		for _, name := range namesIn(step) {
 			if x := from.exchanges[name]; x != nil && to.exchanges[name] == nil {
-				twin, _ := newExchange(to, x.declared)
+				twin, _ := newExchange(to, x.declared, x.declaredAt)
 				r.addExchange(twin)
 			}
 			if q := from.queues[name]; q != nil && to.queues[name] == nil {
 				twin := &queueState{vhost: to, declared: q.declared, ownerConn: q.ownerConn, ownerChannel: q.ownerChannel}
-				twin.id = r.env.NewID()
+				twin.id, twin.declaredAt = r.env.NewID(), q.declaredAt
 				r.insertQueue(twin, q.Type)
 				to.otherQueues--
 			}
@@ -105,7 +106,9 @@ func namesIn(s command.ImportStep) []string {
 }
 
 // nowhere is a store that forgets everything. No message ever reaches it.
-type nowhere struct{}
+type nowhere struct{ level level.Level }
+
+func (n nowhere) Level() level.Level { return n.level }
 
 func (nowhere) Durable() store.Records                     { return nowhere{} }
 func (nowhere) Transient() store.Records                   { return nowhere{} }

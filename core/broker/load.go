@@ -83,10 +83,11 @@ func (l *loader) loadExchange(id uint64, w *codec.Walker) {
 		declared command.DeclareExchange
 	)
 	walkDeclaration(w, &vhost, &declared)
-	x, err := newExchange(l.vhost(vhost), declared)
-	l.require(err == nil, err)
+	x := blankExchange(l.vhost(vhost), declared)
 	l.insertExchange(x, id)
 	x.walkState(w)
+	err := x.readArguments()
+	l.require(err == nil, err)
 	l.schedule(&x.timer, x)
 	l.destinations[id] = &x.destination
 }
@@ -96,7 +97,7 @@ func (l *loader) loadQueue(id uint64, w *codec.Walker) {
 	var vhost string
 	q.walkDeclaration(w, &vhost)
 	q.id, q.vhost = id, l.vhost(vhost)
-	r := argument.Reader{Args: q.declared.Args}
+	r := argument.Reader{Args: q.arguments()}
 	l.insertQueue(q, queue.ReadSettings(&r).Type)
 	l.require(r.Err == nil, r.Err)
 	l.destinations[id] = &q.destination

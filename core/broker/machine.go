@@ -11,6 +11,7 @@ import (
 	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/store"
@@ -35,6 +36,10 @@ type Machine struct {
 	timers     *btree.BTreeG[*timer]
 	unsaved    []stored
 	replicated bool
+	level      level.Level
+	rules      level.Rules
+	// enqueued is a hash of what has been enqueued since the last Outcome.
+	enqueued hash
 
 	// These last for one command.
 	effects []command.Effect
@@ -51,6 +56,8 @@ func newMachine(s store.Store, inspect message.Inspector) *Machine {
 		allRights:  allRights(),
 		timers:     newTimers(),
 		replicated: s.Replicated(),
+		level:      s.Level(),
+		rules:      s.Level().Rules(),
 	}
 	m.catalog = catalog.New(s, m.env.NewID)
 	return m

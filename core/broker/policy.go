@@ -31,7 +31,7 @@ func (m *Machine) setPolicy(c *command.SetPolicy) (command.Reply, *command.Error
 // choosePolicies returns the settings that result.
 func (q *queueState) choosePolicies(kind queue.Type) queue.Settings {
 	q.policies = q.vhost.Policies.ForQueue(q.declared.Name, kind)
-	return q.policies.QueueSettings(q.declared.Args)
+	return q.policies.QueueSettings(q.arguments())
 }
 
 func (x *exchangeState) applyPolicy() {

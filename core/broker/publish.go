@@ -127,6 +127,7 @@ func (m *Machine) store(msg *message.Message, due message.Millis) (durable bool)
 			q.Enqueue(msg, inTransient)
 		}
 		q.traffic.Published++
+		m.enqueued = m.enqueued.add(q.id<<32 ^ q.Len())
 		m.wake(q)
 	}
 	for _, x := range r.delays {

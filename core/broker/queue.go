@@ -49,6 +49,7 @@ func (q *queueState) walkDeclaration(w *codec.Walker, vhost *string) {
 	walkDeclaration(w, vhost, &q.declared)
 	codec.Uint(w, &q.ownerConn)
 	codec.Uint(w, &q.ownerChannel)
+	walkDeclaredLevel(w, &q.declaredAt)
 }
 
 func (q *queueState) walkState(w *codec.Walker) {
@@ -170,7 +171,11 @@ func (m *Machine) ensureQueue(ch *channel, c *command.DeclareQueue) (*queueState
 		return nil, err
 	}
 	c = withDefaultType(c, v, current)
-	r := argument.Reader{Args: c.Args}
+	at := m.level
+	if current != nil {
+		at = current.declaredAt
+	}
+	r := argument.Reader{Args: at.Readable(c.Args)}
 	settings := queue.ReadSettings(&r)
 	if r.Err != nil {
 		return nil, invalidArgument(r.Err, v.describe("queue", c.Name))
@@ -214,7 +219,7 @@ func compareQueue(c *command.DeclareQueue, current *queueState, kind queue.Type,
 	same.field("durable", c.Durable && !c.Exclusive, was.Durable && !was.Exclusive)
 	same.field("auto_delete", c.AutoDelete, was.AutoDelete)
 	same.field(queue.TypeArgument, kind, current.Type)
-	same.args(slices.DeleteFunc(known, func(name string) bool { return name == queue.TypeArgument }), c.Args, was.Args)
+	same.args(slices.DeleteFunc(known, func(name string) bool { return name == queue.TypeArgument }), current.declaredAt.Readable(c.Args), current.arguments())
 	return same.err
 }
 
@@ -234,6 +239,7 @@ func ruledOutProperty(c *command.DeclareQueue, kind queue.Type) (property string
 func (m *Machine) createQueue(ch *channel, c *command.DeclareQueue, kind queue.Type) *queueState {
 	q := &queueState{vhost: ch.conn.vhost, declared: *c}
 	q.id, q.declared.On = m.env.NewID(), command.On{}
+	q.declaredAt = m.level
 	if c.Exclusive {
 		q.ownerConn = ch.conn.id
 		ch.conn.owned[q.id] = q

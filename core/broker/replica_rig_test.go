@@ -12,6 +12,7 @@ import (
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
@@ -79,6 +80,13 @@ func (r *rig) open() {
 	r.store, err = storage.Open(r.options)
 	r.check(err)
 	r.Machine = broker.Load(r.store, inspectPlain)
+}
+
+// raise takes the rig to the highest level, as a cluster's upgrade does.
+func (r *rig) raise() {
+	r.checkpoint()
+	r.check(r.store.Raise(level.Highest))
+	r.Raised()
 }
 
 func (r *rig) apply(now message.Millis, b command.Batch) []command.Effect {

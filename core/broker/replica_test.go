@@ -227,8 +227,13 @@ func (r *wildRun) apply(conn command.ConnID, commands ...command.Command) {
 	b := command.Batch{Conn: conn, Commands: commands}
 	want := r.rigs[0].apply(r.now, b)
 	wantDeadline, _ := r.rigs[0].Deadline()
+	wantOutcome := r.rigs[0].Outcome(want)
 	for _, other := range r.rigs[1:] {
-		sameLists(r, fmt.Sprintf("the effects of %T", commands[0]), describeEffects(other.apply(r.now, b)), describeEffects(want))
+		got := other.apply(r.now, b)
+		sameLists(r, fmt.Sprintf("the effects of %T", commands[0]), describeEffects(got), describeEffects(want))
+		if other.Outcome(got) != wantOutcome {
+			r.Fatalf("after %T the outcomes differ", commands[0])
+		}
 		if deadline, _ := other.Deadline(); deadline != wantDeadline {
 			r.Fatalf("after %T the deadlines are %d and %d", commands[0], deadline, wantDeadline)
 		}
@@ -293,8 +298,12 @@ func TestReplicasAgreeOnAnyCommands(t *testing.T) {
 		steady, restless := newRig(t, true, 1<<30), newRig(t, true, 1)
 		r := &wildRun{T: t, wild: wild{dice: newDice(seed)}, rigs: []*rig{steady, restless}, now: 1000}
 		r.apply(0, &command.NodeUp{})
-		for range 1200 {
+		upgradeAt := r.IntN(600)
+		for i := range 1200 {
 			switch r.step(); {
+			case i == upgradeAt:
+				steady.raise()
+				restless.raise()
 			case r.oneIn(150):
 				restless.reload()
 			case r.oneIn(20):
@@ -311,6 +320,7 @@ func TestReplicasAgreeOnAnyCommands(t *testing.T) {
 func TestStandaloneSurvivesAnyCommandsAndRestarts(t *testing.T) {
 	eachSeed(t, func(t *testing.T, seed uint64) {
 		node := newRig(t, false, 50_000)
+		node.raise()
 		r := &wildRun{T: t, wild: wild{dice: newDice(seed)}, rigs: []*rig{node}, now: 1000}
 		r.apply(0, &command.NodeUp{})
 		for range 1200 {

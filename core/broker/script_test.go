@@ -32,6 +32,7 @@ import (
 	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/storage"
 )
@@ -46,17 +47,19 @@ func TestScripts(t *testing.T) {
 	}
 	for _, path := range paths {
 		for _, mode := range []string{"standalone", "replica"} {
-			t.Run(filepath.Base(path)+"/"+mode, func(t *testing.T) {
-				t.Parallel()
-				scriptRun(t, path, mode)
-			})
+			for at := level.First; at <= level.Highest; at++ {
+				t.Run(fmt.Sprintf("%s/%s/level-%d", filepath.Base(path), mode, at), func(t *testing.T) {
+					t.Parallel()
+					scriptRun(t, path, mode, at)
+				})
+			}
 		}
 	}
 }
 
-func scriptRun(t *testing.T, path, mode string) {
+func scriptRun(t *testing.T, path, mode string, at level.Level) {
 	text, err := os.ReadFile(path)
-	s := &scriptRunner{t: t, disk: vfs.NewMem(), replica: mode == "replica", now: scriptStart}
+	s := &scriptRunner{t: t, disk: vfs.NewMem(), replica: mode == "replica", level: at, now: scriptStart}
 	s.check(err)
 	s.open()
 	defer func() { s.check(s.store.Close()) }()
@@ -93,6 +96,7 @@ func scriptMatches(got, want string) bool {
 
 // A scriptRunner plays the log and the clients.
 type scriptRunner struct {
+	level   level.Level
 	t       *testing.T
 	where   string
 	out     []string
@@ -130,6 +134,7 @@ func (s *scriptRunner) open() {
 	var err error
 	s.store, err = storage.Open(storage.Options{Dir: "data", FS: s.disk, Logger: zerolog.Nop(), Replicated: s.replica})
 	s.check(err)
+	s.check(s.store.Raise(s.level))
 	s.machine = broker.Load(s.store, func(m *message.Message) message.View { return scriptView{m} })
 }
 

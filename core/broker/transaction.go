@@ -83,6 +83,7 @@ func (m *Machine) commit(ch *channel, c *command.Commit) *command.Error {
 func (m *Machine) checkCommit(ch *channel, c *command.Commit) *command.Error {
 	type load struct{ count, bytes int64 }
 	loads := map[*queueState]load{}
+	v, enqueues := ch.conn.vhost, 0
 	for _, p := range c.Publishes {
 		x, err := ch.exchangeOf(&p.Message)
 		if err != nil {
@@ -91,6 +92,11 @@ func (m *Machine) checkCommit(ch *channel, c *command.Commit) *command.Error {
 		m.plan(x, &p.Message, ch.conn.id, fromClient)
 		if c.NeedsQueues && p.Message.Exchange == "" && m.route.leadsNowhere() {
 			return command.Refuse(command.NotFound, "no %s", ch.conn.vhost.describe("queue", p.Message.RoutingKey))
+		}
+		enqueues += len(m.route.queues) + len(m.route.delays)
+		if v.Limits.Reached(command.MaxCommitEnqueues, enqueues-1) {
+			return command.Refuse(command.LimitExceeded, "the transaction would put messages in queues at least %d times, and %s of vhost '%s' is %d",
+				enqueues, command.MaxCommitEnqueues, v.Name, v.Limits[command.MaxCommitEnqueues])
 		}
 		for _, q := range m.route.queues {
 			sum := load{loads[q].count + 1, loads[q].bytes + int64(p.Message.Size())}

@@ -88,7 +88,7 @@ func (m *Machine) addVHost(entry *catalog.VHost) {
 		{Name: "amq.rabbitmq.trace", Type: exchange.Topic, Internal: true},
 	} {
 		d.Durable = true
-		x, _ := newExchange(v, d)
+		x, _ := newExchange(v, d, m.level)
 		m.addExchange(x)
 	}
 }

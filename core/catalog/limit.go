@@ -7,6 +7,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 )
 
 // Limits are by name. An absent one does not limit. They are replaced, and never modified.
@@ -41,7 +42,7 @@ func (l Limits) Reached(name string, count int) bool {
 }
 
 // SetLimit sets or lifts a limit of a user or a virtual host. It closes nothing that is open.
-func (c *Catalog) SetLimit(set *command.SetLimit) *command.Error {
+func (c *Catalog) SetLimit(set *command.SetLimit, rules level.Rules) *command.Error {
 	if set.User != "" {
 		u, err := c.account(set.User)
 		if err != nil {
@@ -53,7 +54,11 @@ func (c *Catalog) SetLimit(set *command.SetLimit) *command.Error {
 	if err != nil {
 		return err
 	}
-	return c.putLimit(set, v, &v.Limits, command.MaxConnections, command.MaxQueues)
+	known := []string{command.MaxConnections, command.MaxQueues}
+	if rules.LimitsCommits {
+		known = append(known, command.MaxCommitEnqueues)
+	}
+	return c.putLimit(set, v, &v.Limits, known...)
 }
 
 func (c *Catalog) putLimit(set *command.SetLimit, owner stored, limits *Limits, known ...string) *command.Error {

@@ -3,7 +3,8 @@
 // A type lists its fields once, in a function that takes a Walker, and that one
 // list both encodes and decodes. Integers are varints; strings, byte strings and
 // lists start with their length. A record that ends early leaves its remaining
-// fields zero, so a later release can add fields at its end.
+// fields zero, and one that is too long is damaged. So a later level adds fields
+// at a record's end, with Extension.
 //
 // This package is not an API.
 package codec
@@ -13,10 +14,6 @@ import (
 	"errors"
 	"slices"
 )
-
-// FormatVersion covers all that is stored or replicated: the key layout, and the
-// encoding and meaning of commands and records.
-const FormatVersion = 1
 
 // ErrDamaged reports input that no Walker wrote.
 var ErrDamaged = errors.New("damaged encoding")
@@ -195,7 +192,19 @@ func Optional[T any](w *Walker, p **T, item func(*T)) {
 	item(*p)
 }
 
-// Record walks a nested record, to whose end a later release may add fields.
+// Extension walks fields that a later level has added at the end of a record. They
+// are written only if used is set, so a record without them keeps its earlier bytes.
+// If one extension of a record is used, all before it must be.
+func (w *Walker) Extension(used bool, fields func()) {
+	if w.reading {
+		used = len(w.buf) > 0
+	}
+	if used {
+		fields()
+	}
+}
+
+// Record walks a nested record, which has its length in front.
 func (w *Walker) Record(fields func()) {
 	if w.reading {
 		inner := w.take(w.Len(0))

@@ -3,7 +3,8 @@
 //
 // Commands are stored in the Raft log and cross the network, so a change to this
 // package is a change of format. Each command's type, number and encoding stand
-// together. A number is never changed or used again. This package is not an API.
+// together. A number is never changed or used again. A new command, field or value
+// belongs to a level, and the command's needs method says so. This package is not an API.
 package command
 
 import (

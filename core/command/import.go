@@ -1,6 +1,9 @@
 package command
 
-import "github.com/tandemq/tandemq/core/codec"
+import (
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/level"
+)
 
 // Import carries out all of its steps or none. It is answered by Replied, with a
 // Problem for each step that would be refused; if there is one, nothing has changed.
@@ -11,6 +14,15 @@ type Import struct {
 
 func (*Import) number() uint8 { return 45 }
 func (*Import) admin()        {}
+
+func (c *Import) needs() (highest level.Feature) {
+	for _, step := range c.Steps {
+		if f := Needs(step.Command); f.Since > highest.Since {
+			highest = f
+		}
+	}
+	return highest
+}
 
 func (c *Import) Walk(w *codec.Walker) {
 	w.Flags(&c.DryRun)

@@ -2,6 +2,7 @@ package command
 
 import (
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -14,6 +15,8 @@ type DeclareExchange struct {
 }
 
 func (*DeclareExchange) number() uint8 { return 13 }
+
+func (c *DeclareExchange) needs() level.Feature { return level.OfArguments(c.Args) }
 
 func (c *DeclareExchange) Walk(w *codec.Walker) {
 	c.On.walk(w)
@@ -54,6 +57,8 @@ type DeclareQueue struct {
 }
 
 func (*DeclareQueue) number() uint8 { return 15 }
+
+func (c *DeclareQueue) needs() level.Feature { return level.OfArguments(c.Args) }
 
 func (c *DeclareQueue) Walk(w *codec.Walker) {
 	c.On.walk(w)

@@ -3,6 +3,7 @@ package command
 import (
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/level"
 )
 
 // PutUser adds a user, or changes one.
@@ -75,6 +76,13 @@ type SetLimit struct {
 func (*SetLimit) number() uint8 { return 41 }
 func (*SetLimit) admin()        {}
 
+func (c *SetLimit) needs() level.Feature {
+	if c.Name == MaxCommitEnqueues {
+		return level.CommitLimit
+	}
+	return level.Feature{}
+}
+
 func (c *SetLimit) Walk(w *codec.Walker) {
 	w.String(&c.VHost)
 	w.String(&c.User)
@@ -87,6 +95,8 @@ const (
 	MaxConnections = "max-connections"
 	MaxQueues      = "max-queues"   // of a virtual host
 	MaxChannels    = "max-channels" // of a user; each AMQP 1.0 link is one
+	// MaxCommitEnqueues, of a virtual host, counts each publish of a transaction once for each queue that it reaches.
+	MaxCommitEnqueues = "max-commit-enqueues"
 )
 
 // Evict closes a client's connection.

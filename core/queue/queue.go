@@ -59,6 +59,9 @@ func (e *Env) NewID() uint64 {
 	return e.lastID
 }
 
+// LastID is the number that NewID last returned.
+func (e *Env) LastID() uint64 { return e.lastID }
+
 // SpendOn takes one step for each 4 KiB that is read.
 func (e *Env) SpendOn(bytes int) { e.Steps -= bytes >> 12 }
 

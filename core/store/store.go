@@ -6,7 +6,10 @@
 // One goroutine owns a Store. This package is not an API.
 package store
 
-import "github.com/tandemq/tandemq/core/message"
+import (
+	"github.com/tandemq/tandemq/core/level"
+	"github.com/tandemq/tandemq/core/message"
+)
 
 // An Epoch numbers a group of writes that become durable together, in order.
 // It differs between nodes, so it may label an effect but never decide one.
@@ -27,6 +30,8 @@ type Store interface {
 	Latest() Epoch
 	// Replicated reports whether transient data survives a restart too.
 	Replicated() bool
+	// Level is what the store runs at.
+	Level() level.Level
 }
 
 // Records are an ordered map. It keeps the slices that it is given, and those

@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -28,7 +29,23 @@ type schedule struct {
 // faultInterval makes a run last until it has had 200 faults for each half hour, however slow the machine.
 const faultInterval = 9 * time.Second
 
-func TestFaults(t *testing.T) {
+// A variant changes the cluster that the faults strike. Each hook may be nil.
+type variant struct {
+	// prepare comes before the first start, and between after each fault has healed.
+	prepare, between func(schedule)
+	// finish comes after the last fault, while the clients still run.
+	finish func(schedule)
+}
+
+func (s schedule) call(hook func(schedule)) {
+	if hook != nil {
+		hook(s)
+	}
+}
+
+func TestFaults(t *testing.T) { runFaults(t, variant{}) }
+
+func runFaults(t *testing.T, v variant) {
 	seed, err := strconv.ParseUint(cmp.Or(os.Getenv("TANDEMQ_CHAOS_SEED"), "1"), 10, 64)
 	harness.Check(t, err)
 	duration, err := time.ParseDuration(cmp.Or(os.Getenv("TANDEMQ_CHAOS_DURATION"), "0"))
@@ -41,7 +58,10 @@ func TestFaults(t *testing.T) {
 	t.Logf("seed %d", seed)
 
 	// With so short a log, a node that was away for long needs a snapshot.
-	c := harness.StartPartitionable(t, size, "--cluster-log-size", "4MiB")
+	c := harness.NewPartitionable(t, size, "--cluster-log-size", "4MiB")
+	s := schedule{t, c, rand.New(rand.NewPCG(seed, 0)), map[string]int{}}
+	s.call(v.prepare)
+	c.Start(t)
 	clients := traffic.NewMix(t, c.Publisher.Addr)
 	var addrs []string
 	for _, n := range c.Nodes {
@@ -50,7 +70,6 @@ func TestFaults(t *testing.T) {
 	stop := clients.Roam(t, seed, addrs)
 	clients.AwaitProgress(t)
 
-	s := schedule{t, c, rand.New(rand.NewPCG(seed, 0)), map[string]int{}}
 	defer clients.Report(t)
 	defer s.report()
 	end := time.Now().Add(duration)
@@ -66,12 +85,19 @@ func TestFaults(t *testing.T) {
 			s.run(f, round == 0)
 			harness.AwaitVoters(t, c.Nodes...)
 			clients.AwaitProgress(t)
+			s.call(v.between)
 		}
 		harness.CheckDigests(t, c.Nodes...)
 	}
+	s.call(v.finish)
 	stop()
 	clients.Verify(t, c.Consumer.Addr)
 	harness.CheckDigests(t, c.Nodes...)
+	for _, n := range c.Nodes {
+		if strings.Contains(n.Log(), "replicas disagree") {
+			t.Errorf("node %s has seen its state differ from another's", n.ID)
+		}
+	}
 	if duration > 0 {
 		clients.RequireEveryFeature(t)
 	}

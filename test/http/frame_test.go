@@ -217,7 +217,8 @@ func TestHTTPMetricsProfilesAndBackup(t *testing.T) {
 	h.Want(200, "GET /metrics/per-object", nil, `tandemq_detailed_queue_messages_ready{queue="q",vhost="`+h.VHost+`"} 1`)
 	h.Want(413, "POST definitions", strings.Repeat(" ", 64<<10+1), "max-http-body-size")
 	h.Want(200, "GET /debug/pprof/goroutine?debug=1", nil, "goroutine profile")
-	harness.Check(t, backup.Check(strings.NewReader(h.Want(200, "GET backup", nil))))
+	_, err := backup.Check(strings.NewReader(h.Want(200, "GET backup", nil)))
+	harness.Check(t, err)
 
 	stranger := *h
 	stranger.User = ""

@@ -21,7 +21,7 @@ import (
 
 	"github.com/tandemq/tandemq/backup"
 	"github.com/tandemq/tandemq/cluster"
-	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
 	"github.com/tandemq/tandemq/test/internal/cli"
@@ -41,7 +41,7 @@ const (
 )
 
 func currentStoredDir() string {
-	return filepath.Join(storedRoot, fmt.Sprint("format-", codec.FormatVersion))
+	return filepath.Join(storedRoot, fmt.Sprint("format-", level.Highest))
 }
 
 // An exhibit is one kind of stored thing. Old data is checked too, so once an exhibit
@@ -97,8 +97,8 @@ func TestStoredDataIsComplete(t *testing.T) {
 func TestStoredDataOpens(t *testing.T) {
 	t.Parallel()
 	dirs, _ := filepath.Glob(filepath.Join(storedRoot, "format-*")) // the pattern is well formed
-	if len(dirs) < codec.FormatVersion {
-		t.Fatalf("there are %d format versions, and only the folders %v", codec.FormatVersion, dirs)
+	if len(dirs) < int(level.Highest) {
+		t.Fatalf("there are %d levels, and only the folders %v", level.Highest, dirs)
 	}
 	for _, dir := range dirs {
 		for archive, names := range storedContents(t, dir) {
@@ -218,7 +218,8 @@ func kindsIn(t *testing.T, archive string, data []byte) map[store.Kind]bool {
 	dir := t.TempDir()
 	state := filepath.Join(cluster.GroupDir(dir), "state")
 	if isBackup(archive) {
-		harness.Check(t, backup.Check(bytes.NewReader(data)))
+		_, err := backup.Check(bytes.NewReader(data))
+		harness.Check(t, err)
 		zipped, err := gzip.NewReader(bytes.NewReader(data))
 		harness.Check(t, err)
 		harness.Check(t, storage.Import(vfs.Default, state, zipped))

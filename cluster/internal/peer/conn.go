@@ -29,6 +29,8 @@ const (
 	Notice
 	Proposal
 	Admin
+	// Outcomes goes only to a peer that Compares.
+	Outcomes
 )
 
 const (

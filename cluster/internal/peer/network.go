@@ -30,7 +30,11 @@ const (
 	complaintInterval = 30 * time.Second
 	complaintLife     = 3 * time.Second
 	maxComplaints     = 64
+	maxMet            = 256
 )
+
+// ErrUnable reports a call that the member's release would not understand.
+var ErrUnable = errors.New("its release cannot answer that")
 
 // Config is what a Network needs of its node.
 type Config struct {
@@ -54,6 +58,7 @@ type Network struct {
 
 	mu         sync.Mutex
 	idle       map[Member][]*Conn
+	met        map[string]Identity // by node
 	logged     map[string]time.Time
 	complaint  error
 	complained time.Time
@@ -67,7 +72,7 @@ func New(config Config) (*Network, error) {
 	}
 	n := &Network{
 		config: config, tls: secure,
-		idle: map[Member][]*Conn{}, logged: map[string]time.Time{},
+		idle: map[Member][]*Conn{}, met: map[string]Identity{}, logged: map[string]time.Time{},
 	}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	return n, nil
@@ -146,7 +151,7 @@ func (c *Conn) awaitGreeting() (to Member, err error) {
 	}
 	var g greeting
 	err = json.Unmarshal(payload, &g)
-	c.Peer = g.From
+	c.Peer = g.From.complete()
 	return g.To, err
 }
 
@@ -159,6 +164,7 @@ func (n *Network) admit(c *Conn) bool {
 		}
 		return false
 	}
+	n.meet(c.Peer)
 	self := n.config.Self()
 	meant := to.ID() == self.ID() && c.Peer.Cluster != ""
 	if meant && self.Cluster == "" && self.conflict(c.Peer) == nil {
@@ -171,6 +177,36 @@ func (n *Network) admit(c *Conn) bool {
 		_ = n.complain(fmt.Errorf("refused node %q at %s: %w", c.Peer.Node, host, err))
 	}
 	return c.greet(greeting{From: self}) == nil && err == nil && meant
+}
+
+func (n *Network) meet(other Identity) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if len(n.met) >= maxMet {
+		clear(n.met)
+	}
+	n.met[other.Node] = other
+}
+
+// Met returns what a member last said of itself, unless it has not greeted since this node started.
+func (n *Network) Met(m Member) (Identity, bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	other, ok := n.met[m.Node]
+	if !ok || other.Dir != m.Dir {
+		return Identity{}, false
+	}
+	return other, true
+}
+
+// Greet returns what a member says of itself now.
+func (n *Network) Greet(ctx context.Context, to Member) (Identity, error) {
+	c, err := n.Dial(ctx, to)
+	if err != nil {
+		return Identity{}, err
+	}
+	c.Close()
+	return c.Peer, nil
 }
 
 func (n *Network) complain(err error) error {
@@ -221,6 +257,7 @@ func (n *Network) open(ctx context.Context, to Member, address string) (*Conn, e
 	case c.Peer.Node != to.Node:
 		err = fmt.Errorf("the node there is %q", c.Peer.Node)
 	default:
+		n.meet(c.Peer)
 		err = self.conflict(c.Peer)
 	}
 	if err != nil {
@@ -265,6 +302,10 @@ func (n *Network) Call(ctx context.Context, to Member, limit time.Duration, kind
 			if c, err = n.Dial(ctx, to); err != nil {
 				return nil, err
 			}
+		}
+		if kind == Outcomes && !c.Peer.Compares {
+			c.Close() // the next call then sees whether it has been upgraded
+			return nil, ErrUnable
 		}
 		c.Limit(limit)
 		payload, err := c.Call(kind, parts...)

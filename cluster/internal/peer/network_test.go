@@ -23,7 +23,7 @@ func check(t *testing.T, err error) {
 }
 
 func identity(node string) Identity {
-	return Identity{Member: Member{Node: node, Dir: "dir"}, Cluster: "ours", Format: 1}
+	return Identity{Member: Member{Node: node, Dir: "dir"}, Cluster: "ours", Level: 1, Highest: 1}
 }
 
 func newNetwork(t *testing.T, self Identity, secret string, resolver *net.Resolver) *Network {
@@ -69,7 +69,7 @@ func TestRefusals(t *testing.T) {
 	for want, change := range map[string]func(self *Identity, to *Member, secret *string){
 		"different cluster secret": func(_ *Identity, _ *Member, secret *string) { *secret += "!" },
 		"another cluster":          func(self *Identity, _ *Member, _ *string) { self.Cluster = "theirs" },
-		"format version 1":         func(self *Identity, _ *Member, _ *string) { self.Format++ },
+		"supports levels up to 1":  func(self *Identity, _ *Member, _ *string) { self.Level, self.Highest = 2, 2 },
 		"Raft group 0":             func(self *Identity, _ *Member, _ *string) { self.Group++ },
 		"standalone data":          func(self *Identity, _ *Member, _ *string) { self.Cluster, self.Standalone = "", true },
 		`the node there is "b"`:    func(_ *Identity, to *Member, _ *string) { to.Node = "c" },
@@ -160,7 +160,7 @@ func FuzzGreeting(f *testing.F) {
 		}()
 		c := n.wrap(near, tls.Server)
 		defer c.Close()
-		if n.admit(c) && (c.Peer.Cluster != self.Cluster || c.Peer.Format != self.Format) {
+		if n.admit(c) && (c.Peer.Cluster != self.Cluster || c.Peer.Level > self.Highest) {
 			t.Errorf("%+v was admitted", c.Peer)
 		}
 		for err := error(nil); err == nil; {

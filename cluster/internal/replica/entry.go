@@ -1,10 +1,9 @@
 package replica
 
 import (
-	"fmt"
-
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 )
 
 // A Kind says what an entry does. Its number is in the log.
@@ -25,10 +24,14 @@ const (
 	End
 	// Tick passes a Tick to the machine.
 	Tick
+	// Activate raises the replica to Level, unless it is there already.
+	Activate
 )
 
 // An Entry is the data of one command in the Raft log. Each is safe to log twice.
 type Entry struct {
+	// Level is the first byte, so a binary that lacks it stops there. 0 means the first.
+	Level       level.Level
 	Kind        Kind
 	Incarnation command.Incarnation
 	Sequence    uint64
@@ -45,9 +48,9 @@ func (e *Entry) walkHead(w *codec.Walker) {
 	w.String(&e.Node)
 }
 
-// Encode returns the format version, the head and the payload, in new memory.
+// Encode returns the level, the head and the payload, in new memory.
 func (e Entry) Encode() []byte {
-	w := codec.Writer([]byte{codec.FormatVersion})
+	w := codec.Writer([]byte{byte(max(e.Level, level.First))})
 	w.Record(func() { e.walkHead(&w) })
 	return append(w.Buffer(), e.Payload...)
 }
@@ -57,9 +60,10 @@ func (e *Entry) decode(data []byte) error {
 	if len(data) == 0 {
 		return codec.ErrDamaged
 	}
-	if data[0] != codec.FormatVersion {
-		return fmt.Errorf("it has format version %d, and this TandemQ reads version %d: use a newer TandemQ", data[0], codec.FormatVersion)
+	if err := level.Check(int(data[0])); err != nil {
+		return err
 	}
+	e.Level = level.Level(data[0])
 	w := codec.Reader(data[1:])
 	w.Record(func() { e.walkHead(&w) })
 	e.Payload = w.Buffer()

@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -19,6 +20,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
@@ -36,14 +38,17 @@ type Config struct {
 	Skipped func()
 	// Changed is told of each new View.
 	Changed func(before, now *View)
+	// AtLevel is told the level of each state that is loaded or raised, and may wait for the disk.
+	AtLevel func(level.Level) error
 	// Fail is told if the state can no longer be kept.
 	Fail func(error)
 }
 
 // A View is what can be known of a replica without waiting for it.
 type View struct {
-	Applied  uint64
-	Sessions []Session
+	Applied uint64
+	Level   level.Level
+	Leases  []Lease
 	// Deadline is when the machine needs a Tick, or zero.
 	Deadline time.Time
 	// Installs counts the snapshots installed since Open.
@@ -52,12 +57,12 @@ type View struct {
 	Hashed uint64
 }
 
-// Session returns a node's session, which is zero if it has had none.
-func (v *View) Session(node string) Session {
-	if i := slices.IndexFunc(v.Sessions, func(s Session) bool { return s.Node == node }); i >= 0 {
-		return v.Sessions[i]
+// Lease returns a node's lease, which is zero if it has had none.
+func (v *View) Lease(node string) Lease {
+	if i := slices.IndexFunc(v.Leases, func(s Lease) bool { return s.Node == node }); i >= 0 {
+		return v.Leases[i]
 	}
-	return Session{}
+	return Lease{}
 }
 
 // A Replica is one node's copy of the shared state.
@@ -66,6 +71,7 @@ type Replica struct {
 	view         atomic.Pointer[View]
 	digest       atomic.Pointer[Digest]
 	waitingSince atomic.Pointer[time.Time]
+	outcomes     outcomes
 	// pinned is shared by those who use the store outside mu, and is taken first.
 	pinned sync.RWMutex
 
@@ -105,6 +111,10 @@ func (r *Replica) load() (err error) {
 	r.progress = progress{}
 	store.Read(r.store.Durable(), store.Replica.Key(), r.walk)
 	r.machine, r.sealed = broker.Load(r.store, r.config.Inspect), r.applied
+	r.outcomes.restart(r.applied)
+	if err := r.config.AtLevel(r.store.Level()); err != nil {
+		return err
+	}
 	r.publish()
 	return nil
 }
@@ -151,7 +161,7 @@ func (r *Replica) locked(step func() error) error {
 func (r *Replica) View() *View { return r.view.Load() }
 
 func (r *Replica) publish() {
-	v := &View{Applied: r.applied, Sessions: slices.Clone(r.sessions), Installs: r.installs, Hashed: r.hashed}
+	v := &View{Applied: r.applied, Level: r.store.Level(), Leases: slices.Clone(r.leases), Installs: r.installs, Hashed: r.hashed}
 	if deadline, ok := r.machine.Deadline(); ok {
 		v.Deadline = time.UnixMilli(int64(deadline))
 	}
@@ -175,10 +185,12 @@ func (r *Replica) Apply(e *raft.Log) error {
 		if e.Index <= r.applied {
 			return nil
 		}
-		if r.applied = e.Index; e.Type == raft.LogCommand {
-			if err := r.applyEntry(e); err != nil {
-				return fmt.Errorf("entry %d of the Raft log: %w", e.Index, err)
+		r.applied = e.Index
+		if e.Type == raft.LogCommand {
+			if err := r.applyGuarded(e); err != nil {
+				return fmt.Errorf(`entry %d of the Raft log: %w (if it stops every node, see "tandemq cluster recover --before %d")`, e.Index, err, e.Index)
 			}
+			r.outcomes.add(e, r.machine.Outcome(r.effects))
 		}
 		r.config.Perform(r.effects)
 		clear(r.effects)
@@ -186,6 +198,22 @@ func (r *Replica) Apply(e *raft.Log) error {
 		r.publish()
 		return r.keepUp()
 	})
+}
+
+// applyGuarded turns a bug's panic into an error. Every replica meets the same
+// bug, at each start, so the operator needs the entry's index and the way out.
+func (r *Replica) applyGuarded(e *raft.Log) (err error) {
+	defer func() {
+		cause := recover()
+		if _, failure := cause.(store.Failure); failure {
+			panic(cause)
+		}
+		if cause != nil {
+			r.config.Storage.Logger.Error().Str("stack", string(debug.Stack())).Msg("the state machine has panicked")
+			err = fmt.Errorf("applying it has panicked: %v", cause)
+		}
+	}()
+	return r.applyEntry(e)
 }
 
 // Replay applies the log's entries up to index, which must be committed. The

@@ -2,18 +2,23 @@ package replica
 
 import (
 	"bytes"
+	"fmt"
 	"io"
+	"reflect"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/iotest"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 	"github.com/hashicorp/raft"
 
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/bridge"
 	"github.com/tandemq/tandemq/storage"
@@ -45,6 +50,7 @@ func open(t *testing.T, disk vfs.FS) *fixture {
 			}
 		},
 		Skipped: func() { f.skips++ }, Changed: func(_, _ *View) {}, Fail: func(error) {},
+		AtLevel: func(level.Level) error { return nil },
 	})
 	check(t, err)
 	t.Cleanup(func() { _ = f.Close() })
@@ -99,6 +105,8 @@ func story() []Entry {
 		proposal(End, 4, nil), // from a leader that had not seen the last piece
 		proposal(Commands, 5, publish(3)[9:]),
 		proposal(Commands, 6, publish(4)),
+		{Kind: Activate, Level: level.Second},
+		{Kind: Activate, Level: level.Second},
 		proposal(Piece, 7, publish(5)[:5]),
 		proposal(End, 8, nil),
 		proposal(Commands, 8, publish(5)[5:]),
@@ -114,7 +122,7 @@ func TestProposalsCountOnceAndInOrder(t *testing.T) {
 	if want := []uint64{1, 2, 3, 4}; !slices.Equal(f.confirmed, want) {
 		t.Errorf("confirmed %v, want %v", f.confirmed, want)
 	}
-	if got, want := f.View().Session("a"), (Session{Node: "a", Incarnation: 2, Nonce: 8, Next: 1, Up: true}); got != want {
+	if got, want := f.View().Lease("a"), (Lease{Node: "a", Incarnation: 2, Nonce: 8, Next: 1, Up: true}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
@@ -169,7 +177,7 @@ func TestOlderSnapshotIsNotInstalled(t *testing.T) {
 
 func TestNewerEntryStopsTheReplica(t *testing.T) {
 	f := open(t, vfs.NewMem())
-	err := f.Apply(&raft.Log{Index: 1, Data: []byte{codec.FormatVersion + 1}})
+	err := f.Apply(&raft.Log{Index: 1, Data: []byte{byte(level.Highest + 1)}})
 	if err == nil || !strings.Contains(err.Error(), "use a newer TandemQ") || f.Flush() == nil {
 		t.Errorf("got %v, want a lasting refusal", err)
 	}
@@ -190,4 +198,109 @@ func FuzzEntry(f *testing.F) {
 		w := codec.Reader(first.Payload)
 		new(command.Batch).Walk(&w)
 	})
+}
+
+// memoryLog holds entries from index 1.
+func memoryLog(t *testing.T, entries []Entry) raft.LogStore {
+	log := raft.NewInmemStore()
+	for i, e := range entries {
+		check(t, log.StoreLog(&raft.Log{Index: uint64(i + 1), Data: e.Encode()}))
+	}
+	return log
+}
+
+func TestLossIsWhatTheEntriesWouldHaveConfirmed(t *testing.T) {
+	log, last := memoryLog(t, story()), uint64(len(story()))
+	for cut := range len(story()) {
+		for _, stored := range []int{0, cut} {
+			kept, f := open(t, vfs.NewMem()), open(t, vfs.NewMem())
+			kept.play(t, story()[:cut])
+			f.play(t, story()[:stored])
+			loss, err := f.LossFrom(log, uint64(stored+1), uint64(cut+1), last)
+			check(t, err)
+			if want := 4 - len(kept.confirmed); loss.Messages != want || loss.Entries != len(story())-cut || loss.Unreadable != 0 {
+				t.Errorf("after entry %d, with %d stored, the loss is %+v, want %d messages", cut, stored, loss, want)
+			}
+		}
+	}
+}
+
+func TestPanicNamesItsEntry(t *testing.T) {
+	f := open(t, vfs.NewMem())
+	f.play(t, story()[:2])
+	f.machine = nil
+	err := f.Apply(&raft.Log{Index: 3, Data: proposal(Commands, 1, publish(1)).Encode()})
+	if text := fmt.Sprint(err); !strings.Contains(text, "has panicked") || !strings.Contains(text, "recover --before 3") {
+		t.Errorf("got %v", err)
+	}
+}
+
+// The power fails at each write of an activation in turn.
+func TestActivationSurvivesACrashAtEveryWrite(t *testing.T) {
+	activation := slices.IndexFunc(story(), func(e Entry) bool { return e.Kind == Activate })
+	whole := open(t, vfs.NewMem())
+	whole.play(t, story())
+	want := whole.awaitDigest(t)
+
+	var (
+		disk    = vfs.NewCrashableMem()
+		mu      sync.Mutex
+		crashes []*vfs.MemFS
+		armed   bool
+	)
+	f := open(t, errorfs.Wrap(disk, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		mu.Lock()
+		defer mu.Unlock()
+		if armed && op.Kind.ReadOrWrite() == errorfs.OpIsWrite {
+			crashes = append(crashes, disk.CrashClone(vfs.CrashCloneCfg{}))
+		}
+		return nil
+	})))
+	arm := func(on bool) {
+		mu.Lock()
+		defer mu.Unlock()
+		armed = on
+	}
+	f.play(t, story()[:activation])
+	arm(true)
+	f.play(t, story()[:activation+1])
+	arm(false)
+
+	levels := map[level.Level]bool{}
+	for _, crashed := range append(crashes, disk.CrashClone(vfs.CrashCloneCfg{})) {
+		restarted := open(t, crashed)
+		view := restarted.View()
+		levels[view.Level] = true
+		if view.Level == level.Second && view.Applied < uint64(activation) {
+			t.Errorf("the state is at level 2 and index %d, so earlier entries would be replayed under later rules", view.Applied)
+		}
+		restarted.play(t, story())
+		if got := restarted.awaitDigest(t); got != want {
+			t.Errorf("the digest is %v, want %v", got, want)
+		}
+	}
+	if len(levels) != 2 {
+		t.Errorf("the crashes left only the levels %v", levels)
+	}
+}
+
+func TestOutcomesCoverOnlyWholeBlocks(t *testing.T) {
+	entries := story()
+	for len(entries) < 4*BlockSize {
+		entries = append(entries, Entry{Kind: Tick})
+	}
+	whole := open(t, vfs.NewMem())
+	whole.play(t, entries)
+	for cut := range 3 * BlockSize {
+		disk := vfs.NewMem()
+		before := open(t, disk)
+		before.play(t, entries[:cut])
+		check(t, before.Close())
+		after := open(t, disk)
+		after.play(t, entries)
+		got := after.Outcomes(0)
+		if want := whole.Outcomes(uint64(cut/BlockSize + 1)); len(got.Sums) == 0 || !reflect.DeepEqual(got, want) {
+			t.Errorf("after a restart at %d the outcomes are %v, want %v", cut, got, want)
+		}
+	}
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/tandemq/tandemq/core/codec"
 )
 
-// A snapshot goes as its label, which is answered with whether the state is
+// A snapshot goes as its metadata, which is answered with whether the state is
 // wanted; the state in chunks, if it is; and an empty chunk, which Raft answers.
 const (
 	chunkSize    = 256 << 10
@@ -105,9 +105,9 @@ func (r *chunkReader) Read(p []byte) (int, error) {
 	return n, r.err
 }
 
-func (t *Transport) receiveSnapshot(c *peer.Conn, label []byte) error {
+func (t *Transport) receiveSnapshot(c *peer.Conn, metadata []byte) error {
 	r := &raft.InstallSnapshotRequest{RPCHeader: header(c.Peer.ID()), SnapshotVersion: raft.SnapshotVersionMax}
-	if err := codec.Decode(label, func(w *codec.Walker) { walkSnapshot(w, r) }); err != nil {
+	if err := codec.Decode(metadata, func(w *codec.Walker) { walkSnapshot(w, r) }); err != nil {
 		return err
 	}
 	if !t.installing.TryLock() {

@@ -3,7 +3,7 @@
 // It also completes the log's promise, since the log syncs in the background: a
 // follower answers an append only once it is on disk, and a leader announces as
 // committed only what is on its own disk. It tells followers of each commit at
-// once, and moves a snapshot's state outside of Raft, which sees only its label.
+// once, and moves a snapshot's state outside of Raft, which sees only its metadata.
 //
 // Each follower has one append in flight, which takes all that has gathered.
 // Raft's own pipeline is not used: it can hang after a follower stalls.

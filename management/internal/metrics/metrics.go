@@ -113,6 +113,9 @@ func (s *scrape) sendNode(t *admin.Totals) {
 	if c := t.Cluster; c != nil {
 		s.send("cluster_members", "Members of the cluster.", uint64(len(t.Nodes)))
 		s.send("cluster_members_serving", "Members that hold a lease to serve clients.", serving)
+		s.send("cluster_level", "The level that this node's state runs at.", uint64(c.Level))
+		s.send("cluster_upgrade_waiting", "1 while the level is below the highest of this node's release.", one(c.UpgradeWaiting))
+		s.send("cluster_disagreements", "Members whose state has been seen to differ from this node's.", uint64(len(c.Disagreements)))
 		s.send("raft_leader", "1 while this node leads.", one(c.Leader == c.Node))
 		s.send("raft_term", "The current Raft term.", c.Term)
 		s.send("raft_commit_index", "The last entry that this node knows to be committed.", c.CommitIndex)

@@ -10,6 +10,14 @@ import (
 // other, so that the test can cut the network.
 func StartPartitionable(t testing.TB, size int, flags ...string) *Cluster {
 	t.Helper()
+	c := NewPartitionable(t, size, flags...)
+	c.Start(t)
+	return c
+}
+
+// NewPartitionable is StartPartitionable without the start.
+func NewPartitionable(t testing.TB, size int, flags ...string) *Cluster {
+	t.Helper()
 	c := NewCluster(t, size, flags...)
 	c.links = map[[2]*Node]*link{}
 	for _, from := range c.Nodes {
@@ -18,7 +26,6 @@ func StartPartitionable(t testing.TB, size int, flags ...string) *Cluster {
 		}
 		from.SetFlag("--cluster-peers", c.peersOf(from))
 	}
-	c.Start(t)
 	return c
 }
 

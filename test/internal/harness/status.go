@@ -20,12 +20,16 @@ type Status struct {
 	SnapshotsInstalled int    `json:"snapshots_installed"`
 	Members            []Member
 	Digest             Digest
+	Level              int
+	UpgradeWaiting     bool `json:"upgrade_waiting"`
+	Disagreements      []string
 }
 
 // A Member is a node in a Status.
 type Member struct {
-	Node, Address  string
-	Voter, Serving bool
+	Node, Address, Release string
+	Level                  int
+	Voter, Serving         bool
 }
 
 // A Digest is the hash of a replica's state at one index of the log.

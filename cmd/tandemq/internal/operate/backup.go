@@ -29,7 +29,11 @@ func backupVerbs() []verb {
 			}
 			return c.download("GET backup", c.value("FILE"), func(to io.Writer, from io.Reader) error {
 				copied := &meter{call: c, from: io.TeeReader(from, to), verb: "received"}
-				return copied.blame(backup.Check(copied))
+				at, err := backup.Check(copied)
+				if err == nil {
+					c.note("the backup is at level %d", at)
+				}
+				return copied.blame(err)
 			})
 		},
 	}, {
@@ -52,13 +56,12 @@ func restore(c *call) error {
 		return err
 	}
 	defer file.Close()
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
 	from := &meter{call: c, from: file, verb: "read"}
-	if err := from.blame(backup.Restore(from, vfs.Default, cluster.GroupDir(dir))); err != nil {
+	at, err := backup.Restore(from, vfs.Default, cluster.GroupDir(dir))
+	if err := from.blame(err); err != nil {
 		return err
 	}
+	c.note("the backup is at level %d", at)
 	return c.say(c.sentence("restored: start it with tandemq serve --data-dir {data-dir}"))
 }
 

@@ -12,7 +12,6 @@ import (
 	"github.com/tandemq/tandemq/cluster"
 	"github.com/tandemq/tandemq/cmd/tandemq/internal/cmdline"
 	"github.com/tandemq/tandemq/cmd/tandemq/internal/terminal"
-	"github.com/tandemq/tandemq/protocol/bridge"
 )
 
 func clusterVerbs() []verb {
@@ -44,13 +43,26 @@ func clusterVerbs() []verb {
 			return c.report(s, "node %s leads", s.Leader)
 		},
 	}, {
+		use: "upgrade", usage: "Raise the cluster's level, once every node has the new release",
+		about: "Until then the earlier release can be put back. From then on it is refused.",
+		deed:  "raise the cluster's level, after which no node can go back to an earlier release",
+		run: func(c *call) error {
+			var s cluster.Status
+			if err := c.do("POST cluster/upgrade", document{}, &s); err != nil {
+				return err
+			}
+			return c.report(s, "the cluster is at level %d", s.Level)
+		},
+	}, {
 		use: "recover", usage: "Make a stopped node a cluster of its own, after a majority is lost for good", offline: true,
 		about: `Messages that were confirmed without this node are lost. Without --confirm it changes
-nothing, and shows how much the node has: run it so on every survivor first.`,
+nothing, and shows how much the node has: run it so on every survivor first.
+If one entry of the log stops every node, --before leaves it out, with all that follows it.`,
 		examples: "--data-dir /var/lib/tandemq --node-id a",
 		flags: []cli.Flag{
 			dataDirFlag(),
 			&cli.StringFlag{Name: "node-id", EnvVars: []string{"TANDEMQ_NODE_ID"}, Usage: "the node's `ID`"},
+			&cli.Uint64Flag{Name: "before", Usage: "leave out the log's entries from this `INDEX` on", DefaultText: "none"},
 			text("confirm", "go ahead, if the node belongs to the cluster with this `ID`"),
 		},
 		run: clusterRecover,
@@ -77,19 +89,44 @@ func clusterStatus(c *call) error {
 		{"State", cmp.Or(s.Problem, "ready")},
 		{"Leader", fmt.Sprintf("%s, term %d", cmp.Or(s.Leader, "none"), s.Term)},
 		{"Log", fmt.Sprintf("applied %d of %d, %s", s.AppliedIndex, s.CommitIndex, terminal.Size(s.LogBytes))},
+		{"Level", describeLevel(s)},
+	}
+	for _, obstacle := range s.UpgradeObstacles {
+		rows = append(rows, []string{"", obstacle})
+	}
+	for _, disagreement := range s.Disagreements {
+		rows = append(rows, []string{"Alert", disagreement})
 	}
 	if s.Digest.Index != 0 {
 		rows = append(rows, []string{"Digest", fmt.Sprintf("%s at %d", s.Digest.Sum, s.Digest.Index)})
 	}
-	rows = append(rows, nil, []string{"MEMBER", "ADDRESS", "VOTER", "SERVING"})
+	rows = append(rows, nil, []string{"MEMBER", "ADDRESS", "VOTER", "SERVING", "RELEASE", "LEVEL"})
 	for _, m := range s.Members {
 		serving := yesNo(m.Serving)
 		if !s.Ready { // its copy of the leases may be stale
 			serving = "unknown"
 		}
-		rows = append(rows, []string{m.Node, m.Address, yesNo(m.Voter), serving})
+		rows = append(rows, []string{m.Node, m.Address, yesNo(m.Voter), serving, cmp.Or(m.Release, "unknown"), memberLevel(m)})
 	}
 	return c.print(s, rows)
+}
+
+func describeLevel(s cluster.Status) string {
+	if !s.UpgradeWaiting {
+		return fmt.Sprint(s.Level)
+	}
+	when := "now"
+	if len(s.UpgradeObstacles) > 0 {
+		when = "once these are resolved:"
+	}
+	return fmt.Sprintf(`%d, and an upgrade to %d is waiting: run "tandemq cluster upgrade" %s`, s.Level, s.HighestLevel, when)
+}
+
+func memberLevel(m cluster.MemberStatus) string {
+	if m.HighestLevel == 0 {
+		return "unknown"
+	}
+	return fmt.Sprintf("%d of %d", m.Level, m.HighestLevel)
 }
 
 func clusterJoin(c *call) error {
@@ -114,29 +151,4 @@ func clusterJoin(c *call) error {
 		err = c.do("GET cluster", nil, &s)
 	}
 	return err
-}
-
-func clusterRecover(c *call) error {
-	node, confirm := c.String("node-id"), c.String("confirm")
-	if c.String("data-dir") == "" || node == "" {
-		return c.misuse("--data-dir and --node-id are needed")
-	}
-	s, err := cluster.Recover(cluster.Config{Dir: cluster.GroupDir(c.String("data-dir")), Node: node, Inspect: bridge.Inspect}, confirm)
-	if err != nil {
-		return err
-	}
-	others := cmp.Or(strings.Join(s.Others, ", "), "none")
-	if confirm != "" {
-		_, err := fmt.Fprintf(c.App.Writer, `Node %s is now the only voter of a new cluster, with all that it had up to index %d.
-Start it as before. Its former peers (%s) are refused until their data directories
-are emptied, and then rejoin by themselves. Remove those that will not return.
-`, node, s.Index, others)
-		return err
-	}
-	fmt.Fprintf(c.App.Writer, `Node %s of cluster %s has a log up to term %d, index %d. Its peers: %s.
-
-Recover only if a majority is gone for good, and with every survivor stopped. Pick the
-survivor with the highest term, and then index. Whatever was confirmed after that is lost.
-`, node, s.Cluster, s.Term, s.Index, others)
-	return fmt.Errorf("nothing was changed: to recover from this node, add --confirm %s", s.Cluster)
 }

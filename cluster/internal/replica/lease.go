@@ -13,8 +13,8 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
-// A Session is the latest incarnation of one node.
-type Session struct {
+// A Lease is the right of one node's latest incarnation to serve clients.
+type Lease struct {
 	Node        string
 	Incarnation command.Incarnation
 	Nonce       uint64
@@ -26,13 +26,13 @@ type Session struct {
 
 // progress is the record that says how far the stored machine has come.
 type progress struct {
-	applied  uint64
-	sessions []Session
+	applied uint64
+	leases  []Lease
 }
 
 func (p *progress) walk(w *codec.Walker) {
 	codec.Uint(w, &p.applied)
-	codec.List(w, &p.sessions, func(s *Session) {
+	codec.List(w, &p.leases, func(s *Lease) {
 		w.Record(func() {
 			w.String(&s.Node)
 			codec.Uint(w, &s.Incarnation)
@@ -44,15 +44,22 @@ func (p *progress) walk(w *codec.Walker) {
 	})
 }
 
-func (s *Session) pieceKey(i uint64) []byte { return store.Replica.Key(uint64(s.Incarnation), i) }
+func (s *Lease) pieceKey(i uint64) []byte { return store.Replica.Key(uint64(s.Incarnation), i) }
 
 func (r *Replica) applyEntry(logged *raft.Log) error {
 	var e Entry
 	if err := e.decode(logged.Data); err != nil {
 		return err
 	}
+	if e.Kind != Activate && e.Level > r.store.Level() {
+		return fmt.Errorf("it is at level %d, and the state has only reached level %d", e.Level, r.store.Level())
+	}
 	now := message.Millis(logged.AppendedAt.UnixMilli())
 	switch e.Kind {
+	case Activate:
+		if err := r.activate(logged.Index, e.Level); err != nil {
+			return err
+		}
 	case Begin:
 		r.begin(now, &e)
 	case Tick:
@@ -70,8 +77,8 @@ func (r *Replica) applyEntry(logged *raft.Log) error {
 	default:
 		return fmt.Errorf("its kind, %d, is unknown to this TandemQ", e.Kind)
 	}
-	for i := range r.sessions {
-		if s := &r.sessions[i]; s.Up && r.machine.Incarnation(s.Node) != s.Incarnation {
+	for i := range r.leases {
+		if s := &r.leases[i]; s.Up && r.machine.Incarnation(s.Node) != s.Incarnation {
 			s.Up = false
 			r.takePieces(s)
 		}
@@ -79,9 +86,9 @@ func (r *Replica) applyEntry(logged *raft.Log) error {
 	return nil
 }
 
-func (r *Replica) expecting(e *Entry) *Session {
-	for i := range r.sessions {
-		if s := &r.sessions[i]; s.Up && s.Incarnation == e.Incarnation && s.Next == e.Sequence {
+func (r *Replica) expecting(e *Entry) *Lease {
+	for i := range r.leases {
+		if s := &r.leases[i]; s.Up && s.Incarnation == e.Incarnation && s.Next == e.Sequence {
 			return s
 		}
 	}
@@ -89,18 +96,18 @@ func (r *Replica) expecting(e *Entry) *Session {
 }
 
 func (r *Replica) begin(now message.Millis, e *Entry) {
-	i := slices.IndexFunc(r.sessions, func(s Session) bool { return s.Node == e.Node })
+	i := slices.IndexFunc(r.leases, func(s Lease) bool { return s.Node == e.Node })
 	if i < 0 {
-		i, r.sessions = len(r.sessions), append(r.sessions, Session{Node: e.Node})
+		i, r.leases = len(r.leases), append(r.leases, Lease{Node: e.Node})
 	}
-	if s := &r.sessions[i]; s.Incarnation == e.Incarnation {
+	if s := &r.leases[i]; s.Incarnation == e.Incarnation {
 		r.takePieces(s)
 		r.command(now, &command.NodeUp{Node: e.Node})
-		*s = Session{Node: e.Node, Incarnation: r.machine.Incarnation(e.Node), Nonce: e.Nonce, Up: true}
+		*s = Lease{Node: e.Node, Incarnation: r.machine.Incarnation(e.Node), Nonce: e.Nonce, Up: true}
 	}
 }
 
-func (r *Replica) applyProposal(now message.Millis, s *Session, e *Entry) error {
+func (r *Replica) applyProposal(now message.Millis, s *Lease, e *Entry) error {
 	s.Next++
 	switch e.Kind {
 	case Piece:
@@ -124,13 +131,20 @@ func (r *Replica) applyProposal(now message.Millis, s *Session, e *Entry) error 
 	return nil
 }
 
-func (r *Replica) takePieces(s *Session) (pieces [][]byte) {
+func (r *Replica) readPieces(s *Lease) (pieces [][]byte) {
 	for i := range s.pieces {
 		piece, ok := r.store.Durable().Get(s.pieceKey(i))
 		if !ok {
 			panic(store.Failure{Err: fmt.Errorf("record %q is missing", s.pieceKey(i))})
 		}
 		pieces = append(pieces, piece)
+	}
+	return pieces
+}
+
+func (r *Replica) takePieces(s *Lease) [][]byte {
+	pieces := r.readPieces(s)
+	for i := range s.pieces {
 		r.store.Durable().Delete(s.pieceKey(i))
 	}
 	s.pieces = 0

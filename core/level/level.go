@@ -1,0 +1,50 @@
+// Package level names every difference between the levels that a store can run at.
+//
+// A binary supports the levels from First to Highest, and a store runs at one of
+// them, which only rises. At a given level, every release encodes the same bytes and
+// gives each command the same outcome, for ever: a killed node's log is replayed by
+// whichever binary opens it. Only the wording of errors is free.
+//
+// This package is not an API.
+package level
+
+import "fmt"
+
+// A Level is a version of all that is stored or replicated: the key layout, and
+// the encoding and the meaning of commands and records.
+type Level uint8
+
+const (
+	// First is the level of the first release.
+	First Level = 1
+	// Second adds what Rules and the features list.
+	Second Level = 2
+	// Highest is the last that this binary supports.
+	Highest = Second
+)
+
+// Rules has a field for each way in which the machine's behaviour depends on its level.
+// Prefer a parameter to a switch between two paths.
+type Rules struct {
+	// LimitsCommits makes max-commit-enqueues a limit of virtual hosts. A commit is
+	// one step, so its fan-out decides how long every other client waits.
+	LimitsCommits bool
+}
+
+// Rules returns the rules of the level.
+func (l Level) Rules() Rules {
+	return Rules{
+		LimitsCommits: l >= Second,
+	}
+}
+
+// Check refuses a level that this binary does not support. What has that level is "it" in the error.
+func Check(found int) error {
+	switch {
+	case found > int(Highest):
+		return fmt.Errorf("it is at level %d, and this TandemQ supports levels up to %d: use a newer TandemQ", found, Highest)
+	case found < int(First):
+		return fmt.Errorf("its level, %d, is damaged", found)
+	}
+	return nil
+}
