@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"context"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -9,9 +10,9 @@ import (
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/access"
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/report"
 )
 
 // Component marks the parameters that this package keeps, which nobody else may see or change.
@@ -36,39 +37,46 @@ type directory struct {
 	turn sync.Mutex // held by the round that is reading
 }
 
-// A round is one Log.Read, which may cost a sync or a trip to the leader, for all
-// the logins that arrived during the one before.
+// A round is one query, which may cost a sync or a trip to the leader, for all the
+// logins that arrived during the one before.
 type round struct {
-	reads []func(*broker.Machine)
+	names []string
+	users []catalog.User
 	done  chan struct{}
 	err   error
 }
 
-func (d *directory) read(read func(*broker.Machine)) error {
+// lookUp returns an empty user if there is none of that name.
+func (d *directory) lookUp(name string) (catalog.User, error) {
 	d.mu.Lock()
-	leads := d.next == nil
+	leads := d.next == nil || len(d.next.names) == report.PageSize
 	if leads {
 		d.next = &round{done: make(chan struct{})}
 	}
-	r := d.next
-	r.reads = append(r.reads, read)
+	r, place := d.next, len(d.next.names)
+	r.names = append(r.names, name)
 	d.mu.Unlock()
 
 	if leads {
-		d.turn.Lock()
-		d.mu.Lock()
-		d.next = nil
-		d.mu.Unlock()
-		r.err = d.log.Read(func(m *broker.Machine) {
-			for _, read := range r.reads {
-				read(m)
-			}
-		})
-		d.turn.Unlock()
-		close(r.done)
+		d.run(r)
 	}
 	<-r.done
-	return r.err
+	if r.err != nil {
+		return catalog.User{}, r.err
+	}
+	return r.users[place], nil
+}
+
+func (d *directory) run(r *round) {
+	defer close(r.done)
+	d.turn.Lock()
+	defer d.turn.Unlock()
+	d.mu.Lock()
+	if d.next == r {
+		d.next = nil
+	}
+	d.mu.Unlock()
+	r.users, r.err = commandlog.Ask(context.Background(), d.log, &report.NamedUsers{Names: r.names})
 }
 
 // An account is what a login needs of the machine. Its User is empty if there is none.
@@ -88,18 +96,21 @@ func (u account) hasGuestPassword() bool {
 	return u.Name == Guest && c.matchesDigest(Guest)
 }
 
-func (d *directory) find(name string) (u account) {
+func (d *directory) find(name string) account {
 	d.seedAdmin()
-	if err := d.read(func(m *broker.Machine) { u.User, _ = m.User(name) }); err != nil {
-		u = d.findLocal(name)
-		u.unconfirmed = err
+	user, err := d.lookUp(name)
+	if err != nil {
+		return account{User: d.findLocal(name).User, unconfirmed: err}
 	}
-	return u
+	return account{User: user}
 }
 
-func (d *directory) findLocal(name string) (u account) {
-	u.unconfirmed = d.log.ReadLocal(func(m *broker.Machine) { u.User, _ = m.User(name) })
-	return u
+func (d *directory) findLocal(name string) account {
+	users, err := commandlog.Ask(context.Background(), commandlog.Local(d.log), &report.NamedUsers{Names: []string{name}})
+	if err != nil {
+		return account{unconfirmed: err}
+	}
+	return account{User: users[0]}
 }
 
 // seedAdmin creates the first administrator. A cluster's node can do so only
@@ -111,8 +122,8 @@ func (d *directory) seedAdmin() {
 	d.seeding.Lock()
 	defer d.seeding.Unlock()
 	for admin := d.admin.Load(); admin != nil; {
-		var users []catalog.User
-		if d.read(func(m *broker.Machine) { users = m.Users() }) != nil {
+		users, err := commandlog.Collect(context.Background(), d.log, &report.Users{})
+		if err != nil {
 			return
 		}
 		i := slices.IndexFunc(users, func(u catalog.User) bool {
@@ -137,20 +148,16 @@ func (d *directory) seedAdmin() {
 // decoyKey returns the secret behind the SCRAM salts of users who do not exist.
 // It is stored, because a real salt is the same on every node and after a restart.
 func (d *directory) decoyKey() (key []byte, err error) {
-	read := func(m *broker.Machine) {
-		for _, p := range m.Parameters() {
-			if p.VHost == "" && p.Component == Component && p.Name == decoyKeyName {
-				key = p.Value
-			}
-		}
-	}
-	if err = d.log.ReadLocal(read); key != nil || err != nil {
+	ctx, query := context.Background(), &report.Parameter{Component: Component, Name: decoyKeyName}
+	key, err = commandlog.Ask(ctx, commandlog.Local(d.log), query)
+	if key != nil || err != nil {
 		return key, err
 	}
 	d.seeding.Lock()
 	defer d.seeding.Unlock()
 	for {
-		if err = d.read(read); key != nil || err != nil {
+		key, err = commandlog.Ask(ctx, d.log, query)
+		if key != nil || err != nil {
 			return key, err
 		}
 		d.log.Submit(command.Batch{Commands: []command.Command{

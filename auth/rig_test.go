@@ -2,6 +2,7 @@ package auth
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"net"
 	"net/netip"
@@ -13,8 +14,8 @@ import (
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/commandlog/standalone"
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/protocol/bridge"
 	"github.com/tandemq/tandemq/storage"
 )
@@ -35,11 +36,11 @@ type partableLog struct {
 	parted atomic.Bool
 }
 
-func (l *partableLog) Read(read func(*broker.Machine)) error {
+func (l *partableLog) Query(ctx context.Context, q report.Query) (report.Result, error) {
 	if l.parted.Load() {
-		return errors.New("no majority")
+		return nil, errors.New("no majority")
 	}
-	return l.Log.Read(read)
+	return l.Log.Query(ctx, q)
 }
 
 func must[T any](value T, err error) T {

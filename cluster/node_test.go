@@ -16,9 +16,10 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/cluster/internal/raftlog"
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/protocol/bridge"
 	"github.com/tandemq/tandemq/storage/journal"
 )
@@ -156,7 +157,7 @@ func (p *publisher) send(count, size int) {
 func (p *publisher) publish(t *testing.T, count, size int) {
 	t.Helper()
 	p.send(count, size)
-	if err := p.node.Read(func(*broker.Machine) {}); err != nil || p.confirmed.Load() != p.sent || p.evicted.Load() {
+	if _, err := p.node.Query(t.Context(), &report.Status{}); err != nil || p.confirmed.Load() != p.sent || p.evicted.Load() {
 		t.Fatalf("%d of %d messages are confirmed, and evicted is %v (%v)", p.confirmed.Load(), p.sent, p.evicted.Load(), err)
 	}
 }
@@ -306,11 +307,15 @@ func TestChangesOfLeaderRepeatNothing(t *testing.T) {
 func TestClosingEndsTheIncarnationAtOnce(t *testing.T) {
 	nodes := startCluster(t)
 	check(t, nodes[0].Close())
-	check(t, nodes[1].Read(func(m *broker.Machine) {
-		if m.Incarnation("a") != 0 || m.Incarnation("b") == 0 {
-			t.Errorf("the nodes are %+v", m.Nodes())
-		}
-	}))
+	status, err := commandlog.Ask(t.Context(), nodes[1], &report.Status{})
+	check(t, err)
+	up := map[string]bool{}
+	for _, n := range status.Nodes {
+		up[n.Name] = n.Up
+	}
+	if up["a"] || !up["b"] {
+		t.Errorf("the nodes are %+v", status.Nodes)
+	}
 }
 
 func TestReclaimTrimsTheLog(t *testing.T) {

@@ -11,9 +11,9 @@ import (
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/report"
 )
 
 const (
@@ -335,13 +335,15 @@ func (n *Node) await(ctx context.Context, kind replica.Kind) error {
 	}
 }
 
-// Read implements commandlog.Log. Without a majority it fails once the node's lease is over.
-func (n *Node) Read(read func(*broker.Machine)) error {
-	if err := n.await(context.Background(), replica.Commands); err != nil {
-		return err
+// Query implements commandlog.Log. Without a majority it fails once the node's lease is over.
+func (n *Node) Query(ctx context.Context, q report.Query) (report.Result, error) {
+	if err := n.await(ctx, replica.Commands); err != nil {
+		return nil, err
 	}
-	return n.ReadLocal(read)
+	return n.QueryLocal(ctx, q)
 }
 
-// ReadLocal implements commandlog.Log.
-func (n *Node) ReadLocal(read func(*broker.Machine)) error { return n.dir.replica.Read(read) }
+// QueryLocal implements commandlog.Log.
+func (n *Node) QueryLocal(_ context.Context, q report.Query) (report.Result, error) {
+	return n.dir.replica.Query(q)
+}

@@ -6,11 +6,12 @@
 package commandlog
 
 import (
+	"context"
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/report"
 )
 
 // A Log is what connections see of the broker. It is safe for concurrent use.
@@ -26,12 +27,13 @@ type Log interface {
 	// Admit blocks while too much is submitted and not yet applied.
 	// A connection calls it before it reads more from its client.
 	Admit()
-	// Read lends out the machine between two commands, once it has all that was
-	// submitted here, and all that any node had answered, before the call. What
-	// it sees is durable. read must be quick, and must change and keep nothing.
-	Read(read func(*broker.Machine)) error
-	// ReadLocal is Read without the wait: it may lag, or see what a crash undoes.
-	ReadLocal(read func(*broker.Machine)) error
+	// Query is answered between two commands, once the machine has all that was
+	// submitted here, and all that any node had answered, before the call. What it
+	// sees is durable. A refusal is a *command.Error. Ask and Each give typed results.
+	Query(ctx context.Context, q report.Query) (report.Result, error)
+	// QueryLocal is Query without the wait: it may lag, or see what a crash undoes.
+	// It never sees less than an earlier query of this log did.
+	QueryLocal(ctx context.Context, q report.Query) (report.Result, error)
 }
 
 // A Receiver is a connection as the log sees it. Its methods never block.

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"net/http"
 
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 func (s *Server) routeAccess() {
@@ -36,7 +36,7 @@ func (s *Server) routeAccess() {
 // deleteUsers passes over those that do not exist.
 func deleteUsers(r *request, body struct{ Users []string }) (any, error) {
 	for _, name := range body.Users {
-		if err := r.DeleteUser(name); err != nil && admin.AsError(err).Status != http.StatusNotFound {
+		if err := r.DeleteUser(name); err != nil && refusal.From(err).Status != http.StatusNotFound {
 			return nil, err
 		}
 	}
@@ -45,7 +45,7 @@ func deleteUsers(r *request, body struct{ Users []string }) (any, error) {
 
 func (s *Server) routePermissions() {
 	none := func(r *request) error {
-		return admin.Refuse(http.StatusNotFound, "user '%s' has no such permission in vhost '%s'", r.path("user"), r.vhost())
+		return refusal.New(http.StatusNotFound, "user '%s' has no such permission in vhost '%s'", r.path("user"), r.vhost())
 	}
 	permissions := func(r *request) ([]api.Permission, error) { return r.Permissions(r.vhost(), r.path("user")) }
 	s.handle("GET permissions users/{user}/permissions vhosts/{vhost}/permissions", listing(permissions))

@@ -6,8 +6,9 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 type (
@@ -33,9 +34,9 @@ func (r *request) write(answer any, err error) {
 	header.Set("Cache-Control", "no-store")
 	header.Set("X-Content-Type-Options", "nosniff")
 	if err != nil {
-		refusal := admin.AsError(err)
-		r.out.WriteHeader(refusal.Status)
-		encode(r.out, refusal)
+		refused := refusal.From(err)
+		r.out.WriteHeader(refused.Status)
+		encode(r.out, refused)
 		return
 	}
 	switch a := answer.(type) {
@@ -58,7 +59,7 @@ func encode(w io.Writer, document any) {
 // columns returns a function that keeps the fields of a document that the request names.
 func (r *request) columns() func(any) any {
 	paths := api.SplitTags(r.query.Get("columns"))
-	var fields admin.Fields
+	var fields lists.Fields
 	return func(document any) any {
 		if len(paths) == 0 {
 			return document

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/backup"
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // A patientWriter gives each write, not the whole answer, a deadline.
@@ -33,7 +33,7 @@ func (s *Server) routeBackup() {
 				panic(http.ErrAbortHandler)
 			}
 			if err != nil {
-				r.write(nil, admin.Refuse(http.StatusServiceUnavailable, "%v", err))
+				r.write(nil, refusal.New(http.StatusServiceUnavailable, "%v", err))
 			}
 		}), cmp.Or(r.Need(api.Administrator), r.Confirmed())
 	})

@@ -3,8 +3,8 @@ package management
 import (
 	"net/http"
 
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // routeCluster's routes work without a majority, since they are how one is repaired.
@@ -16,7 +16,7 @@ func (s *Server) routeCluster() {
 				return nil, err
 			}
 			if node == nil {
-				return nil, admin.Refuse(http.StatusNotFound, "this broker stands alone: it was started without the cluster flags")
+				return nil, refusal.New(http.StatusNotFound, "this broker stands alone: it was started without the cluster flags")
 			}
 			return handle(r)
 		})

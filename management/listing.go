@@ -5,12 +5,12 @@ import (
 	"cmp"
 	"io"
 
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
-func (r *request) listQuery() (admin.Query, error) {
-	q := admin.Query{
+func (r *request) listQuery() (lists.Query, error) {
+	q := lists.Query{
 		Name: r.query.Get("name"), Regex: r.query.Get("use_regex") != "" && r.flag("use_regex"),
 		Sort: r.query.Get("sort"), Reverse: r.query.Get("sort_reverse") != "" && r.flag("sort_reverse"),
 		Page: r.number("page"), PageSize: r.number("page_size"),
@@ -23,17 +23,17 @@ func (r *request) listQuery() (admin.Query, error) {
 
 // listing makes a handler that filters, sorts and pages what list returns.
 func listing[T any](list func(*request) ([]T, error)) handler {
-	return paged(func(r *request, q admin.Query) (api.Page[T], error) {
+	return paged(func(r *request, q lists.Query) (api.Page[T], error) {
 		items, err := list(r)
 		if err != nil {
 			return api.Page[T]{}, err
 		}
-		return admin.Select(items, q)
+		return lists.Select(items, q)
 	})
 }
 
 // paged makes a handler that writes a page, or a bare list if none was asked for.
-func paged[T any](pick func(*request, admin.Query) (api.Page[T], error)) handler {
+func paged[T any](pick func(*request, lists.Query) (api.Page[T], error)) handler {
 	return func(r *request) (any, error) {
 		q, err := r.listQuery()
 		if err != nil {

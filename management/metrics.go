@@ -3,10 +3,10 @@ package management
 import (
 	"net/http"
 
-	"github.com/tandemq/tandemq/core/broker"
-	"github.com/tandemq/tandemq/management/admin"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/metrics"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // maxScrapes bounds the scrapes under way, since each visits every queue.
@@ -15,14 +15,14 @@ const maxScrapes = 4
 func (s *Server) routeMetrics() {
 	exporter := metrics.New(s.admin, s.config.Version)
 	scrapes := make(chan struct{}, maxScrapes)
-	scrape := func(r *request, queues []broker.QueueInfo) writer {
+	scrape := func(r *request, queues []report.QueueInfo) writer {
 		return func() {
 			select {
 			case scrapes <- struct{}{}:
 				defer func() { <-scrapes }()
-				exporter.Handler(queues).ServeHTTP(r.out, r.http)
+				exporter.Handler(r.ctx, queues).ServeHTTP(r.out, r.http)
 			case <-r.ctx.Done():
-				r.write(nil, admin.Refuse(http.StatusServiceUnavailable, "%d scrapes are under way", maxScrapes))
+				r.write(nil, refusal.New(http.StatusServiceUnavailable, "%d scrapes are under way", maxScrapes))
 			}
 		}
 	}

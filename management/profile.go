@@ -9,8 +9,8 @@ import (
 	"runtime/trace"
 	"time"
 
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 const (
@@ -40,7 +40,7 @@ func (s *Server) routeProfiles() {
 		}
 		profile := pprof.Lookup(r.name())
 		if profile == nil {
-			return nil, admin.Refuse(http.StatusNotFound, "no profile '%s'", r.name())
+			return nil, refusal.New(http.StatusNotFound, "no profile '%s'", r.name())
 		}
 		if seconds != 0 {
 			return nil, badRequest("only profile and trace take seconds")

@@ -1,6 +1,6 @@
 package management
 
-import "github.com/tandemq/tandemq/management/admin"
+import "github.com/tandemq/tandemq/management/internal/migration"
 
 func (s *Server) routeProtocols() {
 	s.handle("GET protocols protocols/{vhost}", func(r *request) (any, error) {
@@ -8,6 +8,6 @@ func (s *Server) routeProtocols() {
 		if err != nil {
 			return nil, err
 		}
-		return r.Protocols(admin.Survey{VHost: r.vhost(), LookBack: r.query.Get("since"), Verdict: r.query.Get("verdict")}, q)
+		return r.Protocols(migration.Survey{VHost: r.vhost(), LookBack: r.query.Get("since"), Verdict: r.query.Get("verdict")}, q)
 	})
 }

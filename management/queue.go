@@ -3,10 +3,11 @@ package management
 import (
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
 func (s *Server) routeQueues() {
-	s.handle("GET queues queues/detailed queues/{vhost}", paged(func(r *request, q admin.Query) (api.Page[api.Queue], error) {
+	s.handle("GET queues queues/detailed queues/{vhost}", paged(func(r *request, q lists.Query) (api.Page[api.Queue], error) {
 		return r.Queues(r.vhost(), q)
 	}))
 	s.handle("GET queues/{vhost}/{name}", func(r *request) (any, error) { return r.Queue(r.vhost(), r.name()) })

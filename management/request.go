@@ -14,6 +14,8 @@ import (
 
 	"github.com/tandemq/tandemq/internal/textfile"
 	"github.com/tandemq/tandemq/management/admin"
+	"github.com/tandemq/tandemq/management/internal/jsondoc"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // A request is one that has found its route.
@@ -29,7 +31,7 @@ type request struct {
 }
 
 func badRequest(format string, args ...any) error {
-	return admin.Refuse(http.StatusBadRequest, format, args...)
+	return refusal.New(http.StatusBadRequest, format, args...)
 }
 
 // path returns a named segment of the path, or "" if the route has none.
@@ -64,7 +66,7 @@ func (r *request) number(name string) int {
 }
 
 func (r *request) rawBody() ([]byte, error) {
-	tooLarge := admin.Refuse(http.StatusRequestEntityTooLarge, "the body is over %d bytes (max-http-body-size)", r.maxBody)
+	tooLarge := refusal.New(http.StatusRequestEntityTooLarge, "the body is over %d bytes (max-http-body-size)", r.maxBody)
 	if r.http.ContentLength > int64(r.maxBody) {
 		return nil, tooLarge
 	}
@@ -90,7 +92,7 @@ func (r *request) body(into any, required ...string) error {
 	if len(bytes.TrimSpace(text)) == 0 {
 		text = []byte("{}")
 	}
-	return admin.Unmarshal(text, into, required...)
+	return jsondoc.Unmarshal(text, into, required...)
 }
 
 // withBody makes a handler of a function that takes the request's body.
@@ -109,7 +111,7 @@ func withBody[T any](handle func(r *request, body T) (any, error), required ...s
 func withExactBody[T any](handle func(r *request, body T) (any, error)) handler {
 	return withBody(func(r *request, text json.RawMessage) (any, error) {
 		var body T
-		if err := admin.Unmarshal(text, &body); err != nil {
+		if err := jsondoc.Unmarshal(text, &body); err != nil {
 			return nil, err
 		}
 		decoder := json.NewDecoder(bytes.NewReader(text))

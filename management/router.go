@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/auth"
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // workTimeout leaves time to answer within requestTimeout.
@@ -75,7 +75,7 @@ func (s *Server) dispatch(pages http.Handler) http.Handler {
 			case route.method != method:
 				allowed = append(allowed, route.method)
 			case origins.Check(raw) != nil:
-				r.write(nil, admin.Refuse(http.StatusForbidden, "a page of another site may not change this broker"))
+				r.write(nil, refusal.New(http.StatusForbidden, "a page of another site may not change this broker"))
 				return
 			default:
 				s.serve(r, route, segments)
@@ -86,9 +86,9 @@ func (s *Server) dispatch(pages http.Handler) http.Handler {
 		case allowed != nil:
 			slices.Sort(allowed)
 			w.Header().Set("Allow", strings.Join(slices.Compact(allowed), ", "))
-			r.write(nil, admin.Refuse(http.StatusMethodNotAllowed, "this path takes %s", w.Header().Get("Allow")))
+			r.write(nil, refusal.New(http.StatusMethodNotAllowed, "this path takes %s", w.Header().Get("Allow")))
 		case segments[0] == "api":
-			r.write(nil, admin.Refuse(http.StatusNotFound, "Not Found"))
+			r.write(nil, refusal.New(http.StatusNotFound, "Not Found"))
 		default:
 			pages.ServeHTTP(w, raw)
 		}
@@ -117,7 +117,7 @@ func (s *Server) login(r *request) error {
 	user, err := s.config.Auth.Request(r.http)
 	switch {
 	case errors.Is(err, auth.ErrUnavailable):
-		return admin.Refuse(http.StatusServiceUnavailable, "%v", err)
+		return refusal.New(http.StatusServiceUnavailable, "%v", err)
 	case err != nil:
 		r.out.Header().Set("WWW-Authenticate", `Basic realm="TandemQ"`)
 		return &api.Error{Status: http.StatusUnauthorized, Kind: "not_authorized", Reason: err.Error()}

@@ -2,6 +2,7 @@ package protocol_test
 
 import (
 	"bytes"
+	"context"
 	"net"
 	"slices"
 	"testing"
@@ -14,6 +15,7 @@ import (
 	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp091"
@@ -42,11 +44,16 @@ func (l *instantLog) Submit(b command.Batch) {
 
 func (*instantLog) Admit() {}
 
-func (l *instantLog) Read(read func(*broker.Machine)) error { return l.ReadLocal(read) }
+func (l *instantLog) Query(ctx context.Context, q report.Query) (report.Result, error) {
+	return l.QueryLocal(ctx, q)
+}
 
-func (l *instantLog) ReadLocal(read func(*broker.Machine)) error {
-	read(l.machine)
-	return nil
+func (l *instantLog) QueryLocal(_ context.Context, q report.Query) (report.Result, error) {
+	result, refusal := l.machine.Answer(q)
+	if refusal != nil {
+		return nil, refusal
+	}
+	return result, nil
 }
 
 func check(t testing.TB, err error) {

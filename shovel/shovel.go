@@ -9,7 +9,6 @@ package shovel
 import (
 	"context"
 	"encoding/json"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -17,7 +16,6 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
@@ -137,17 +135,14 @@ func (t *term) interval() time.Duration {
 }
 
 // look reports whether parameters or nodes have changed since the last call.
-func (t *term) look(read func(func(*broker.Machine)) error) bool {
-	var now Snapshot
-	if read(func(m *broker.Machine) { now = Look(m) }) != nil {
-		return false
-	}
-	a, b := now.Parameters, t.seen.Parameters
-	if len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0]) && maps.Equal(now.up, t.seen.up) { // a list is never modified
+func (t *term) look(log commandlog.Querier) bool {
+	// It is not cut short at the end, when a stale snapshot could start a shovel that has finished.
+	now, err := Look(context.WithoutCancel(t.ctx), log)
+	if err != nil || now.equal(t.seen) {
 		return false
 	}
 	defined := map[key]Definition{}
-	for _, p := range a {
+	for _, p := range now.Parameters {
 		if k := (key{p.VHost, p.Name}); p.Component == api.ShovelComponent {
 			if defined[k] = t.defined[k]; !slices.Equal(defined[k].stored, p.Value) {
 				defined[k] = definitionOf(p)
@@ -159,7 +154,7 @@ func (t *term) look(read func(func(*broker.Machine)) error) bool {
 }
 
 func (t *term) reconcile() {
-	changed := t.look(t.config.Log.ReadLocal)
+	changed := t.look(commandlog.Local(t.config.Log))
 	counters := time.Since(t.reported) >= reportInterval
 	if counters {
 		t.reported = time.Now()
@@ -173,7 +168,7 @@ func (t *term) reconcile() {
 			// Its last commands must be applied before the parameters say what comes next.
 			t.conclude(w)
 			t.submit()
-			t.look(t.config.Log.Read)
+			t.look(t.config.Log)
 			delete(t.workers, k)
 			changed = true
 		default:
@@ -198,7 +193,7 @@ func (t *term) assign() {
 		switch last, holder := t.seen.claim(k.vhost, k.name); {
 		case holder != 0 && holder != me:
 		case !defined:
-			t.commands = append(t.commands, &command.SetParameter{Parameter: t.claim(k, report{}), Remove: true})
+			t.commands = append(t.commands, &command.SetParameter{Parameter: t.claim(k, claimValue{}), Remove: true})
 		case p.Component == claimComponent:
 		case holder == me:
 			if parsed, err := spec.Parse(d.Value); err == nil { // or else its status says why not
@@ -211,7 +206,7 @@ func (t *term) assign() {
 	}
 }
 
-func (t *term) claim(k key, r report) command.Parameter {
+func (t *term) claim(k key, r claimValue) command.Parameter {
 	return command.Parameter{VHost: k.vhost, Component: claimComponent, Name: k.name, Value: marshal(r), Holder: t.conn.Incarnation()}
 }
 

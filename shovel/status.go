@@ -1,13 +1,18 @@
 package shovel
 
 import (
+	"bytes"
 	"cmp"
+	"context"
 	"encoding/json"
+	"maps"
+	"slices"
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/shovel/internal/relay"
 	"github.com/tandemq/tandemq/shovel/internal/spec"
@@ -16,32 +21,43 @@ import (
 // claimComponent marks the parameters that say which node runs a shovel.
 const claimComponent = "tandemq-shovel-claim"
 
-// A report is the value of a claim: how far its holder has come with one revision.
-type report struct {
+// A claimValue says how far its holder has come with one revision.
+type claimValue struct {
 	Revision, Node string
 	Since          time.Time
 	relay.Progress
 }
 
-// A Snapshot is what a machine knows of shovels at one moment.
+// A Snapshot is what a machine knows of shovels.
 type Snapshot struct {
 	Parameters []command.Parameter
 	up         map[command.Incarnation]bool
 }
 
-// Look takes no time, however many shovels there are.
-func Look(m *broker.Machine) Snapshot {
-	s := Snapshot{Parameters: m.Parameters(), up: map[command.Incarnation]bool{}}
-	for _, n := range m.Nodes() {
+// Look reads the nodes after the parameters, so it knows the holder of every claim.
+func Look(ctx context.Context, log commandlog.Querier) (Snapshot, error) {
+	parameters, err := commandlog.Collect(ctx, log, &report.Parameters{})
+	if err != nil {
+		return Snapshot{}, err
+	}
+	status, err := commandlog.Ask(ctx, commandlog.Local(log), &report.Status{})
+	s := Snapshot{Parameters: parameters, up: map[command.Incarnation]bool{}}
+	for _, n := range status.Nodes {
 		if n.Up {
 			s.up[n.Incarnation] = true
 		}
 	}
-	return s
+	return s, err
+}
+
+func (s Snapshot) equal(other Snapshot) bool {
+	return maps.Equal(s.up, other.up) && slices.EqualFunc(s.Parameters, other.Parameters, func(a, b command.Parameter) bool {
+		return a.VHost == b.VHost && a.Component == b.Component && a.Name == b.Name && a.Holder == b.Holder && bytes.Equal(a.Value, b.Value)
+	})
 }
 
 // claim returns a shovel's last report, and its holder, which is 0 if that is down.
-func (s Snapshot) claim(vhost, name string) (r report, holder command.Incarnation) {
+func (s Snapshot) claim(vhost, name string) (r claimValue, holder command.Incarnation) {
 	p, found := catalog.FindParameter(s.Parameters, vhost, claimComponent, name)
 	if !found || json.Unmarshal(p.Value, &r) != nil || !s.up[p.Holder] {
 		return r, 0
@@ -60,7 +76,7 @@ func (s Snapshot) Settled(vhost, name string) bool {
 func (s Snapshot) Status(d Definition) api.Shovel {
 	r, holder := s.claim(d.VHost, d.Name)
 	if r.Revision != d.Revision {
-		r = report{Since: d.Declared, Progress: relay.Progress{Remaining: spec.Never}}
+		r = claimValue{Since: d.Declared, Progress: relay.Progress{Remaining: spec.Never}}
 	}
 	if holder == 0 || r.State == "" {
 		r.Node, r.State, r.Reason, r.Pending = "", api.ShovelStarting, "", 0

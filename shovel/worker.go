@@ -16,7 +16,7 @@ type worker struct {
 	Definition
 	relay *relay.Relay
 	// last is what has been reported.
-	last report
+	last claimValue
 	stop context.CancelFunc
 	done chan struct{}
 	// finished is set before done is closed, if the shovel is to be deleted.
@@ -24,7 +24,7 @@ type worker struct {
 }
 
 // start goes on from the last report, if that is of the same revision.
-func (t *term) start(d Definition, parsed *spec.Shovel, last report) *worker {
+func (t *term) start(d Definition, parsed *spec.Shovel, last claimValue) *worker {
 	logger := t.config.Logger.With().Str("shovel", d.Name).Str("vhost", d.VHost).Logger()
 	config := relay.Config{
 		Shovel: parsed, Name: d.Name, VHost: d.VHost, By: t.brokerName(), Forwarded: last.Forwarded, Remaining: last.Remaining,
@@ -43,7 +43,7 @@ func (t *term) start(d Definition, parsed *spec.Shovel, last report) *worker {
 		config.Forwarded, config.Remaining = 0, parsed.DeleteAfter
 	}
 	ctx, stop := context.WithCancel(t.ctx)
-	w := &worker{Definition: d, relay: relay.New(config), last: report{Revision: d.Revision, Node: t.config.Node}, stop: stop, done: make(chan struct{})}
+	w := &worker{Definition: d, relay: relay.New(config), last: claimValue{Revision: d.Revision, Node: t.config.Node}, stop: stop, done: make(chan struct{})}
 	t.report(w, true)
 	go func() {
 		defer t.Wake()

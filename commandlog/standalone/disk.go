@@ -4,14 +4,12 @@ import (
 	"cmp"
 	"context"
 	"io"
-
-	"github.com/tandemq/tandemq/core/broker"
 )
 
 // fullCheckpoint returns once Pebble's files have all that has been submitted. Commands are applied meanwhile.
 func (l *Log) fullCheckpoint() error {
 	var done <-chan struct{}
-	if err := l.Read(func(*broker.Machine) { done = l.store.RequestFullCheckpoint() }); err != nil {
+	if err := l.between(context.Background(), true, func() { done = l.store.RequestFullCheckpoint() }); err != nil {
 		return err
 	}
 	select {
@@ -34,7 +32,7 @@ func (l *Log) Export(w io.Writer) error {
 		pinErr error
 	)
 	// Pinning between commands keeps the store from closing meanwhile.
-	if err := l.ReadLocal(func(*broker.Machine) { export, pinErr = l.store.Pin() }); err != nil || pinErr != nil {
+	if err := l.between(context.Background(), false, func() { export, pinErr = l.store.Pin() }); err != nil || pinErr != nil {
 		return cmp.Or(err, pinErr)
 	}
 	return export(w)

@@ -164,7 +164,7 @@ func (l *Log) run(stopping <-chan struct{}) error {
 		case <-submitted:
 			err = l.turn(func() error { l.applySubmitted(); return nil })
 		case r := <-l.reads:
-			err = l.turn(func() error { return l.lend(r) })
+			err = l.turn(func() error { return l.serveReading(r) })
 		case <-rung:
 			err = l.turn(func() error { l.tick(); return nil })
 		case commitErr := <-l.committed:
@@ -223,44 +223,6 @@ func (l *Log) nextTick() time.Time {
 		return at
 	}
 	return l.restUntil
-}
-
-type reading struct {
-	read    func(*broker.Machine)
-	settled bool
-	done    chan struct{}
-}
-
-// Read implements commandlog.Log.
-func (l *Log) Read(read func(*broker.Machine)) error { return l.borrow(read, true) }
-
-// ReadLocal implements commandlog.Log.
-func (l *Log) ReadLocal(read func(*broker.Machine)) error { return l.borrow(read, false) }
-
-func (l *Log) borrow(read func(*broker.Machine), settled bool) error {
-	r := reading{read, settled, make(chan struct{})}
-	for reads := l.reads; ; reads = nil {
-		select {
-		case reads <- r:
-		case <-r.done:
-			return nil
-		case <-l.done:
-			return l.Ready()
-		}
-	}
-}
-
-func (l *Log) lend(r reading) error {
-	if r.settled {
-		if l.applySubmitted(); l.machine.Unsaved() || l.store.Latest() > l.durable {
-			if err := l.sync(); err != nil {
-				return err
-			}
-		}
-	}
-	r.read(l.machine)
-	close(r.done)
-	return nil
 }
 
 func (l *Log) applySubmitted() {

@@ -13,6 +13,7 @@ import (
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/routing/selector"
 )
 
@@ -69,16 +70,14 @@ func (o *operator) expect(name string, want ...int) {
 	o.Helper()
 	var got []int
 	for from := queue.Place(0); ; {
-		page, err := o.node.Peek(o.conn, 1, name, from, 2)
-		if err != nil {
-			o.Fatal(err)
+		page := answer(o, o.node.Machine, &report.Peek{Viewer: report.Viewer{Conn: o.conn, Channel: 1}, Queue: name, From: from, Count: 2})
+		for _, p := range page.Messages {
+			got = append(got, numberOf(&p.Message))
 		}
-		if len(page) == 0 {
+		if !page.More {
 			break
 		}
-		for _, p := range page {
-			got, from = append(got, numberOf(p.Message)), p.Place+1
-		}
+		from = page.Next
 	}
 	if !slices.Equal(got, want) {
 		o.Fatalf("%s has %v, want %v", name, got, want)
@@ -159,7 +158,8 @@ func TestImportIsAllOrNothing(t *testing.T) {
 
 	o.must(&command.Import{Steps: good})
 	o.node.reload()
-	if q, _ := o.node.Queue("v", "q"); q.Type != "quorum" || len(o.node.BindingsTo("v", "q", false)) != 1 {
+	q := answer(t, o.node.Machine, &report.Queue{VHost: "v", Name: "q"})
+	if q.Type != "quorum" || len(listAll(t, o.node.Machine, &report.BindingsTo{VHost: "v", Name: "q"})) != 1 {
 		t.Fatalf("the imported queue is %+v", q)
 	}
 }
@@ -222,7 +222,7 @@ func TestDelayedMessagesAreListedAndCancelled(t *testing.T) {
 		m.RoutingKey = "q"
 		o.send(&command.Publish{On: modelOn, Message: m, Link: &command.LinkPublish{DeliverAfter: wait}})
 	}
-	list, _ := o.node.Delayed(o.conn, 1, "q", false, delay.Ticket{}, 9)
+	list := answer(t, o.node.Machine, &report.Delayed{Viewer: report.Viewer{Conn: o.conn, Channel: 1}, Name: "q", Count: 9}).Messages
 	cancel := &command.CancelDelayed{On: modelOn, Name: "q", Tickets: []delay.Ticket{list[0].Ticket, list[0].Ticket}}
 	if len(list) != 3 || o.must(cancel).Messages != 1 {
 		t.Fatalf("listed %+v", list)
@@ -239,10 +239,10 @@ func TestExplainFollowsBindingsAndAlternates(t *testing.T) {
 	o.must(&command.DeclareExchange{On: modelOn, Name: "x", Type: "direct", Args: message.Table{field("alternate-exchange", "amq.fanout")}})
 	o.must(&command.Bind{On: modelOn, Source: "amq.topic", Destination: "x", Key: "a.*", ToExchange: true})
 	o.must(&command.Bind{On: modelOn, Source: "amq.fanout", Destination: "q"})
-	e, err := o.node.Explain("/", &message.Message{Exchange: "amq.topic", RoutingKey: "a.b"})
-	if err != nil || len(e.Hops) != 2 || e.Hops[0].Key != "a.*" || !slices.Equal(e.Queues, []string{"q"}) ||
+	e := answer(t, o.node.Machine, &report.Explain{VHost: "/", Message: message.Message{Exchange: "amq.topic", RoutingKey: "a.b"}})
+	if len(e.Hops) != 2 || e.Hops[0].Key != "a.*" || !slices.Equal(e.Queues, []string{"q"}) ||
 		!reflect.DeepEqual(e.Alternates, [][2]string{{"x", "amq.fanout"}}) {
-		t.Fatalf("got %+v, %v", e, err)
+		t.Fatalf("got %+v", e)
 	}
 	o.expect("q")
 }

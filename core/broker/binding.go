@@ -88,7 +88,7 @@ func (m *Machine) changeBinding(ch *channel, c *command.Bind) *command.Error {
 			return command.Refuse(command.PreconditionFailed, "%v", err)
 		}
 		b.ID = m.env.NewID()
-		b.insert()
+		m.insertBinding(b)
 		store.Keep(m.env.Store, b.durable(), store.Binding.Key(b.ID), func(w *codec.Walker) { b.walk(w, &b.source.id, &b.To.id) })
 	}
 	if !c.Remove {
@@ -134,7 +134,8 @@ func (ch *channel) resolveBinding(c *command.Bind) (*binding, *command.Error) {
 	return b, err
 }
 
-func (b *binding) insert() {
+func (m *Machine) insertBinding(b *binding) {
+	m.index.addBinding(b)
 	if b.source.outbound == nil {
 		b.source.outbound = map[bindingKey]*binding{}
 	}
@@ -144,6 +145,7 @@ func (b *binding) insert() {
 }
 
 func (m *Machine) unbind(b *binding) {
+	m.index.removeBinding(b)
 	delete(b.source.outbound, b.key())
 	inbound, last := b.To.inbound, len(b.To.inbound)-1
 	inbound[b.place], inbound[last].place = inbound[last], b.place

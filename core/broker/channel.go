@@ -7,6 +7,7 @@ import (
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/core/store"
 )
@@ -45,7 +46,7 @@ type channel struct {
 	resend []uint64
 	noNew  bool
 
-	traffic Traffic
+	traffic report.Traffic
 	client  *sighting.Client // see identity
 }
 
@@ -125,6 +126,7 @@ func (m *Machine) openChannel(id command.ConnID, c *command.OpenChannel) {
 
 func (m *Machine) insertChannel(ch *channel) {
 	ch.conn.channels[ch.number] = ch
+	m.index.channels.Add(ch)
 	m.count(ch.conn, 0, 1)
 }
 
@@ -161,6 +163,7 @@ func (m *Machine) closeChannel(ch *channel) {
 func (m *Machine) detach(ch *channel) (left []*queueState) {
 	m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.channel == ch.number })
 	delete(ch.conn.channels, ch.number)
+	m.index.channels.Remove(ch)
 	m.count(ch.conn, 0, -1)
 	m.seeChannel(ch)
 	for _, c := range inOrder(ch.consumers) {

@@ -39,6 +39,7 @@ func (c *connection) save(s store.Store) { store.Keep(s, c.durable, c.key(), c.w
 func (m *Machine) insertConnection(c *connection) {
 	c.vhost, c.channels, c.owned = m.vhosts[c.opened.VHost], map[command.ChannelID]*channel{}, map[uint64]*queueState{}
 	m.conns[c.id] = c
+	m.index.connections.Add(c)
 	m.count(c, 1, 0)
 	m.schedule(&c.timer, c)
 }
@@ -123,6 +124,7 @@ func (m *Machine) closeConnection(c *connection) {
 	}
 	c.gone = true
 	delete(m.conns, c.id)
+	m.index.connections.Remove(c)
 	m.count(c, -1, 0)
 	m.schedule(&c.timer, c)
 	store.Forget(m.env.Store, c.durable, c.key())

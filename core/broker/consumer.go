@@ -84,7 +84,8 @@ func (c *consumer) timeout() message.Millis {
 	return cmp.Or(c.ownTimeout, c.channel.timeoutFor(c.queue))
 }
 
-func (c *consumer) insert() {
+func (m *Machine) insertConsumer(c *consumer) {
+	m.index.consumers.Add(c)
 	ch, q := c.channel, c.queue
 	if ch.consumers == nil {
 		ch.consumers = map[string]*consumer{}
@@ -139,7 +140,7 @@ func (m *Machine) startConsumer(ch *channel, c *command.Consume) *command.Error 
 	if !c.Credited {
 		added.limit = math.MaxUint64
 	}
-	added.insert()
+	m.insertConsumer(added)
 	m.seeConsumerStart(added)
 	m.reply(ch, c.On, command.Reply{Name: c.Consumer})
 	m.elect(q)
@@ -170,6 +171,7 @@ func (m *Machine) endConsumer(c *consumer) {
 	ch, q := c.channel, c.queue
 	is := func(other *consumer) bool { return other == c }
 	delete(ch.consumers, c.spec.Consumer)
+	m.index.consumers.Remove(c)
 	ch.stalled, q.rota, q.consumers = slices.DeleteFunc(ch.stalled, is), slices.DeleteFunc(q.rota, is), slices.DeleteFunc(q.consumers, is)
 	if c.draining {
 		q.draining--

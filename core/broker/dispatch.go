@@ -160,7 +160,7 @@ func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consum
 		m.awaitOutcome(ch, q, d)
 	}
 	for _, t := range ch.trafficWith(q) {
-		t.countDelivery(c == nil, noAck, sent.Redelivered)
+		countDelivery(t, c == nil, noAck, sent.Redelivered)
 	}
 	e := m.send(ch, ch.lastTag, sent)
 	e.Queue, e.Settled, e.Counted = q.declared.Name, noAck, q.CountsDeliveries()

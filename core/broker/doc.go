@@ -1,4 +1,5 @@
 // Package broker is the state machine: commands in, effects out. Package command has both.
+// It also answers the queries of package report. Only the logs import it.
 //
 // It touches no socket, disk or clock. Time and random names arrive inside
 // commands, and storage is reached through an interface, so machines that are

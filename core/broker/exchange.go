@@ -14,6 +14,7 @@ import (
 	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -40,7 +41,7 @@ type exchangeState struct {
 	delayed *delay.Line
 	timer   timer
 
-	traffic Traffic
+	traffic report.Traffic
 }
 
 func (x *exchangeState) String() string { return x.vhost.describe("exchange", x.declared.Name) }
@@ -104,6 +105,7 @@ func (m *Machine) insertExchange(x *exchangeState, id uint64) {
 		x.delayed.Records, x.delayed.Owner = records, id
 	}
 	x.vhost.exchanges[x.declared.Name] = x
+	m.index.addExchange(x)
 }
 
 func (m *Machine) addExchange(x *exchangeState) {
@@ -235,6 +237,7 @@ func (m *Machine) deleteNamedExchange(ch *channel, c *command.DeleteExchange) *c
 func (m *Machine) deleteExchange(x *exchangeState) (sources []*exchangeState) {
 	x.gone = true
 	delete(x.vhost.exchanges, x.declared.Name)
+	m.index.removeExchange(x)
 	store.Forget(m.env.Store, x.durable, store.Exchange.Key(x.id))
 	m.unwatch(&x.destination)
 	m.schedule(&x.timer, x)

@@ -108,7 +108,7 @@ func (l *loader) loadBinding(id uint64, w *codec.Walker) {
 	var source, to uint64
 	b.walk(w, &source, &to)
 	b.ID, b.source, b.To = id, l.destination(source).exchange, l.destination(to)
-	b.insert()
+	l.insertBinding(b)
 }
 
 func (l *loader) loadConnection(id uint64, w *codec.Walker) {
@@ -161,7 +161,7 @@ func (l *loader) loadConsumers(ch *channel, w *codec.Walker) map[queue.Taker]*co
 		}
 		err := c.configure(l.Machine)
 		l.require(err == nil, err)
-		c.insert()
+		l.insertConsumer(c)
 		consumers[queue.Taker(c.id)] = c
 	}
 	return consumers

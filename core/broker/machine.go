@@ -14,6 +14,7 @@ import (
 	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -28,11 +29,12 @@ type Machine struct {
 	vhosts   map[string]*vhost
 	conns    map[command.ConnID]*connection
 	turn     uint64 // rises with each delivery, to order consumers
-	counters Counters
+	counters report.Counters
 
 	usage     map[string]usage
 	allRights *access.Rights
 
+	index      index
 	timers     *btree.BTreeG[*timer]
 	unsaved    []stored
 	replicated bool
@@ -54,6 +56,7 @@ func newMachine(s store.Store, inspect message.Inspector) *Machine {
 		conns:      map[command.ConnID]*connection{},
 		usage:      map[string]usage{},
 		allRights:  allRights(),
+		index:      newIndex(),
 		timers:     newTimers(),
 		replicated: s.Replicated(),
 		level:      s.Level(),
@@ -62,17 +65,6 @@ func newMachine(s store.Store, inspect message.Inspector) *Machine {
 	m.catalog = catalog.New(s, m.env.NewID)
 	return m
 }
-
-// Counters count the messages that were dropped for want of a way on.
-type Counters struct {
-	// DeadLetterCycles would have returned to a queue with no client involved.
-	DeadLetterCycles uint64
-	// DeadLettersUnrouted and DelayedUnrouted found no queue.
-	DeadLettersUnrouted, DelayedUnrouted uint64
-}
-
-// Counters returns the counts so far.
-func (m *Machine) Counters() Counters { return m.counters }
 
 func (m *Machine) walk(w *codec.Walker) {
 	m.env.Walk(w)

@@ -12,6 +12,7 @@ import (
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/core/store"
 )
@@ -40,7 +41,7 @@ type queueState struct {
 	awake      bool
 
 	policies policy.Choice
-	traffic  Traffic
+	traffic  report.Traffic
 }
 
 func (q *queueState) String() string { return q.vhost.describe("queue", q.declared.Name) }
@@ -73,6 +74,7 @@ func (m *Machine) insertQueue(q *queueState, kind queue.Type) {
 	q.Changed = func(durable bool) { m.changed(q, durable) }
 	q.delayed = delay.Line{Records: store.Space(m.env.Store, q.durable), Owner: q.id}
 	q.vhost.queues[d.Name] = q
+	m.index.addQueue(q)
 }
 
 // use starts anew the time for which a queue may go unused.
@@ -292,6 +294,7 @@ func (m *Machine) deleteQueue(q *queueState) {
 	}
 	q.gone = true
 	delete(q.vhost.queues, q.declared.Name)
+	m.index.removeQueue(q)
 	if owner := m.conns[q.ownerConn]; owner != nil {
 		delete(owner.owned, q.id)
 	}

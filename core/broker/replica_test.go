@@ -9,12 +9,11 @@ import (
 	"testing"
 
 	"github.com/tandemq/tandemq/core/access"
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
-	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/policy"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/routing/selector"
 )
 
@@ -255,16 +254,18 @@ func (r *wildRun) step() {
 	r.apply(r.rigs[0].Incarnation("").Conn(uint64(1+r.IntN(2))), r.commands()...)
 }
 
-// look inspects one replica, which must not set it apart from the others.
+// look asks one replica every query, which must not make it differ from the other.
 func (r *wildRun) look(at *rig) {
-	for _, c := range at.Connections() {
-		for _, ch := range at.Channels(c.ID) {
-			_, _ = at.Peek(c.ID, ch.Number, pick(r.dice, wildQueues...), 0, 50)
-			_, _ = at.Delayed(c.ID, ch.Number, pick(r.dice, wildExchanges...), true, delay.Ticket{}, 50)
-		}
+	for _, ch := range listAll(r, at.Machine, &report.Channels{}) {
+		viewer := report.Viewer{Conn: ch.Conn, Channel: ch.Number}
+		_, _ = at.Answer(&report.Peek{Viewer: viewer, Queue: pick(r.dice, wildQueues...), Count: 50})
+		_, _ = at.Answer(&report.Delayed{Viewer: viewer, Name: pick(r.dice, wildExchanges...), IsExchange: true, Count: 50})
 	}
-	_, _ = at.Explain("/", &r.publish(command.On{}).Message)
-	at.EachQueue("", func(q broker.QueueInfo) { at.BindingsTo(q.VHost, q.Name, false) })
+	_, _ = at.Answer(&report.Explain{VHost: "/", Message: r.publish(command.On{}).Message})
+	for _, q := range everyQuery() {
+		_, _ = at.Answer(q)
+	}
+	checkListingsAgree(r, at.Machine)
 }
 
 // deleteEverything checks that nothing is left behind in the store.

@@ -9,6 +9,7 @@ import (
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/report"
 )
 
 const delayHeader = "x-delay"
@@ -28,7 +29,7 @@ type route struct {
 	matches   []*exchange.Binding[*destination]
 	input     exchange.Input
 	// explanation is nil unless the route is only being explained.
-	explanation *Explanation
+	explanation *report.Explanation
 }
 
 func (r *route) clear() {
@@ -128,7 +129,7 @@ func (m *Machine) follow(x *exchangeState, msg *message.Message, publisher comma
 		r.matches = append(r.matches[:0], m.pickNear(r.matches, publisher))
 	}
 	for _, b := range r.matches {
-		r.explanation.addHop(x, b.ID, b.Key, b.Args, b.To)
+		r.noteHop(x, b.ID, b.Key, b.Args, b.To)
 		r.reach(b.To)
 	}
 }
@@ -141,7 +142,7 @@ func (r *route) match(x *exchangeState, key string) {
 			slices.SortFunc(r.matches[start:], func(a, b *exchange.Binding[*destination]) int { return cmp.Compare(a.ID, b.ID) })
 		}
 	} else if q := x.vhost.queues[key]; q != nil {
-		r.explanation.addHop(x, 0, key, nil, &q.destination)
+		r.noteHop(x, 0, key, nil, &q.destination)
 		r.reach(&q.destination)
 	}
 }

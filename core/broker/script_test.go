@@ -34,6 +34,7 @@ import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/storage"
 )
 
@@ -259,7 +260,8 @@ func (s *scriptRunner) perform(l *scriptLine) {
 		s.now += message.Millis(l.number("after"))
 		s.start()
 	case "counters":
-		c := s.machine.Counters()
+		status, _ := s.machine.Answer(&report.Status{})
+		c := status.(report.StatusInfo).Dropped
 		s.print("cycles=%d unrouted=%d delayed-unrouted=%d", c.DeadLetterCycles, c.DeadLettersUnrouted, c.DelayedUnrouted)
 	case "publish":
 		s.publish(s.channel(cmp.Or(l.client, "main")), l)

@@ -66,20 +66,11 @@ func (m *Machine) noted(w *watch, urgent bool) {
 	m.changed(w, urgent && w.durable)
 }
 
-func identify(protocol message.Format, user, peer string, client, transport message.Table) *sighting.Client {
-	inProcess, _ := transport.Get(command.InProcess)
-	return sighting.Identify(protocol, user, peer, client, inProcess == true)
-}
-
-// Identity is the client that the connection counts as.
-func (c *ConnectionInfo) Identity() *sighting.Client {
-	return identify(c.Protocol, c.User, c.Peer, c.Client, c.Transport)
-}
-
 func (ch *channel) identity() *sighting.Client {
 	if ch.client == nil {
 		o := &ch.conn.opened
-		ch.client = identify(o.Protocol, o.User, o.Peer, o.Client, o.Transport)
+		inProcess, _ := o.Transport.Get(command.InProcess)
+		ch.client = sighting.Identify(o.Protocol, o.User, o.Peer, o.Client, inProcess == true)
 	}
 	return ch.client
 }
@@ -202,57 +193,4 @@ func (m *Machine) countConversions(id command.ConnID, c *command.Converted) {
 			add(x.watch())
 		}
 	}
-}
-
-// A UseInfo is what has been seen at a queue or an exchange.
-type UseInfo struct {
-	sighting.Set
-	// The rest is for a queue. A Private one is a client's own, and leaves with it.
-	Private bool
-	// Sources are its bindings' exchanges and keys.
-	Sources []Source
-}
-
-// A Source is where one binding comes from.
-type Source struct {
-	Exchange, Key string
-	HasArgs       bool
-}
-
-// QueueUse is empty for a queue that nobody has used. Each consumer is in it, as an open sighting.
-func (m *Machine) QueueUse(vhost, name string) (use UseInfo, exists bool) {
-	q, err := m.findQueue(vhost, name)
-	if err != nil || q.seen == nil {
-		return use, err == nil
-	}
-	use = UseInfo{Set: q.seen.Clone(), Private: q.private()}
-	clients := make([]*sighting.Client, len(q.consumers))
-	for i, c := range q.consumers {
-		clients[i] = c.channel.identity()
-	}
-	use.ShowOpen(clients, sighting.Consumer, m.env.Now)
-	for _, b := range q.inbound {
-		use.Sources = append(use.Sources, Source{b.source.declared.Name, b.Key, len(b.Args) > 0})
-	}
-	return use, true
-}
-
-// ExchangeUses returns each of a virtual host's exchanges by name. The default
-// one also has the logins, and all conversions.
-func (m *Machine) ExchangeUses(vhost string) map[string]*UseInfo {
-	v := m.vhosts[vhost]
-	if v == nil {
-		return nil
-	}
-	uses := make(map[string]*UseInfo, len(v.exchanges)+1)
-	add := func(x *exchangeState) {
-		if uses[x.declared.Name] = new(UseInfo); x.seen != nil {
-			uses[x.declared.Name].Set = x.seen.Clone()
-		}
-	}
-	add(v.unnamed)
-	for _, x := range v.exchanges {
-		add(x)
-	}
-	return uses
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/exchange"
+	"github.com/tandemq/tandemq/core/report"
 )
 
 const reservedPrefix = "amq."
@@ -22,7 +23,7 @@ type vhost struct {
 	// nobody is the connection of the suspended links. Its effects go nowhere.
 	nobody *connection
 
-	traffic     Traffic
+	traffic     report.Traffic
 	connections int
 	otherQueues int // those that a rehearsal counts but does not have
 }
@@ -62,6 +63,7 @@ func (m *Machine) deleteVHost(c *command.DeleteVHost) (command.Reply, *command.E
 		m.deleteExchange(x)
 	}
 	m.unwatch(&v.unnamed.destination)
+	m.index.removeExchange(v.unnamed)
 	delete(m.vhosts, v.Name)
 	m.catalog.DeleteVHost(v.VHost)
 	return command.Reply{}, nil
@@ -73,6 +75,7 @@ func (m *Machine) insertVHost(entry *catalog.VHost) *vhost {
 	v.unnamed = &exchangeState{vhost: v, declared: command.DeclareExchange{Type: exchange.Direct, Durable: true}}
 	v.links, v.nobody = map[linkName]*channel{}, &connection{vhost: v, rights: m.allRights}
 	m.vhosts[v.Name] = v
+	m.index.addExchange(v.unnamed)
 	return v
 }
 

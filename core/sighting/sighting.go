@@ -186,30 +186,6 @@ func (set *Set) Close(restart message.Millis) (changed bool) {
 	return changed
 }
 
-// Clone returns a copy that the set's changes leave alone.
-func (set *Set) Clone() Set {
-	c := *set
-	c.Sightings, c.Converted.Changes = slices.Clone(set.Sightings), slices.Clone(set.Converted.Changes)
-	return c
-}
-
-// ShowOpen adds to a copy the clients that are there now, which the set may have forgotten.
-func (set *Set) ShowOpen(clients []*Client, role Role, now message.Millis) {
-	index := map[uint64]int{}
-	for i := range set.Sightings {
-		if s := &set.Sightings[i]; s.Role == role {
-			index[s.id] = i
-		}
-	}
-	for _, c := range clients {
-		if i, known := index[c.id]; known {
-			set.Sightings[i].Open = max(set.Sightings[i].Open, 1)
-		} else {
-			index[c.id], set.Sightings = len(set.Sightings), append(set.Sightings, Sighting{Client: c, Role: role, Last: now, Open: 1})
-		}
-	}
-}
-
 // Walk encodes or decodes the set.
 func (set *Set) Walk(w *codec.Walker) {
 	codec.Int(w, &set.Since)

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -80,6 +81,27 @@ func TestImportsPointInwards(t *testing.T) {
 		}
 		if !checked {
 			t.Errorf("there is no package in %s", rule.from)
+		}
+	}
+}
+
+func TestOnlyTheLogsImportTheMachine(t *testing.T) {
+	all := packages(t)
+	var importers []string
+	for path, p := range all {
+		if slices.Contains(p.Imports, module+"core/broker") {
+			importers = append(importers, path)
+		}
+	}
+	slices.Sort(importers)
+	if want := []string{"cluster/internal/replica", "commandlog/standalone"}; !slices.Equal(importers, want) {
+		t.Errorf("core/broker is imported by %v, want only %v", importers, want)
+	}
+	// These do not even reach it through another package.
+	machine := regexp.MustCompile(`^core/broker$`)
+	for _, path := range []string{"core/command", "core/report", "core/catalog", "core/level", "commandlog", "protocol", "auth", "shovel"} {
+		if chain := chainTo(all, path, machine, map[string]bool{}); chain != "" {
+			t.Errorf("%s knows too much: %s", path, chain)
 		}
 	}
 }

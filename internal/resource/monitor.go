@@ -16,8 +16,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/report"
 )
 
 const (
@@ -185,13 +185,12 @@ func (m *Monitor) report(reason string, u Usage) {
 // drops commands, and a new incarnation starts without an alarm.
 func (m *Monitor) tell(reason string) {
 	known := ""
-	err := m.config.Log.ReadLocal(func(machine *broker.Machine) {
-		for _, n := range machine.Nodes() {
-			if n.Name == m.config.Node {
-				known = n.Alarm
-			}
+	status, err := commandlog.Ask(context.Background(), commandlog.Local(m.config.Log), &report.Status{})
+	for _, n := range status.Nodes {
+		if n.Name == m.config.Node {
+			known = n.Alarm
 		}
-	})
+	}
 	// An alarm that is submitted and not yet applied must be lifted too.
 	settled := err == nil && known == reason && m.told == reason
 	if m.lifted = settled && reason == ""; !settled {

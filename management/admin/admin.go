@@ -17,10 +17,11 @@ import (
 	"github.com/tandemq/tandemq/auth"
 	"github.com/tandemq/tandemq/cluster"
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/rates"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 	"github.com/tandemq/tandemq/protocol"
 )
 
@@ -48,18 +49,18 @@ type Config struct {
 type Service struct {
 	config  Config
 	started time.Time
-	sampler *sampler
+	sampler *rates.Sampler
 	traffic trafficSum
 	sums    queueSums
 }
 
 // Start begins to sample the broker's counters, until Close.
 func Start(config Config) *Service {
-	return &Service{config: config, started: time.Now(), sampler: startSampler(config.Log), sums: queueSums{kept: map[string]keptSum{}}}
+	return &Service{config: config, started: time.Now(), sampler: rates.Start(config.Log), sums: queueSums{kept: map[string]keptSum{}}}
 }
 
 // Close ends the sampling.
-func (s *Service) Close() { s.sampler.close() }
+func (s *Service) Close() { s.sampler.Close() }
 
 // A Caller is a user who has logged in.
 type Caller struct {
@@ -93,46 +94,11 @@ func (c *Caller) Need(tag string) error {
 	case tag == api.Monitoring:
 		tag = "monitor"
 	}
-	return forbidden("Not %s user", tag)
+	return refusal.Forbidden("Not %s user", tag)
 }
 
 // Confirmed refuses a caller whom a node without a majority could check only against its own copy.
-func (c *Caller) Confirmed() error { return unavailable(c.user.Unconfirmed) }
-
-func (c *Caller) sees(vhost string) bool { return c.Has(api.Monitoring) || c.user.MayEnter(vhost) }
-
-// read looks at the machine for a caller with a tag. If vhost is not empty, it
-// must exist and be one that the caller sees.
-func (c *Caller) read(tag, vhost string, look func(*broker.Machine) error) error {
-	err := cmp.Or(c.Need(tag), c.Confirmed())
-	if err != nil {
-		return err
-	}
-	failed := c.config.Log.Read(func(m *broker.Machine) {
-		if _, exists := findVHost(m, vhost); vhost != "" && !exists {
-			err = notFound("no vhost '%s'", vhost)
-		} else if vhost != "" && !c.sees(vhost) {
-			err = notInVHost()
-		} else {
-			err = look(m)
-		}
-	})
-	return cmp.Or(unavailable(failed), err)
-}
-
-func findVHost(m *broker.Machine, name string) (broker.VHostInfo, bool) {
-	for _, v := range m.VHosts() {
-		if v.Name == name {
-			return v, true
-		}
-	}
-	return broker.VHostInfo{}, false
-}
-
-// visible returns the virtual host that is named, or else all that the caller sees.
-func (c *Caller) visible(m *broker.Machine, vhost string) []broker.VHostInfo {
-	return slices.DeleteFunc(m.VHosts(), func(v broker.VHostInfo) bool { return cmp.Or(vhost, v.Name) != v.Name || !c.sees(v.Name) })
-}
+func (c *Caller) Confirmed() error { return refusal.Unavailable(c.user.Unconfirmed) }
 
 // only returns the item of a listing that matches, or else absent.
 func only[T any](items []T, err error, absent error, matches func(T) bool) (item T, _ error) {
@@ -142,11 +108,4 @@ func only[T any](items []T, err error, absent error, matches func(T) bool) (item
 	return item, cmp.Or(err, absent)
 }
 
-// each converts a list. The result is not nil, so it is written as [].
-func each[From, To any](list []From, convert func(From) To) []To {
-	converted := make([]To, len(list))
-	for i, item := range list {
-		converted[i] = convert(item)
-	}
-	return converted
-}
+func notInVHost() error { return refusal.Forbidden("User not authorised to access virtual host") }

@@ -2,116 +2,88 @@ package admin
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"encoding/base64"
-	"net/url"
+	"net/http"
 	"slices"
-	"strings"
 
-	"github.com/tandemq/tandemq/core/broker"
-	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
-	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/convert"
+	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
-// propertiesKey is RabbitMQ's for a binding without arguments. With them, the hash differs.
-func propertiesKey(key string, args message.Table) string {
-	escaped := strings.ReplaceAll(url.QueryEscape(key), "~", "%7E")
-	if len(args) == 0 {
-		return cmp.Or(escaped, "~")
-	}
-	sorted := args.Sorted()
-	sum := sha256.Sum256(codec.Encode(func(w *codec.Walker) { w.Table(&sorted) }))
-	return escaped + "~" + base64.RawURLEncoding.EncodeToString(sum[:9])
+func defaultBinding(vhost, queue string) report.BindingInfo {
+	return report.BindingInfo{VHost: vhost, Destination: queue, Key: queue}
 }
 
-func showBinding(b broker.BindingInfo) api.Binding {
-	shown := api.Binding{
-		VHost: b.VHost, Source: b.Source, Destination: b.Destination, DestinationType: api.ToQueue,
-		RoutingKey: b.Key, Arguments: showTable(b.Args), PropertiesKey: propertiesKey(b.Key, b.Args),
-	}
-	if b.ToExchange {
-		shown.DestinationType = api.ToExchange
-	}
-	return shown
-}
+func vhostOfBinding(b *report.BindingInfo) string { return b.VHost }
 
-func showBindings(list []broker.BindingInfo) []api.Binding {
-	slices.SortFunc(list, func(a, b broker.BindingInfo) int {
-		return cmp.Or(strings.Compare(a.VHost, b.VHost), strings.Compare(a.Source, b.Source),
-			strings.Compare(a.Destination, b.Destination), strings.Compare(a.Key, b.Key), cmp.Compare(a.ID, b.ID))
-	})
-	return each(list, showBinding)
-}
-
-func defaultBinding(vhost, queue string) broker.BindingInfo {
-	return broker.BindingInfo{VHost: vhost, Destination: queue, Key: queue}
-}
-
-func appendBindingsFrom(list []broker.BindingInfo, m *broker.Machine, vhost, exchange string) []broker.BindingInfo {
-	if exchange == "" {
-		for _, name := range m.QueueNames(vhost) {
-			list = append(list, defaultBinding(vhost, name))
-		}
-	}
-	return append(list, m.BindingsFrom(vhost, exchange)...)
+// defaultBindings returns the one that each queue has from the default exchange.
+func (c *Caller) defaultBindings(vhost string) ([]report.BindingInfo, error) {
+	queues, err := c.queueSummaries(vhost)
+	return lists.Map(queues, func(q report.QueueSummary) report.BindingInfo { return defaultBinding(q.VHost, q.Name) }), err
 }
 
 // Bindings lists bindings, with the one that each queue has from the default exchange.
 func (c *Caller) Bindings(vhost string) ([]api.Binding, error) {
-	var list []broker.BindingInfo
-	err := c.read(api.Management, vhost, func(m *broker.Machine) error {
-		for _, x := range exchangesIn(m, c.visible(m, vhost)) {
-			list = appendBindingsFrom(list, m, x.VHost, x.Name)
+	list, err := c.defaultBindings(vhost)
+	if err != nil {
+		return nil, err
+	}
+	sees := c.seer()
+	err = commandlog.Each(c.ctx, c.local(), &report.Bindings{VHost: vhost}, func(b *report.BindingInfo) {
+		if sees(b.VHost) {
+			list = append(list, *b)
 		}
-		return nil
 	})
-	return showBindings(list), err
+	return convert.ShowBindings(list), refusal.Of(err)
 }
 
 // BindingsFrom lists an exchange's bindings.
 func (c *Caller) BindingsFrom(vhost, exchange string) ([]api.Binding, error) {
-	var list []broker.BindingInfo
-	err := c.read(api.Management, vhost, func(m *broker.Machine) error {
-		list = appendBindingsFrom(nil, m, vhost, exchange)
-		return hasExchange(vhost, exchange)(m)
-	})
-	return showBindings(list), err
+	if vhost != "" && exchange == "" {
+		list, err := c.defaultBindings(vhost)
+		return convert.ShowBindings(list), err
+	}
+	list, err := collect(c, vhost, &report.BindingsFrom{VHost: vhost, Exchange: exchange}, vhostOfBinding)
+	return convert.ShowBindings(list), err
 }
 
-func bindingsTo(m *broker.Machine, vhost, destinationType, name string) ([]broker.BindingInfo, error) {
-	if destinationType == api.ToExchange {
-		return m.BindingsTo(vhost, name, true), hasExchange(vhost, name)(m)
+// bindingsTo is for a caller who has entered the virtual host.
+func (c *Caller) bindingsTo(vhost, destinationType, name string) ([]report.BindingInfo, error) {
+	isExchange := destinationType == api.ToExchange
+	list, err := commandlog.Collect(c.ctx, c.local(), &report.BindingsTo{VHost: vhost, Name: name, IsExchange: isExchange})
+	if err != nil || isExchange {
+		return list, refusal.Of(err)
 	}
-	if err := hasQueue(vhost, name)(m); err != nil {
-		return nil, err
-	}
-	return append(m.BindingsTo(vhost, name, false), defaultBinding(vhost, name)), nil
+	return append(list, defaultBinding(vhost, name)), nil
 }
 
 // BindingsTo lists the bindings that lead to a queue or an exchange.
 func (c *Caller) BindingsTo(vhost, destinationType, name string) ([]api.Binding, error) {
-	var list []broker.BindingInfo
-	err := c.read(api.Management, vhost, func(m *broker.Machine) (err error) {
-		list, err = bindingsTo(m, vhost, destinationType, name)
-		return err
-	})
-	return showBindings(list), err
+	if err := c.enter(api.Management, vhost); err != nil {
+		return nil, err
+	}
+	list, err := c.bindingsTo(vhost, destinationType, name)
+	return convert.ShowBindings(list), err
 }
 
 // BindingsBetween lists the bindings with the same ends as b.
 func (c *Caller) BindingsBetween(b api.Binding) ([]api.Binding, error) {
-	var list []broker.BindingInfo
-	err := c.read(api.Management, b.VHost, func(m *broker.Machine) error {
-		list, _ = bindingsTo(m, b.VHost, b.DestinationType, b.Destination) // a missing end has none
-		return nil
-	})
-	return showBindings(slices.DeleteFunc(list, func(other broker.BindingInfo) bool { return other.Source != b.Source })), err
+	if err := c.enter(api.Management, b.VHost); err != nil {
+		return nil, err
+	}
+	list, err := c.bindingsTo(b.VHost, b.DestinationType, b.Destination)
+	if api.Refused(err, http.StatusNotFound) { // a missing end has none
+		err = nil
+	}
+	return convert.ShowBindings(slices.DeleteFunc(list, func(other report.BindingInfo) bool { return other.Source != b.Source })), err
 }
 
 func noBinding(b api.Binding) error {
-	return notFound("no binding '%s' from exchange '%s' to %s", b.PropertiesKey, b.Source, describe(b.DestinationType, b.VHost, b.Destination))
+	return refusal.NotFound("no binding '%s' from exchange '%s' to %s", b.PropertiesKey, b.Source, refusal.Describe(b.DestinationType, b.VHost, b.Destination))
 }
 
 // findBinding also takes a routing key that is not escaped, as rabbitmqadmin sends it.
@@ -131,42 +103,33 @@ func (c *Caller) Binding(b api.Binding) (api.Binding, error) {
 	return api.Binding{}, cmp.Or(err, noBinding(b))
 }
 
-func bind(b api.Binding) (*command.Bind, error) {
-	args, err := toTable(b.Arguments)
-	if b.DestinationType != api.ToQueue && b.DestinationType != api.ToExchange {
-		err = invalid("destination_type must be queue or exchange, not '%s'", b.DestinationType)
-	}
-	return &command.Bind{On: on(), Source: b.Source, Destination: b.Destination, ToExchange: b.DestinationType == api.ToExchange, Key: b.RoutingKey, Args: args},
-		cmp.Or(err, checkShort("routing key", b.RoutingKey))
-}
-
 // Bind adds a binding, and returns its properties key.
 func (c *Caller) Bind(b api.Binding) (string, error) {
-	cmd, err := bind(b)
+	cmd, err := convert.Bind(b)
 	if err != nil {
 		return "", err
 	}
-	key := propertiesKey(cmd.Key, cmd.Args)
-	_, err = c.ask(b.VHost, nil, cmd)
+	key := convert.PropertiesKey(cmd.Key, cmd.Args)
+	_, err = c.request(b.VHost, nil, cmd)
 	return key, err
 }
 
 // Unbind deletes the binding with the ends and the PropertiesKey of b.
 func (c *Caller) Unbind(b api.Binding) error {
-	var list []broker.BindingInfo
-	find := func(m *broker.Machine) (err error) {
-		list, err = bindingsTo(m, b.VHost, b.DestinationType, b.Destination)
+	var list []report.BindingInfo
+	find := func() (err error) {
+		list, err = c.bindingsTo(b.VHost, b.DestinationType, b.Destination)
 		return err
 	}
-	return c.within(b.VHost, find, func(s *session) error {
-		list = slices.DeleteFunc(list, func(other broker.BindingInfo) bool { return other.Source != b.Source })
-		i := findBinding(each(list, showBinding), b.PropertiesKey)
+	return c.within(b.VHost, find, func(call *commandlog.Call) error {
+		list = slices.DeleteFunc(list, func(other report.BindingInfo) bool { return other.Source != b.Source })
+		i := findBinding(lists.Map(list, convert.ShowBinding), b.PropertiesKey)
 		if i < 0 {
 			return noBinding(b)
 		}
 		found := list[i] // its arguments have types that JSON would lose
-		_, err := s.ask(&command.Bind{
-			On: on(), Remove: true, Source: found.Source, Destination: found.Destination, ToExchange: found.ToExchange, Key: found.Key, Args: found.Args,
+		_, err := call.Request(&command.Bind{
+			On: convert.On(), Remove: true, Source: found.Source, Destination: found.Destination, ToExchange: found.ToExchange, Key: found.Key, Args: found.Args,
 		})
 		return err
 	})

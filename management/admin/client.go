@@ -10,10 +10,15 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/convert"
+	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/rates"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -25,13 +30,6 @@ type client struct {
 	api.Connection
 }
 
-func protocolName(f message.Format) string {
-	if f == message.AMQP10 {
-		return "AMQP 1-0"
-	}
-	return "AMQP 0-9-1"
-}
-
 func splitAddress(address string) (string, int) {
 	host, digits, err := net.SplitHostPort(address)
 	if err != nil {
@@ -41,13 +39,13 @@ func splitAddress(address string) (string, int) {
 	return host, port
 }
 
-func (s *Service) showConnection(c *broker.ConnectionInfo, blocked bool) api.Connection {
+func (s *Service) showConnection(c *report.ConnectionInfo) api.Connection {
 	shown := api.Connection{
-		Protocol: protocolName(c.Protocol), Type: "network", State: "running", Node: s.nodeName(c.Node), VHost: c.VHost, User: c.User,
-		ClientProperties: showTable(c.Client), ConnectedAt: int64(c.Since), Channels: c.Channels,
+		Protocol: convert.ProtocolName(c.Protocol), Type: "network", State: "running", Node: s.nodeName(c.Node), VHost: c.VHost, User: c.User,
+		ClientProperties: convert.ShowTable(c.Client), ConnectedAt: int64(c.Since), Channels: c.Channels,
 	}
 	// The table has the names of the JSON fields, and only the broker writes it.
-	transport, _ := json.Marshal(showTable(c.Transport))
+	transport, _ := json.Marshal(convert.ShowTable(c.Transport))
 	_ = json.Unmarshal(transport, &shown.Transport)
 	local := shown.Node
 	if shown.Host != "" {
@@ -57,38 +55,39 @@ func (s *Service) showConnection(c *broker.ConnectionInfo, blocked bool) api.Con
 	shown.PeerHost, shown.PeerPort = splitAddress(c.Peer)
 	shown.UserProvidedName, _ = shown.ClientProperties["connection_name"].(string)
 	shown.ContainerID, _ = shown.ClientProperties["container-id"].(string)
-	if blocked {
+	if c.Blocked {
 		shown.State = "blocked"
 	}
 	return shown
 }
 
+// connections returns those of a virtual host, or of all, whoever's they are.
+func (c *Caller) connections(vhost string) ([]report.ConnectionInfo, error) {
+	if err := c.admit(api.Management, vhost); err != nil {
+		return nil, err
+	}
+	list, err := commandlog.Collect(c.ctx, c.config.Log, &report.Connections{VHost: vhost})
+	return list, refusal.Of(err)
+}
+
 // clients returns the connections that are picked. Only those with the tag may pick other users'.
 func (c *Caller) clients(pick Clients, tag string) (list []client, _ error) {
-	var (
-		infos   []broker.ConnectionInfo
-		blocked bool
-	)
-	err := c.read(api.Management, pick.VHost, func(m *broker.Machine) error {
-		infos, blocked = m.Connections(), m.Alarm() != ""
-		return nil
-	})
+	infos, err := c.connections(pick.VHost)
 	for i := range infos {
 		info := &infos[i]
-		if cmp.Or(pick.VHost, info.VHost) != info.VHost || cmp.Or(pick.User, info.User) != info.User ||
-			pick.Connection != "" && !strings.HasPrefix(pick.Connection, info.Peer) {
+		if cmp.Or(pick.User, info.User) != info.User || pick.Connection != "" && !strings.HasPrefix(pick.Connection, info.Peer) {
 			continue
 		}
-		switch shown := c.showConnection(info, blocked); {
+		switch shown := c.showConnection(info); {
 		case cmp.Or(pick.Connection, shown.Name) != shown.Name:
 		case info.User == c.user.Name || c.Has(tag):
 			list = append(list, client{info.ID, shown})
 		case pick.Connection != "" || pick.User != "":
-			return nil, forbidden("User not authorised to access object")
+			return nil, refusal.Forbidden("User not authorised to access object")
 		}
 	}
 	if pick.Connection != "" && list == nil {
-		err = cmp.Or(err, missing("connection", "", pick.Connection))
+		err = cmp.Or(err, refusal.Missing("connection", "", pick.Connection))
 	}
 	return list, err
 }
@@ -96,28 +95,28 @@ func (c *Caller) clients(pick Clients, tag string) (list []client, _ error) {
 // Connections lists connections, oldest first. Without the monitoring tag, a user sees only their own.
 func (c *Caller) Connections(pick Clients) ([]api.Connection, error) {
 	list, err := c.clients(pick, api.Monitoring)
-	return each(list, func(c client) api.Connection { return c.Connection }), err
+	return lists.Map(list, func(c client) api.Connection { return c.Connection }), err
 }
 
 // Connection describes one connection.
 func (c *Caller) Connection(name string) (api.Connection, error) {
 	list, err := c.Connections(Clients{Connection: name})
-	return only(list, err, missing("connection", "", name), func(c api.Connection) bool { return c.Name == name })
+	return only(list, err, refusal.Missing("connection", "", name), func(c api.Connection) bool { return c.Name == name })
 }
 
 // CloseConnections closes one connection or one user's, and tells each client the reason.
 func (c *Caller) CloseConnections(pick Clients, reason string) error {
 	if pick.Connection == "" && pick.User == "" {
-		return invalid("name a connection or a user")
+		return refusal.Invalid("name a connection or a user")
 	}
 	reason = cmp.Or(reason, "Closed via management plugin")
 	list, err := c.clients(pick, api.Administrator)
-	if err := cmp.Or(err, checkShort("reason", reason)); err != nil {
+	if err := cmp.Or(err, convert.CheckShort("reason", reason)); err != nil {
 		return err
 	}
 	for _, client := range list {
-		_, err := administer(c.ctx, c.config.Log, &command.Evict{Conn: client.id, Reason: reason})
-		if err != nil && AsError(err).Status != http.StatusNotFound { // it may have closed by itself
+		_, err := c.submit(&command.Evict{Conn: client.id, Reason: reason})
+		if err != nil && refusal.From(err).Status != http.StatusNotFound { // it may have closed by itself
 			return err
 		}
 	}
@@ -131,9 +130,9 @@ func channelDetails(c *api.Connection, number command.ChannelID) api.ChannelDeta
 	}
 }
 
-func showConsumer(c broker.ConsumerInfo, on api.ChannelDetails) api.Consumer {
+func showConsumer(c report.ConsumerInfo, details api.ChannelDetails) api.Consumer {
 	shown := api.Consumer{
-		Tag: c.Name, Queue: api.QueueName{Name: c.Queue, VHost: c.VHost}, Channel: on, Arguments: showTable(c.Args),
+		Tag: c.Name, Queue: api.QueueName{Name: c.Queue, VHost: c.VHost}, Channel: details, Arguments: convert.ShowTable(c.Args),
 		AckRequired: !c.NoAck, Exclusive: c.Exclusive, Active: c.Active, ActivityStatus: "up", Prefetch: c.Prefetch, Unacked: c.Unsettled,
 		Browses: c.Browses, Selector: cmp.Or(c.Filter.JMS, c.Filter.SQL),
 	}
@@ -149,26 +148,26 @@ func showConsumer(c broker.ConsumerInfo, on api.ChannelDetails) api.Consumer {
 	return shown
 }
 
-func (t *trends) showChannel(c *api.Connection, ch broker.ChannelInfo) api.Channel {
+func showChannel(c *api.Connection, ch *report.ChannelInfo, consumers []report.ConsumerInfo, trend rates.Trend) api.Channel {
 	details := channelDetails(c, ch.Number)
 	shown := api.Channel{
 		ChannelDetails: details, Connection: c.ConnectionDetails, VHost: c.VHost, Protocol: c.Protocol, State: c.State,
 		Confirm: ch.Traffic.Confirmed > 0, GlobalPrefetch: ch.Prefetch, Unacked: ch.Unsettled, AcksUncommitted: ch.Staged,
-		ConsumerCount: len(ch.Consumers), Stats: t.objects[ch.ID].showStats(ch.Traffic),
-		ConsumerDetails: each(ch.Consumers, func(c broker.ConsumerInfo) api.Consumer { return showConsumer(c, details) }),
+		ConsumerCount: len(consumers), Stats: trend.Stats(ch.Traffic),
+		ConsumerDetails: lists.Map(consumers, func(c report.ConsumerInfo) api.Consumer { return showConsumer(c, details) }),
 	}
-	if n := len(ch.Consumers); n > 0 {
-		shown.Prefetch = ch.Consumers[n-1].Prefetch
+	if n := len(consumers); n > 0 {
+		shown.Prefetch = consumers[n-1].Prefetch
 	}
-	if l := ch.Link; l != nil {
+	if l := &ch.Link; ch.IsLink {
 		shown.Link = &api.Link{
 			Name: l.Name, Container: l.Container, Role: "receiver", Session: l.Session, Address: l.Node, Recoverable: l.Recoverable, Durable: l.Durable,
 		}
 		if l.Publishes {
 			shown.Link.Role = "sender"
 		}
-		if len(ch.Consumers) > 0 {
-			shown.Link.Address = codec10.QueueAddress(ch.Consumers[0].Queue)
+		if len(consumers) > 0 {
+			shown.Link.Address = codec10.QueueAddress(consumers[0].Queue)
 		}
 	}
 	return shown
@@ -180,50 +179,66 @@ func (c *Caller) Channels(pick Clients) ([]api.Channel, error) {
 	if err != nil {
 		return nil, err
 	}
-	var infos [][]broker.ChannelInfo
-	err = c.config.Log.ReadLocal(func(m *broker.Machine) {
-		infos = each(clients, func(c client) []broker.ChannelInfo { return m.Channels(c.id) })
-	})
-	rates, list := c.sampler.rates(), []api.Channel{}
-	for i, channels := range infos {
-		for _, ch := range channels {
-			list = append(list, rates.showChannel(&clients[i].Connection, ch))
-		}
+	picked := map[command.ConnID]*api.Connection{}
+	for i := range clients {
+		picked[clients[i].id] = &clients[i].Connection
 	}
-	return list, unavailable(err)
+	var single command.ConnID
+	switch len(clients) {
+	case 0:
+		return []api.Channel{}, nil
+	case 1:
+		single = clients[0].id
+	}
+	type channelKey struct {
+		conn   command.ConnID
+		number command.ChannelID
+	}
+	consumers := map[channelKey][]report.ConsumerInfo{}
+	err = commandlog.Each(c.ctx, c.local(), &report.Consumers{VHost: pick.VHost, Conn: single}, func(info *report.ConsumerInfo) {
+		if key := (channelKey{info.Connection.ID, info.Channel}); picked[key.conn] != nil {
+			consumers[key] = append(consumers[key], *info)
+		}
+	})
+	if err != nil {
+		return nil, refusal.Of(err)
+	}
+	trends, list := c.sampler.Trends(), []api.Channel{}
+	err = commandlog.Each(c.ctx, c.local(), &report.Channels{VHost: pick.VHost, Conn: single}, func(ch *report.ChannelInfo) {
+		if conn := picked[ch.Conn]; conn != nil {
+			list = append(list, showChannel(conn, ch, consumers[channelKey{ch.Conn, ch.Number}], trends.Object(ch.ID)))
+		}
+	})
+	return list, refusal.Of(err)
 }
 
 // Channel describes one channel or link.
 func (c *Caller) Channel(name string) (api.Channel, error) {
 	connection, _, _ := strings.Cut(name, " (")
 	list, err := c.Channels(Clients{Connection: connection})
-	return only(list, err, missing("channel", "", name), func(ch api.Channel) bool { return ch.Name == name })
+	return only(list, err, refusal.Missing("channel", "", name), func(ch api.Channel) bool { return ch.Name == name })
+}
+
+// consumerShower shows a connection once for a run of its consumers.
+func (s *Service) consumerShower() func(report.ConsumerInfo) api.Consumer {
+	var last client
+	return func(info report.ConsumerInfo) api.Consumer {
+		if info.Connection.ID == 0 {
+			return showConsumer(info, api.ChannelDetails{})
+		}
+		if last.id != info.Connection.ID {
+			last = client{info.Connection.ID, s.showConnection(&info.Connection)}
+		}
+		return showConsumer(info, channelDetails(&last.Connection, info.Channel))
+	}
 }
 
 // Consumers lists the consumers of the queues that the caller sees, by queue.
 func (c *Caller) Consumers(vhost string) ([]api.Consumer, error) {
-	var (
-		connections []broker.ConnectionInfo
-		channels    [][]broker.ChannelInfo
-	)
-	err := c.read(api.Management, vhost, func(m *broker.Machine) error {
-		connections = slices.DeleteFunc(m.Connections(), func(info broker.ConnectionInfo) bool {
-			return cmp.Or(vhost, info.VHost) != info.VHost || !c.sees(info.VHost)
-		})
-		channels = each(connections, func(info broker.ConnectionInfo) []broker.ChannelInfo { return m.Channels(info.ID) })
-		return nil
-	})
-	list := []api.Consumer{}
-	for i := range connections {
-		shown := c.showConnection(&connections[i], false)
-		for _, ch := range channels[i] {
-			for _, consumer := range ch.Consumers {
-				list = append(list, showConsumer(consumer, channelDetails(&shown, ch.Number)))
-			}
-		}
-	}
+	infos, err := collect(c, vhost, &report.Consumers{VHost: vhost}, func(info *report.ConsumerInfo) string { return info.VHost })
+	list := lists.Map(infos, c.consumerShower())
 	slices.SortStableFunc(list, func(a, b api.Consumer) int {
-		return compareNames(a.Queue.VHost, a.Queue.Name, b.Queue.VHost, b.Queue.Name)
+		return cmp.Or(strings.Compare(a.Queue.VHost, b.Queue.VHost), strings.Compare(a.Queue.Name, b.Queue.Name))
 	})
 	return list, err
 }

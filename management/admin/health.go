@@ -6,10 +6,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/convert"
+	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
 // Healthy is the Status of a check that has passed.
@@ -76,7 +79,7 @@ func (c *Caller) CheckQuorum() api.Health {
 // CheckPort fails unless this node listens on a port.
 func (c *Caller) CheckPort(port int) api.Health {
 	health := failed("No active listener")
-	health.Missing, health.Ports = port, each(c.listeners(), func(l api.Listener) int { return l.Port })
+	health.Missing, health.Ports = port, lists.Map(c.listeners(), func(l api.Listener) int { return l.Port })
 	if slices.Contains(health.Ports, port) {
 		return api.Health{Status: Healthy, Port: port}
 	}
@@ -86,7 +89,7 @@ func (c *Caller) CheckPort(port int) api.Health {
 // CheckProtocols fails unless this node listens for each of the protocols, which commas divide.
 func (c *Caller) CheckProtocols(names string) api.Health {
 	health := failed("No active listener")
-	health.Protocols = each(c.listeners(), func(l api.Listener) string { return l.Protocol })
+	health.Protocols = lists.Map(c.listeners(), func(l api.Listener) string { return l.Protocol })
 	for name := range strings.SplitSeq(strings.ToLower(names), ",") {
 		listener := name
 		switch strings.NewReplacer("-", "", ".", "").Replace(name) {
@@ -118,15 +121,15 @@ func (c *Caller) CheckAliveness(vhost string) (api.Health, error) {
 		return api.Health{}, err
 	}
 	var got *message.Message
-	err = c.within(vhost, noAlarm, func(s *session) error {
+	err = c.within(vhost, c.noAlarm, func(call *commandlog.Call) error {
 		for _, cmd := range []command.Command{
-			&command.DeclareQueue{On: on(), Name: name, IfMissing: true, Args: message.Table{
+			&command.DeclareQueue{On: convert.On(), Name: name, IfMissing: true, Args: message.Table{
 				{Name: queue.TypeArgument, Value: queue.Classic.String()}, {Name: "x-expires", Value: time.Minute.Milliseconds()},
 			}},
-			&command.Publish{On: on(), Tag: 1, Message: *probe},
-			&command.Get{On: on(), Queue: name, NoAck: true},
+			&command.Publish{On: convert.On(), Tag: 1, Message: *probe},
+			&command.Get{On: convert.On(), Queue: name, NoAck: true},
 		} {
-			e, err := s.do(cmd)
+			e, err := call.Do(cmd)
 			if err != nil {
 				return err
 			}

@@ -7,13 +7,18 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/routing/selector"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/convert"
+	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/messages"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 const (
@@ -45,32 +50,32 @@ func (c *Caller) Get(vhost, name string, request api.GetRequest) ([]api.Message,
 	}[request.AckMode]
 	switch {
 	case !known:
-		return nil, invalid("ackmode must be ack_requeue_true, ack_requeue_false, reject_requeue_true or reject_requeue_false, not '%s'", request.AckMode)
+		return nil, refusal.Invalid("ackmode must be ack_requeue_true, ack_requeue_false, reject_requeue_true or reject_requeue_false, not '%s'", request.AckMode)
 	case request.Encoding != "auto" && request.Encoding != api.AsBase64:
-		return nil, invalid("encoding must be auto or base64, not '%s'", request.Encoding)
+		return nil, refusal.Invalid("encoding must be auto or base64, not '%s'", request.Encoding)
 	case request.Count < 0 || request.Truncate < 0:
-		return nil, invalid("count and truncate cannot be negative")
+		return nil, refusal.Invalid("count and truncate cannot be negative")
 	}
-	r := renderer{base64: request.Encoding == api.AsBase64, truncate: int(request.Truncate)}
+	r := messages.Renderer{Base64: request.Encoding == api.AsBase64, Truncate: int(request.Truncate)}
 	list := []api.Message{}
-	err := c.within(vhost, nil, func(s *session) error {
+	err := c.within(vhost, nil, func(call *commandlog.Call) error {
 		var last uint64
 		for bytes := 0; len(list) < int(min(request.Count, maxGetCount)) && bytes < maxGetBytes && !c.shortOfTime(); {
-			e, err := s.do(&command.Get{On: on(), Queue: name})
+			e, err := call.Do(&command.Get{On: convert.On(), Queue: name})
 			if err != nil {
 				return err
 			}
 			if e.Kind != command.Delivered {
 				break
 			}
-			shown := r.as091(&e)
+			shown := r.As091(&e)
 			shown.Left = e.Reply.Messages
 			list, last, bytes = append(list, shown), e.Tag, bytes+e.Cost()
 		}
 		if last == 0 {
 			return nil
 		}
-		_, err := s.do(&command.Settle{On: on(), First: 1, Last: last, Outcome: outcome, Answer: true})
+		_, err := call.Do(&command.Settle{On: convert.On(), First: 1, Last: last, Outcome: outcome, Answer: true})
 		return err
 	})
 	return list, err
@@ -78,7 +83,7 @@ func (c *Caller) Get(vhost, name string, request api.GetRequest) ([]api.Message,
 
 // A cursor is numbers, in a form that a URL can hold.
 func formatCursor(numbers ...uint64) string {
-	return strings.Join(each(numbers, func(n uint64) string { return strconv.FormatUint(n, 10) }), "-")
+	return strings.Join(lists.Map(numbers, func(n uint64) string { return strconv.FormatUint(n, 10) }), "-")
 }
 
 // parseCursor reads the empty cursor as zeros.
@@ -88,7 +93,7 @@ func parseCursor(cursor string, count int) ([]uint64, error) {
 		numbers[i], _ = strconv.ParseUint(part, 10, 64)
 	}
 	if cursor != "" && formatCursor(numbers...) != cursor {
-		return numbers, invalid("'%.80s' is no cursor or id that this request could have returned", cursor)
+		return numbers, refusal.Invalid("'%.80s' is no cursor or id that this request could have returned", cursor)
 	}
 	return numbers, nil
 }
@@ -102,12 +107,12 @@ type Paging struct {
 	Truncate int
 }
 
-func (p *Paging) check(cursorLength int) ([]uint64, *renderer, error) {
-	if p.Count = cmp.Or(p.Count, defaultBrowseCount); p.Count < 0 || p.Count > MaxPageSize || p.Truncate < 0 {
-		return nil, nil, invalid("count must be from 1 to %d, and truncate cannot be negative", MaxPageSize)
+func (p *Paging) check(cursorLength int) ([]uint64, *messages.Renderer, error) {
+	if p.Count = cmp.Or(p.Count, defaultBrowseCount); p.Count < 0 || p.Count > lists.MaxPageSize || p.Truncate < 0 {
+		return nil, nil, refusal.Invalid("count must be from 1 to %d, and truncate cannot be negative", lists.MaxPageSize)
 	}
 	from, err := parseCursor(p.Cursor, cursorLength)
-	return from, &renderer{truncate: cmp.Or(p.Truncate, defaultTruncate)}, err
+	return from, &messages.Renderer{Truncate: cmp.Or(p.Truncate, defaultTruncate)}, err
 }
 
 // Browse shows a queue's ready messages in the order of delivery, and changes nothing.
@@ -116,20 +121,16 @@ func (c *Caller) Browse(vhost, name string, p Paging) (page api.MessagePage, _ e
 	if err != nil {
 		return page, err
 	}
-	var found, after []broker.Peeked
-	err = c.within(vhost, nil, func(s *session) error {
-		return s.look(func(m *broker.Machine) (err *command.Error) {
-			if found, err = m.Peek(s.id, channel, name, queue.Place(from[0]), p.Count); len(found) > 0 {
-				after, err = m.Peek(s.id, channel, name, found[len(found)-1].Place+1, 1)
-			}
-			return err
-		})
+	var found report.Peeked
+	err = c.within(vhost, nil, func(call *commandlog.Call) (err error) {
+		found, err = commandlog.Ask(c.ctx, c.config.Log, &report.Peek{Viewer: viewer(call), Queue: name, From: queue.Place(from[0]), Count: p.Count})
+		return err
 	})
-	page.Items = each(found, func(it broker.Peeked) api.StoredMessage {
-		return r.stored(formatCursor(uint64(it.Place)), &command.Effect{Message: it.Message, Redelivered: it.Redelivered, Failures: it.Failures})
+	page.Items = lists.Map(found.Messages, func(it report.ReadyMessage) api.StoredMessage {
+		return r.Stored(formatCursor(uint64(it.Place)), &command.Effect{Message: &it.Message, Redelivered: it.Redelivered, Failures: it.Failures})
 	})
-	if len(after) > 0 {
-		page.Next = formatCursor(uint64(after[0].Place))
+	if found.More {
+		page.Next = formatCursor(uint64(found.Next))
 	}
 	return page, err
 }
@@ -146,19 +147,18 @@ func ticketOf(numbers []uint64) delay.Ticket {
 	return delay.Ticket{Due: message.Millis(numbers[0]), Serial: numbers[1]}
 }
 
+func viewer(call *commandlog.Call) report.Viewer {
+	return report.Viewer{Conn: call.Conn(), Channel: convert.Channel}
+}
+
 // delayed returns waiting messages, and the ticket of the one after them if there is one.
-func (s *session) delayed(at Holder, from delay.Ticket, count int) (found []delay.Waiting, next string, err error) {
-	err = s.look(func(m *broker.Machine) (err *command.Error) {
-		if found, err = m.Delayed(s.id, channel, at.Name, at.IsExchange, from, count); len(found) > 0 {
-			from = found[len(found)-1].Ticket
-			from.Serial++
-			if after, _ := m.Delayed(s.id, channel, at.Name, at.IsExchange, from, 1); len(after) > 0 {
-				next = ticketID(after[0].Ticket)
-			}
-		}
-		return err
-	})
-	return found, next, err
+func (c *Caller) delayed(call *commandlog.Call, at Holder, from delay.Ticket, count int) (_ []report.WaitingMessage, next string, _ error) {
+	query := &report.Delayed{Viewer: viewer(call), Name: at.Name, IsExchange: at.IsExchange, From: from, Count: count}
+	found, err := commandlog.Ask(c.ctx, c.config.Log, query)
+	if found.More {
+		next = ticketID(found.Next)
+	}
+	return found.Messages, next, err
 }
 
 // Delayed shows the messages that wait, the first that is due first.
@@ -167,13 +167,13 @@ func (c *Caller) Delayed(at Holder, p Paging) (page api.MessagePage, _ error) {
 	if err != nil {
 		return page, err
 	}
-	var found []delay.Waiting
-	err = c.within(at.VHost, nil, func(s *session) (err error) {
-		found, page.Next, err = s.delayed(at, ticketOf(from), p.Count)
+	var found []report.WaitingMessage
+	err = c.within(at.VHost, nil, func(call *commandlog.Call) (err error) {
+		found, page.Next, err = c.delayed(call, at, ticketOf(from), p.Count)
 		return err
 	})
-	page.Items = each(found, func(w delay.Waiting) api.StoredMessage {
-		shown := r.stored(ticketID(w.Ticket), &command.Effect{Message: w.Message})
+	page.Items = lists.Map(found, func(w report.WaitingMessage) api.StoredMessage {
+		shown := r.Stored(ticketID(w.Ticket), &command.Effect{Message: &w.Message})
 		shown.Due = int64(w.Due)
 		return shown
 	})
@@ -183,7 +183,7 @@ func (c *Caller) Delayed(at Holder, p Paging) (page api.MessagePage, _ error) {
 // CancelDelayed deletes messages that wait, and counts those that were still there.
 func (c *Caller) CancelDelayed(at Holder, request api.CancelRequest) (result api.Cancelled, _ error) {
 	if request.All == (len(request.IDs) > 0) || len(request.IDs) > cancelsPerStep {
-		return result, invalid("give either all, or 1 to %d ids", cancelsPerStep)
+		return result, refusal.Invalid("give either all, or 1 to %d ids", cancelsPerStep)
 	}
 	var tickets []delay.Ticket
 	for _, id := range request.IDs {
@@ -193,22 +193,22 @@ func (c *Caller) CancelDelayed(at Holder, request api.CancelRequest) (result api
 		}
 		tickets = append(tickets, ticketOf(numbers))
 	}
-	err := c.within(at.VHost, nil, func(s *session) error {
+	err := c.within(at.VHost, nil, func(call *commandlog.Call) error {
 		for next := ""; ; {
 			if request.All {
 				from, _ := parseCursor(next, 2)
-				found, after, err := s.delayed(at, ticketOf(from), cancelsPerStep)
+				found, after, err := c.delayed(call, at, ticketOf(from), cancelsPerStep)
 				if err != nil {
 					return err
 				}
-				tickets, next = each(found, func(w delay.Waiting) delay.Ticket { return w.Ticket }), after
+				tickets, next = lists.Map(found, func(w report.WaitingMessage) delay.Ticket { return w.Ticket }), after
 			}
-			reply, err := s.ask(&command.CancelDelayed{On: on(), Name: at.Name, IsExchange: at.IsExchange, Tickets: tickets})
+			reply, err := call.Request(&command.CancelDelayed{On: convert.On(), Name: at.Name, IsExchange: at.IsExchange, Tickets: tickets})
 			if result.Cancelled += reply.Messages; err != nil || next == "" {
 				return err
 			}
 			if c.shortOfTime() {
-				return unavailable(fmt.Errorf("%d messages are cancelled, and there are more: ask again", result.Cancelled))
+				return refusal.Unavailable(fmt.Errorf("%d messages are cancelled, and there are more: ask again", result.Cancelled))
 			}
 		}
 	})
@@ -219,7 +219,7 @@ func (c *Caller) CancelDelayed(at Holder, request api.CancelRequest) (result api
 // atomically. If the result is not Done, call it again with the result's Cursor.
 func (c *Caller) Move(vhost, from string, request api.MoveRequest) (api.MoveProgress, error) {
 	if request.Destination == "" {
-		return api.MoveProgress{}, invalid("a move needs a destination")
+		return api.MoveProgress{}, refusal.Invalid("a move needs a destination")
 	}
 	return c.move(vhost, from, request)
 }
@@ -227,7 +227,7 @@ func (c *Caller) Move(vhost, from string, request api.MoveRequest) (api.MoveProg
 // Replay is Move for dead letters. Each returns to the queue that it last left.
 func (c *Caller) Replay(vhost, from string, request api.MoveRequest) (api.MoveProgress, error) {
 	if request.Destination != "" {
-		return api.MoveProgress{}, invalid("a replay takes no destination")
+		return api.MoveProgress{}, refusal.Invalid("a replay takes no destination")
 	}
 	return c.move(vhost, from, request)
 }
@@ -238,10 +238,10 @@ func (c *Caller) move(vhost, from string, request api.MoveRequest) (api.MoveProg
 		return api.MoveProgress{}, err
 	}
 	p := command.Progress{Moved: n[0], Skipped: n[1], Stranded: n[2], Next: queue.Place(n[3]), Began: message.Millis(n[4])}
-	err = c.within(vhost, nil, func(s *session) error {
+	err = c.within(vhost, nil, func(call *commandlog.Call) error {
 		for began := time.Now(); ; {
-			reply, err := s.ask(&command.Move{
-				On: on(), From: from, To: request.Destination, Replay: request.Destination == "",
+			reply, err := call.Request(&command.Move{
+				On: convert.On(), From: from, To: request.Destination, Replay: request.Destination == "",
 				Filter: selector.Spec{JMS: request.Selector}, Limit: request.Limit, Progress: p,
 			})
 			if err != nil {
@@ -257,7 +257,7 @@ func (c *Caller) move(vhost, from string, request api.MoveRequest) (api.MoveProg
 		progress.Cursor = formatCursor(p.Moved, p.Skipped, p.Stranded, uint64(p.Next), uint64(p.Began))
 	}
 	if err != nil && p.Moved > 0 {
-		err = Refuse(AsError(err).Status, "%v; %d messages had moved by then", err, p.Moved)
+		err = refusal.New(refusal.From(err).Status, "%v; %d messages had moved by then", err, p.Moved)
 	}
 	return progress, err
 }

@@ -1,23 +1,24 @@
 package admin
 
 import (
+	"context"
 	"sync"
 
 	"github.com/tandemq/tandemq/cluster"
-	"github.com/tandemq/tandemq/core/broker"
-	"github.com/tandemq/tandemq/core/catalog"
-	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // Totals describe the whole broker and name nothing in it, so they need no caller.
 type Totals struct {
 	// Traffic never falls, even when a virtual host is deleted.
-	Traffic broker.Traffic
-	Dropped broker.Counters
+	Traffic report.Traffic
+	Dropped report.Counters
 	// Queues is the sum of all the queues' counts.
-	Queues          broker.QueueInfo
+	Queues          report.QueueCounts
 	Objects         api.ObjectTotals
 	VHosts          int
 	Connections10   int
@@ -32,68 +33,77 @@ type Totals struct {
 // A trafficSum adds up the virtual hosts' counters, with those that they had before they went.
 type trafficSum struct {
 	mu      sync.Mutex
-	last    map[string]broker.Traffic
-	retired broker.Traffic
+	last    map[string]report.Traffic
+	retired report.Traffic
 }
 
-func (s *trafficSum) update(vhosts []broker.VHostInfo) (sum broker.Traffic) {
+// update lists the virtual hosts under its lock, since an older list would look like a fall.
+func (s *trafficSum) update(ctx context.Context, log commandlog.Querier) (sum report.Traffic, _ []report.VHostInfo, _ error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	current := map[string]broker.Traffic{}
+	vhosts, err := commandlog.Collect(ctx, log, &report.VHosts{})
+	if err != nil {
+		return sum, nil, err
+	}
+	current := map[string]report.Traffic{}
 	for _, v := range vhosts {
 		current[v.Name] = v.Traffic
 		sum.Add(&v.Traffic)
 	}
 	for name, last := range s.last {
-		if now, exists := current[name]; !exists || now.Published < last.Published || deliveries(&now) < deliveries(&last) {
+		if now, exists := current[name]; !exists || now.Published < last.Published || now.Deliveries() < last.Deliveries() {
 			s.retired.Add(&last)
 		}
 	}
 	s.last = current
 	sum.Add(&s.retired)
-	return sum
+	return sum, vhosts, nil
 }
 
 // Totals are as this node has them, so they need no majority.
-func (s *Service) Totals() (t Totals, _ error) {
-	var known []catalog.Node
-	err := s.config.Log.ReadLocal(func(m *broker.Machine) {
-		vhosts := m.VHosts()
-		t.Traffic, t.Dropped, t.VHosts, known = s.traffic.update(vhosts), m.Counters(), len(vhosts), m.Nodes()
-		queues := s.sums.of(m, vhosts...)
-		t.Queues, t.Objects.Queues = queues.QueueInfo, queues.queues
-		m.EachExchange("", func(x broker.ExchangeInfo) {
-			t.Objects.Exchanges++
-			t.ExchangeDelayed += x.Delayed
-		})
-		for _, c := range m.Connections() {
-			t.Objects.Connections++
-			t.Objects.Channels += c.Channels
-			if c.Protocol == message.AMQP10 {
-				t.Connections10++
-			}
-		}
-	})
-	t.Nodes, t.Ready = s.showNodes(known), s.config.Ready() == nil
+func (s *Service) Totals(ctx context.Context) (t Totals, _ error) {
+	status, err := commandlog.Ask(ctx, s.local(), &report.Status{})
+	if err == nil {
+		err = s.countObjects(ctx, &t)
+	}
+	t.Dropped, t.Nodes, t.Ready = status.Dropped, s.showNodes(status.Nodes), s.config.Ready() == nil
 	if s.config.Resources != nil {
 		t.Resources = s.config.Resources()
 	}
 	if s.config.Cluster != nil {
 		t.Cluster = new(s.config.Cluster.Status())
 	}
-	return t, unavailable(err)
+	return t, refusal.Unavailable(err)
+}
+
+func (s *Service) countObjects(ctx context.Context, t *Totals) error {
+	traffic, vhosts, err := s.traffic.update(ctx, s.local())
+	if err != nil {
+		return err
+	}
+	sums, err := s.sums.of(ctx, s.local(), vhosts)
+	if err != nil {
+		return err
+	}
+	var queues report.QueueTotal
+	for i := range vhosts {
+		queues.Add(sums[vhosts[i].Name])
+		t.Objects.Exchanges += vhosts[i].Exchanges
+	}
+	t.Traffic, t.VHosts, t.Queues, t.Objects.Queues = traffic, len(vhosts), queues.QueueCounts, queues.Queues
+
+	var clients report.ConnectionTotal
+	if err := commandlog.Each(ctx, s.local(), &report.ConnectionTotals{}, clients.Add); err != nil {
+		return err
+	}
+	t.Objects.Connections, t.Objects.Channels, t.Connections10 = clients.Connections, clients.Channels, clients.AMQP10
+	return commandlog.Each(ctx, s.local(), &report.DelayedTotals{}, func(part *uint64) { t.ExchangeDelayed += *part })
 }
 
 // QueueCounts returns the queues of a virtual host, or of all, to a monitoring user.
-func (c *Caller) QueueCounts(vhost string) ([]broker.QueueInfo, error) {
+func (c *Caller) QueueCounts(vhost string) ([]report.QueueInfo, error) {
 	if err := c.Need(api.Monitoring); err != nil {
 		return nil, err
 	}
-	rows, err := c.queueRows(vhost, nil)
-	if err != nil {
-		return nil, err
-	}
-	list := make([]broker.QueueInfo, 0, len(rows))
-	err = c.inspectQueues(rows, func(_ int, q *broker.QueueInfo) { list = append(list, *q) })
-	return list, err
+	return collect(c, vhost, &report.Queues{VHost: vhost}, func(q *report.QueueInfo) string { return q.VHost })
 }

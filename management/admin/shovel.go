@@ -3,12 +3,17 @@ package admin
 import (
 	"cmp"
 	"context"
+	"net/http"
 	"slices"
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/convert"
+	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 	"github.com/tandemq/tandemq/shovel"
 )
 
@@ -17,18 +22,19 @@ const shovelStopTimeout = 5 * time.Second
 
 // shovels returns the definitions that a caller with a tag sees.
 func (c *Caller) shovels(tag, vhost string) (s shovel.Snapshot, list []shovel.Definition, err error) {
-	err = c.read(tag, vhost, func(m *broker.Machine) error {
-		s = shovel.Look(m)
-		return nil
-	})
+	log, err := c.source(tag, vhost)
+	if err != nil {
+		return s, nil, err
+	}
+	s, err = shovel.Look(c.ctx, log)
 	return s, slices.DeleteFunc(shovel.Definitions(s.Parameters), func(d shovel.Definition) bool {
 		return cmp.Or(vhost, d.VHost) != d.VHost || !c.sees(d.VHost)
-	}), err
+	}), refusal.Of(err)
 }
 
 func (c *Caller) shovel(tag, vhost, name string) (shovel.Snapshot, shovel.Definition, error) {
 	s, list, err := c.shovels(tag, vhost)
-	d, err := only(list, err, missing("shovel", vhost, name), func(d shovel.Definition) bool { return d.Name == name })
+	d, err := only(list, err, refusal.Missing("shovel", vhost, name), func(d shovel.Definition) bool { return d.Name == name })
 	return s, d, err
 }
 
@@ -43,7 +49,7 @@ func (c *Caller) tagToSeeShovels() string {
 // Shovels lists the status of each shovel, whichever node runs it.
 func (c *Caller) Shovels(vhost string) ([]api.Shovel, error) {
 	s, list, err := c.shovels(c.tagToSeeShovels(), vhost)
-	return each(list, s.Status), err
+	return lists.Map(list, s.Status), err
 }
 
 // Shovel returns one shovel's status and definition.
@@ -54,37 +60,23 @@ func (c *Caller) Shovel(vhost, name string) (api.Shovel, error) {
 	return status, err
 }
 
-func declareShovel(p api.Parameter, owner string, stored []command.Parameter) (*command.SetParameter, []shovel.LocalEnd, error) {
-	if len(p.Value) > maxParameterBytes {
-		return nil, nil, invalid("the value is %d bytes, and the limit is %d", len(p.Value), maxParameterBytes)
-	}
-	set, local, err := shovel.Declare(p, owner, stored)
-	if err != nil {
-		return nil, nil, invalid("%v", err)
-	}
-	return set, local, nil
-}
-
 // putShovel gives the local ends the caller's own permissions, or all if that is an administrator.
 func (c *Caller) putShovel(p api.Parameter) (created bool, err error) {
-	var (
-		stored []command.Parameter
-		vhosts []broker.VHostInfo
-		owner  string
-	)
-	err = c.read(api.Policymaker, p.VHost, func(m *broker.Machine) error {
-		stored, vhosts = m.Parameters(), m.VHosts()
-		return nil
-	})
+	log, err := c.source(api.Policymaker, p.VHost)
 	if err != nil {
 		return false, err
 	}
+	stored, err := commandlog.Collect(c.ctx, log, &report.Parameters{})
+	if err != nil {
+		return false, refusal.Of(err)
+	}
+	var owner string
 	if !c.Has(api.Administrator) {
 		owner = c.user.Name
 	}
-	set, local, err := declareShovel(p, owner, stored)
+	set, local, err := convert.DeclareShovel(p, owner, stored)
 	for _, end := range local {
-		err = cmp.Or(err, c.mayShovel(end, vhosts))
+		err = cmp.Or(err, c.mayShovel(end))
 	}
 	if err != nil {
 		return false, err
@@ -92,17 +84,21 @@ func (c *Caller) putShovel(p api.Parameter) (created bool, err error) {
 	return c.changeShovel(set)
 }
 
-func (c *Caller) mayShovel(end shovel.LocalEnd, vhosts []broker.VHostInfo) error {
-	exists := slices.ContainsFunc(vhosts, func(v broker.VHostInfo) bool { return v.Name == end.VHost })
+func (c *Caller) mayShovel(end shovel.LocalEnd) error {
+	_, err := askLocal(c, &report.VHost{Name: end.VHost})
+	exists := err == nil
+	if !exists && !api.Refused(err, http.StatusNotFound) {
+		return err
+	}
 	switch {
 	case !exists || !c.Has(api.Administrator) && !c.user.MayEnter(end.VHost):
-		return invalid("user \"%s\" may not connect to vhost \"%s\"", c.user.Name, end.VHost)
+		return refusal.Invalid("user \"%s\" may not connect to vhost \"%s\"", c.user.Name, end.VHost)
 	case c.Has(api.Administrator) || end.HasPassword:
 		return nil
 	case !c.Whoami().Internal:
-		return invalid("a shovel would outlast your token, so a URI without a host needs a user and a password")
+		return refusal.Invalid("a shovel would outlast your token, so a URI without a host needs a user and a password")
 	case cmp.Or(end.User, c.user.Name) != c.user.Name:
-		return invalid("only an administrator may name user '%s' in a URI without a password", end.User)
+		return refusal.Invalid("only an administrator may name user '%s' in a URI without a password", end.User)
 	}
 	return nil
 }
@@ -134,8 +130,8 @@ func (c *Caller) changeShovel(set *command.SetParameter) (created bool, err erro
 	ctx, cancel := context.WithTimeout(c.ctx, shovelStopTimeout)
 	defer cancel()
 	for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
-		var s shovel.Snapshot
-		if c.config.Log.ReadLocal(func(m *broker.Machine) { s = shovel.Look(m) }) != nil || s.Settled(set.VHost, set.Name) {
+		s, err := shovel.Look(ctx, c.local())
+		if err != nil || s.Settled(set.VHost, set.Name) {
 			break
 		}
 	}

@@ -9,12 +9,16 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/rates"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 	"github.com/tandemq/tandemq/protocol"
 )
 
@@ -50,10 +54,9 @@ func (s *Service) showNodes(known []catalog.Node) []api.Node {
 }
 
 // nodes needs no majority, so that operators can see why there is none.
-func (s *Service) nodes() ([]api.Node, error) {
-	var known []catalog.Node
-	err := s.config.Log.ReadLocal(func(m *broker.Machine) { known = m.Nodes() })
-	return s.showNodes(known), unavailable(err)
+func (c *Caller) nodes() ([]api.Node, error) {
+	status, err := askLocal(c, &report.Status{})
+	return c.showNodes(status.Nodes), err
 }
 
 // Nodes lists the members of the cluster.
@@ -76,11 +79,11 @@ func (c *Caller) Nodes() ([]api.Node, error) {
 // Node describes one member.
 func (c *Caller) Node(name string) (api.Node, error) {
 	nodes, err := c.Nodes()
-	return only(nodes, err, missing("node", "", name), func(n api.Node) bool { return n.Name == name })
+	return only(nodes, err, refusal.Missing("node", "", name), func(n api.Node) bool { return n.Name == name })
 }
 
 func (s *Service) listeners() []api.Listener {
-	return each(slices.Sorted(maps.Keys(s.config.Listeners)), func(kind string) api.Listener {
+	return lists.Map(slices.Sorted(maps.Keys(s.config.Listeners)), func(kind string) api.Listener {
 		host, port := splitAddress(s.config.Listeners[kind])
 		return api.Listener{Node: s.config.Node, Protocol: kind, IPAddress: host, Port: port}
 	})
@@ -92,38 +95,48 @@ func (c *Caller) Overview() (api.Overview, error) {
 		ProductName: protocol.Product, ProductVersion: c.config.Version, Node: c.config.Node,
 		RabbitMQVersion: protocol.CompatibleVersion, ManagementVersion: protocol.CompatibleVersion,
 		RatesMode: "basic", DefaultQueueType: queue.Classic.String(), Listeners: []api.Listener{},
-		ExchangeTypes: each(append(exchange.Types(), "x-delayed-message", dedup.Name), func(name string) api.ExchangeType {
+		ExchangeTypes: lists.Map(append(exchange.Types(), "x-delayed-message", dedup.Name), func(name string) api.ExchangeType {
 			return api.ExchangeType{Name: name, Enabled: true}
 		}),
 	}
 	if c.Has(api.Monitoring) {
 		o.Listeners = c.listeners()
 	}
+	vhosts, err := c.settings(api.Management, "")
+	if err != nil {
+		return o, err
+	}
+	if o.ClusterName, err = c.clusterName(); err != nil {
+		return o, err
+	}
+	sums, err := c.sums.of(c.ctx, c.local(), vhosts)
+	if err != nil {
+		return o, err
+	}
 	var (
-		sum   reading
-		total trend
+		queues  report.QueueTotal
+		traffic report.Traffic
+		total   rates.Trend
 	)
-	rates := c.sampler.rates()
-	err := c.read(api.Management, "", func(m *broker.Machine) error {
-		o.ClusterName = c.clusterName(m)
-		vhosts := c.visible(m, "")
-		for _, v := range vhosts {
-			o.Objects.Exchanges += v.Exchanges
-			sum.traffic.Add(&v.Traffic)
-			total.add(rates.vhosts[v.Name])
-		}
-		queues := c.sums.of(m, vhosts...)
-		o.Objects.Queues, o.Objects.Consumers, sum.depth = queues.queues, queues.Consumers, depthOf(&queues.QueueInfo)
-		for _, info := range m.Connections() {
-			if info.User == c.user.Name || c.Has(api.Monitoring) {
-				o.Objects.Connections++
-				o.Objects.Channels += info.Channels
-			}
-		}
-		return nil
-	})
-	o.Depth, o.Stats = total.showDepth(sum.depth), total.showStats(sum.traffic)
-	return o, err
+	trends := c.sampler.Trends()
+	for i := range vhosts {
+		v := &vhosts[i]
+		o.Objects.Exchanges += v.Exchanges
+		queues.Add(sums[v.Name])
+		traffic.Add(&v.Traffic)
+		total.Add(trends.VHost(v.Name))
+	}
+	o.Objects.Queues, o.Objects.Consumers = queues.Queues, queues.Consumers
+	o.Depth, o.Stats = total.Depth(queues.Depth), total.Stats(traffic)
+
+	var clients report.ConnectionTotal
+	query := &report.ConnectionTotals{}
+	if !c.Has(api.Monitoring) {
+		query.User = c.user.Name
+	}
+	err = commandlog.Each(c.ctx, c.local(), query, clients.Add)
+	o.Objects.Connections, o.Objects.Channels = clients.Connections, clients.Channels
+	return o, refusal.Of(err)
 }
 
 // History returns the last ten minutes of the whole broker, oldest first.
@@ -131,5 +144,5 @@ func (c *Caller) History() ([]api.Sample, error) {
 	if err := c.Need(api.Monitoring); err != nil {
 		return nil, err
 	}
-	return c.sampler.samples(), nil
+	return c.sampler.History(), nil
 }

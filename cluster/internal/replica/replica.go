@@ -22,6 +22,7 @@ import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/store"
 	"github.com/tandemq/tandemq/storage"
 )
@@ -168,12 +169,20 @@ func (r *Replica) publish() {
 	r.config.Changed(r.view.Swap(v), v)
 }
 
-// Read lends out the machine between two entries. read must be quick, and change nothing.
-func (r *Replica) Read(read func(*broker.Machine)) error {
-	return r.locked(func() error {
-		read(r.machine)
+// Query answers between two entries. A refusal is a *command.Error.
+func (r *Replica) Query(q report.Query) (report.Result, error) {
+	var (
+		result  report.Result
+		refusal *command.Error
+	)
+	err := r.locked(func() error {
+		result, refusal = r.machine.Answer(q)
 		return nil
 	})
+	if refusal != nil {
+		return nil, refusal
+	}
+	return result, err
 }
 
 // Apply applies a committed entry. No command between the last applied and it may be left out.

@@ -6,8 +6,8 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 func listUsers(v *visit) (data, error) {
@@ -49,7 +49,7 @@ func putUser(v *visit, name string, keepPassword bool) error {
 func addUser(v *visit) (outcome, error) {
 	name := v.field("name")
 	if _, err := v.caller.User(name); err == nil {
-		return outcome{}, admin.Refuse(http.StatusConflict, "the user '%s' exists already", name)
+		return outcome{}, refusal.New(http.StatusConflict, "the user '%s' exists already", name)
 	}
 	return done("Added the user “%s”, who needs a permission to enter a virtual host.", name).then(link("/user", "name", name)), putUser(v, name, false)
 }
@@ -130,7 +130,7 @@ func vhostActions() actions {
 				return outcome{}, err
 			}
 			if _, err := v.caller.VHost(name); err == nil {
-				return outcome{}, admin.Refuse(http.StatusConflict, "the virtual host '%s' exists already", name)
+				return outcome{}, refusal.New(http.StatusConflict, "the virtual host '%s' exists already", name)
 			}
 			_, err := v.caller.PutVHost(api.VHostSettings{
 				Name: name, VHostMetadata: api.VHostMetadata{Description: v.field("description"), DefaultQueueType: v.field("type")},

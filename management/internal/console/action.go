@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/tandemq/tandemq/management/admin"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // An action is what a form does.
@@ -53,7 +53,7 @@ func (v *visit) readForm(limit int) error {
 	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, int64(limit))
 	err := v.r.ParseForm()
 	if _, large := errors.AsType[*http.MaxBytesError](err); large {
-		return admin.Refuse(http.StatusRequestEntityTooLarge, "the form is larger than %d bytes", limit)
+		return refusal.New(http.StatusRequestEntityTooLarge, "the form is larger than %d bytes", limit)
 	} else if err != nil {
 		return invalid("the form cannot be read: %v", err)
 	}
@@ -65,7 +65,7 @@ func (v *visit) readSessionForm() error {
 		return err
 	}
 	if subtle.ConstantTimeCompare([]byte(v.field("token")), []byte(v.session.formToken)) != 1 {
-		return admin.Refuse(http.StatusForbidden, "this form is not from your session: reload its page, and send it again")
+		return refusal.New(http.StatusForbidden, "this form is not from your session: reload its page, and send it again")
 	}
 	return nil
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/tandemq/tandemq/cluster"
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 const securityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
@@ -108,7 +109,7 @@ func New(config Config) http.Handler {
 		mux.Handle("GET "+pattern, c.handler(p, loggedIn((*visit).show)))
 		mux.Handle("POST "+pattern, c.handler(p, loggedIn((*visit).act)))
 	}
-	mux.Handle("/", c.handler(page{}, func(*visit) error { return admin.Refuse(http.StatusNotFound, "there is no such page") }))
+	mux.Handle("/", c.handler(page{}, func(*visit) error { return refusal.New(http.StatusNotFound, "there is no such page") }))
 	return mux
 }
 
@@ -125,7 +126,7 @@ func (c *console) handler(p page, serve func(*visit) error) http.Handler {
 		v := &visit{console: c, page: p, w: w, r: r.WithContext(ctx), query: r.URL.Query()}
 		var err error
 		if c.origins.Check(r) != nil {
-			err = admin.Refuse(http.StatusForbidden, "a page of another site may not change this broker")
+			err = refusal.New(http.StatusForbidden, "a page of another site may not change this broker")
 		} else {
 			err = serve(v)
 		}
@@ -141,12 +142,12 @@ func (c *console) handler(p page, serve func(*visit) error) http.Handler {
 
 // statusOf keeps 401 from a user who has logged in, though RabbitMQ's API answers so.
 func statusOf(err error) int {
-	if status := admin.AsError(err).Status; status != http.StatusUnauthorized {
+	if status := refusal.From(err).Status; status != http.StatusUnauthorized {
 		return status
 	}
 	return http.StatusForbidden
 }
 
 func invalid(format string, args ...any) error {
-	return admin.Refuse(http.StatusBadRequest, format, args...)
+	return refusal.New(http.StatusBadRequest, format, args...)
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/policy"
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
 func listExchanges(v *visit) (data, error) {
@@ -138,6 +138,6 @@ func explainRoute(v *visit) (data, error) {
 	}
 	shown["Explanation"], shown["Drawing"], shown["Reached"] = found, draw(v.vhost(), v.name(), nil, routes), plural(len(found.Queues), "queue")
 	shown["Bindings"], shown["Pager"], err = pageOf(v, found.Bindings)
-	shown["Queues"] = found.Queues[:min(len(found.Queues), admin.DefaultPageSize)]
+	shown["Queues"] = found.Queues[:min(len(found.Queues), lists.DefaultPageSize)]
 	return shown, err
 }

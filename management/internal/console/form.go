@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/jsondoc"
 )
 
 // A form is one of a page's forms, as a template fills it in.
@@ -111,7 +111,7 @@ func (v *visit) table(name string, texts, numbers []string) (api.Table, error) {
 func parseTable(what, text string) (api.Table, error) {
 	table := api.Table{}
 	if strings.HasPrefix(strings.TrimSpace(text), "{") {
-		if err := admin.Unmarshal([]byte(text), &table); err != nil {
+		if err := jsondoc.Unmarshal([]byte(text), &table); err != nil {
 			return nil, invalid("%s: %v", what, err)
 		}
 		return table, nil

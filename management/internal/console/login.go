@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/auth"
-	"github.com/tandemq/tandemq/management/admin"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // maxLoginBytes has room for a token in place of the password.
@@ -19,13 +19,13 @@ func (v *visit) admit(user, password string) error {
 	id, err := v.console.Auth.Password(user, password, v.r.RemoteAddr)
 	switch {
 	case errors.Is(err, auth.ErrUnavailable):
-		return admin.Refuse(http.StatusServiceUnavailable, "%v", err)
+		return refusal.New(http.StatusServiceUnavailable, "%v", err)
 	case err != nil:
-		return admin.Refuse(http.StatusForbidden, "%v", err)
+		return refusal.New(http.StatusForbidden, "%v", err)
 	}
 	caller, err := v.console.Admin.For(v.r.Context(), id)
 	if err != nil {
-		return admin.Refuse(http.StatusForbidden, "the console needs one of the tags management, policymaker, monitoring and administrator")
+		return refusal.New(http.StatusForbidden, "the console needs one of the tags management, policymaker, monitoring and administrator")
 	}
 	v.caller = caller
 	return nil

@@ -4,8 +4,9 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/migration"
 )
 
 // clientsShown bounds the rows of one queue, exchange or virtual host.
@@ -35,9 +36,9 @@ func (c protocolCard) Age(then int64) string { return formatSpan(max(c.Now-then,
 
 func showProtocols(v *visit) (data, error) {
 	names, unknown := v.caller.VHostNames()
-	pick := admin.Survey{VHost: v.Param("vhost"), LookBack: v.Param("since"), Verdict: v.Param("verdict")}
+	pick := migration.Survey{VHost: v.Param("vhost"), LookBack: v.Param("since"), Verdict: v.Param("verdict")}
 	var report api.Protocols
-	items, pager, err := paged(v, func(q admin.Query) (_ api.Page[api.ObjectProtocol], err error) {
+	items, pager, err := paged(v, func(q lists.Query) (_ api.Page[api.ObjectProtocol], err error) {
 		report, err = v.caller.Protocols(pick, q)
 		return report.Page, err
 	})
@@ -55,6 +56,6 @@ func showProtocols(v *visit) (data, error) {
 	}
 	return data{
 		"VHosts": names, "Hosts": hosts, "Places": places, "Pager": pager, "Verdicts": api.Verdicts(), "Counts": counts,
-		"Since": cmp.Or(pick.LookBack, admin.DefaultLookBack),
+		"Since": cmp.Or(pick.LookBack, migration.DefaultLookBack),
 	}, cmp.Or(unknown, err)
 }

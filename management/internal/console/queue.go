@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"fmt"
 
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
 func listQueues(v *visit) (data, error) {
 	vhosts, unknown := v.caller.VHostNames()
-	queues, pager, err := paged(v, func(q admin.Query) (api.Page[api.Queue], error) { return v.caller.Queues(v.Param("vhost"), q) })
+	queues, pager, err := paged(v, func(q lists.Query) (api.Page[api.Queue], error) { return v.caller.Queues(v.Param("vhost"), q) })
 	return data{"VHosts": vhosts, "Queues": queues, "Pager": pager}, cmp.Or(unknown, err)
 }
 
@@ -49,7 +49,7 @@ func showQueue(v *visit) (data, error) {
 	bindings, pager, bad := pageOf(v, all)
 	return data{
 		"Holder": queueHolder(q), "Queue": q, "Charts": charts(v.extendTrail(q.Depth, q.Stats)), "Bindings": bindings, "Pager": pager,
-		"Consumers": q.ConsumerDetails[:min(len(q.ConsumerDetails), admin.MaxPageSize)],
+		"Consumers": q.ConsumerDetails[:min(len(q.ConsumerDetails), lists.MaxPageSize)],
 	}, cmp.Or(err, bad)
 }
 

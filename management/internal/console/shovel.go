@@ -6,8 +6,9 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/jsondoc"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // shovelFields are the keys that have a field of their own in the form.
@@ -25,7 +26,7 @@ func listShovels(v *visit) (data, error) {
 	if name := v.Param("edit"); name != "" && err == nil {
 		var edited api.Shovel
 		if edited, err = v.caller.Shovel(v.vhost(), name); err == nil {
-			err = admin.Unmarshal(edited.Value, &more)
+			err = jsondoc.Unmarshal(edited.Value, &more)
 		}
 	}
 	for _, key := range shovelFields() {
@@ -60,7 +61,7 @@ func shovelActions() actions {
 func saveShovel(v *visit) (outcome, error) {
 	p := api.Parameter{Component: api.ShovelComponent, VHost: v.field("vhost"), Name: v.field("name")}
 	if _, err := v.caller.Shovel(p.VHost, p.Name); err == nil && (p.Name != v.Param("edit") || p.VHost != v.vhost()) {
-		return outcome{}, admin.Refuse(http.StatusConflict, "the shovel '%s' exists already", p.Name)
+		return outcome{}, refusal.New(http.StatusConflict, "the shovel '%s' exists already", p.Name)
 	}
 	value, err := v.table("more", shovelFields(), nil)
 	if err != nil {

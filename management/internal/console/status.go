@@ -5,6 +5,7 @@ import (
 
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
 const deepestQueues = 6
@@ -14,7 +15,7 @@ func overview(v *visit) (data, error) {
 	if err != nil {
 		return nil, err
 	}
-	deepest, err := v.caller.Queues("", admin.Query{Sort: "messages", Reverse: true, Page: 1, PageSize: deepestQueues})
+	deepest, err := v.caller.Queues("", lists.Query{Sort: "messages", Reverse: true, Page: 1, PageSize: deepestQueues})
 	if err != nil {
 		return nil, err
 	}

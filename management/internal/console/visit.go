@@ -9,6 +9,8 @@ import (
 
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 const pageSize = 50
@@ -153,14 +155,14 @@ type pager struct {
 }
 
 // paged fetches the page that the query asks for, or the first if the list has become too short.
-func paged[T any](v *visit, fetch func(admin.Query) (api.Page[T], error)) ([]T, pager, error) {
+func paged[T any](v *visit, fetch func(lists.Query) (api.Page[T], error)) ([]T, pager, error) {
 	number, _ := strconv.Atoi(v.Param("page"))
-	q := admin.Query{
+	q := lists.Query{
 		Name: v.Param("filter"), Regex: v.Param("regex") != "", Sort: v.Param("sort"), Reverse: v.Param("order") == "descending",
 		Page: max(number, 1), PageSize: pageSize,
 	}
 	found, err := fetch(q)
-	if err != nil && admin.AsError(err).Kind == "page_out_of_range" {
+	if err != nil && refusal.From(err).Kind == "page_out_of_range" {
 		q.Page = 1
 		found, err = fetch(q)
 	}
@@ -181,5 +183,5 @@ func paged[T any](v *visit, fetch func(admin.Query) (api.Page[T], error)) ([]T, 
 
 // pageOf is paged for a list that is at hand.
 func pageOf[T any](v *visit, all []T) ([]T, pager, error) {
-	return paged(v, func(q admin.Query) (api.Page[T], error) { return admin.Select(append([]T(nil), all...), q) })
+	return paged(v, func(q lists.Query) (api.Page[T], error) { return lists.Select(append([]T(nil), all...), q) })
 }

@@ -3,6 +3,7 @@
 package metrics
 
 import (
+	"context"
 	"net/http"
 	"strconv"
 	"strings"
@@ -12,7 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/tandemq/tandemq/core/broker"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/admin"
 )
 
@@ -33,15 +34,16 @@ func New(service *admin.Service, version string) *Exporter {
 }
 
 // Handler serves one scrape: the totals, and series for each of the queues.
-func (e *Exporter) Handler(queues []broker.QueueInfo) http.Handler {
+func (e *Exporter) Handler(ctx context.Context, queues []report.QueueInfo) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(&scrape{Exporter: e, queues: queues, descriptions: map[string]*prometheus.Desc{}})
+	registry.MustRegister(&scrape{Exporter: e, ctx: ctx, queues: queues, descriptions: map[string]*prometheus.Desc{}})
 	return promhttp.HandlerFor(prometheus.Gatherers{e.process, registry}, promhttp.HandlerOpts{})
 }
 
 type scrape struct {
 	*Exporter
-	queues       []broker.QueueInfo
+	ctx          context.Context
+	queues       []report.QueueInfo
 	descriptions map[string]*prometheus.Desc
 	out          chan<- prometheus.Metric
 }
@@ -78,7 +80,7 @@ func one(yes bool) uint64 {
 
 func (s *scrape) Collect(out chan<- prometheus.Metric) {
 	s.out = out
-	t, err := s.service.Totals()
+	t, err := s.service.Totals(s.ctx)
 	s.sendNode(&t)
 	if err != nil {
 		return // the node is not ready, and says so
@@ -139,27 +141,27 @@ func (s *scrape) sendTraffic(t *admin.Totals) {
 	s.send("global_delayed_messages_dropped_total", "Delayed messages that found no queue when they fell due.", t.Dropped.DelayedUnrouted)
 }
 
-func (s *scrape) sendOutflow(family string, n *broker.Traffic, labels ...string) {
-	s.send(family+"messages_delivered_total", "Deliveries to consumers and gets.", n.Delivered+n.DeliveredNoAck+n.Got+n.GotNoAck, labels...)
+func (s *scrape) sendOutflow(family string, n *report.Traffic, labels ...string) {
+	s.send(family+"messages_delivered_total", "Deliveries to consumers and gets.", n.Deliveries(), labels...)
 	s.send(family+"messages_redelivered_total", "Deliveries of a message that had been delivered before.", n.Redelivered, labels...)
 	s.send(family+"messages_acknowledged_total", "Deliveries that were acknowledged.", n.Acked, labels...)
 	s.send(family+"messages_dead_lettered_total", "Messages that were dead-lettered.", n.DeadLettered, labels...)
 }
 
-func (s *scrape) sendDepth(family string, q *broker.QueueInfo, labels ...string) {
-	s.send(family+"messages", "Ready, unacknowledged and retrying messages.", q.Ready+q.Unsettled, labels...)
+func (s *scrape) sendDepth(family string, q *report.QueueCounts, labels ...string) {
+	s.send(family+"messages", "Ready, unacknowledged and retrying messages.", q.Messages(), labels...)
 	s.send(family+"messages_ready", "Messages that can be delivered.", q.Ready, labels...)
-	s.send(family+"messages_unacked", "Messages that consumers hold.", q.Unsettled-q.Retrying, labels...)
+	s.send(family+"messages_unacked", "Messages that consumers hold.", q.Unacked(), labels...)
 	s.send(family+"messages_retrying", "Messages that wait out a back-off.", q.Retrying, labels...)
 	s.send(family+"messages_delayed", "Messages that wait at a queue for their delivery time.", q.Delayed, labels...)
 	s.send(family+"messages_bytes", "The stored size of the ready, unacknowledged and retrying messages.", q.ReadyBytes+q.UnsettledBytes, labels...)
 	s.send(family+"consumers", "Consumers.", uint64(q.Consumers), labels...)
 }
 
-func (s *scrape) sendQueue(q *broker.QueueInfo) {
+func (s *scrape) sendQueue(q *report.QueueInfo) {
 	const family = "detailed_queue_"
 	labels := []string{"vhost", q.VHost, "queue", q.Name}
-	s.sendDepth(family, q, labels...)
+	s.sendDepth(family, &q.QueueCounts, labels...)
 	s.send(family+"messages_published_total", "Messages that entered the queue.", q.Traffic.Published, labels...)
 	s.sendOutflow(family, &q.Traffic, labels...)
 }

@@ -1,4 +1,4 @@
-package admin
+package definitions
 
 import (
 	"testing"
@@ -6,6 +6,7 @@ import (
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/jsondoc"
 )
 
 // Whatever a file asks for can be logged, and each step knows its line.
@@ -18,7 +19,7 @@ func FuzzDefinitions(f *testing.F) {
 "exchanges": [{"name": "x", "vhost": "v", "type": "topic"}],
 "bindings": [{"source": "x", "vhost": "v", "destination": "q", "destination_type": "queue"}]}`))
 	f.Fuzz(func(t *testing.T, file []byte) {
-		sections, err := outline(file)
+		sections, err := jsondoc.Outline(file)
 		if err != nil {
 			return
 		}

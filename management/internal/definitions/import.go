@@ -1,4 +1,6 @@
-package admin
+// Package definitions imports and exports definitions files. It checks no rights,
+// which is for its callers, and each error is an *api.Error. This package is not an API.
+package definitions
 
 import (
 	"cmp"
@@ -12,54 +14,43 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/commandlog"
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/convert"
+	"github.com/tandemq/tandemq/management/internal/jsondoc"
+	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // maxProblems bounds the problems that an import names, and what it says it has skipped.
 const maxProblems = 1000
 
-// Import carries out all of a definitions file or none of it, within one virtual
-// host if that is named. It adds and updates, and deletes nothing.
-func (c *Caller) Import(vhost string, file []byte, dryRun bool) (api.ImportReport, error) {
-	if _, err := c.settings(api.Administrator, vhost); err != nil {
-		return api.ImportReport{}, err
-	}
-	return importFile(c.ctx, c.config.Log, vhost, file, dryRun)
-}
-
-// Load is Import for the broker itself, as it starts. The log must be ready.
-func Load(ctx context.Context, log commandlog.Log, file []byte) (api.ImportReport, error) {
-	return importFile(ctx, log, "", file, false)
-}
-
-func importFile(ctx context.Context, log commandlog.Log, vhost string, file []byte, dryRun bool) (api.ImportReport, error) {
+// Import carries out all of a file or none of it, within one virtual host if that is named.
+func Import(ctx context.Context, log commandlog.Log, vhost string, file []byte, dryRun bool) (api.ImportReport, error) {
 	p := plan{
 		into: vhost, vhosts: map[string]command.VHost{}, mentioned: map[string]bool{},
 		report: api.ImportReport{DryRun: dryRun, Counts: map[string]int{}, Skipped: []api.Problem{}},
 	}
-	sections, err := outline(file)
+	sections, err := jsondoc.Outline(file)
 	if err != nil {
 		return p.report, err
 	}
-	err = log.Read(func(m *broker.Machine) {
-		p.parameters = m.Parameters()
-		for _, v := range m.VHosts() {
-			p.vhosts[v.Name] = v.VHost
-		}
-	})
+	err = commandlog.Each(ctx, log, &report.VHosts{}, func(v *report.VHostInfo) { p.vhosts[v.Name] = v.VHost })
+	if err == nil {
+		p.parameters, err = commandlog.Collect(ctx, commandlog.Local(log), &report.Parameters{})
+	}
 	if err != nil {
-		return p.report, unavailable(err)
+		return p.report, refusal.Unavailable(err)
 	}
 	p.read(sections)
 	// Even a file with problems is rehearsed, so that one answer names them all.
-	reply, err := administer(ctx, log, &command.Import{Steps: p.steps, DryRun: dryRun || len(p.problems) > 0})
+	reply, err := commandlog.Administer(ctx, log, &command.Import{Steps: p.steps, DryRun: dryRun || len(p.problems) > 0})
 	for _, problem := range reply.Problems {
 		p.at = p.origins[problem.Step]
 		p.note(&p.problems, problem.Text)
 	}
-	return p.report, cmp.Or(err, p.refusal())
+	return p.report, cmp.Or(refusal.Of(err), p.failure())
 }
 
 // A plan is the steps of an import, each with the entry that it comes from.
@@ -74,7 +65,7 @@ type plan struct {
 	origins   []api.Problem
 	problems  []api.Problem
 	report    api.ImportReport
-	fields    Fields
+	fields    lists.Fields
 	mentioned map[string]bool // the unknown keys that the report has
 }
 
@@ -97,13 +88,13 @@ func (p *plan) add(vhost string, err error, commands ...command.Command) {
 	}
 }
 
-func (p *plan) refusal() error {
+func (p *plan) failure() error {
 	if len(p.problems) == 0 {
 		return nil
 	}
 	slices.SortStableFunc(p.problems, func(a, b api.Problem) int { return a.Line - b.Line })
-	lines := each(p.problems, func(p api.Problem) string { return fmt.Sprintf("line %d: %s: %s", p.Line, p.Object, p.Reason) })
-	e := Refuse(http.StatusBadRequest, "nothing was imported, because this cannot be honoured:\n%s", strings.Join(lines, "\n"))
+	lines := lists.Map(p.problems, func(p api.Problem) string { return fmt.Sprintf("line %d: %s: %s", p.Line, p.Object, p.Reason) })
+	e := refusal.New(http.StatusBadRequest, "nothing was imported, because this cannot be honoured:\n%s", strings.Join(lines, "\n"))
 	e.Problems = p.problems
 	return e
 }
@@ -111,11 +102,11 @@ func (p *plan) refusal() error {
 type sectionReader struct {
 	name       string
 	brokerWide bool
-	read       func(piece)
+	read       func(jsondoc.Piece)
 }
 
 // read takes the sections in an order in which each needs only those before it.
-func (p *plan) read(sections []member) {
+func (p *plan) read(sections []jsondoc.Member) {
 	readers := []sectionReader{
 		{"users", true, p.user}, {"vhosts", true, p.vhost}, {"permissions", true, p.permission},
 		{"topic_permissions", true, p.topicPermission}, {"global_parameters", true, p.globalParameter},
@@ -124,7 +115,7 @@ func (p *plan) read(sections []member) {
 	}
 	hasEntries := false
 	for _, s := range sections {
-		if slices.ContainsFunc(readers, func(r sectionReader) bool { return r.name == s.name }) {
+		if slices.ContainsFunc(readers, func(r sectionReader) bool { return r.name == s.Name }) {
 			hasEntries = true
 		} else {
 			p.other(s)
@@ -135,52 +126,52 @@ func (p *plan) read(sections []member) {
 	}
 	for _, r := range readers {
 		for _, s := range sections {
-			if s.name == r.name && string(s.text) != "null" {
+			if s.Name == r.name && string(s.Text) != "null" {
 				p.section(s, r)
 			}
 		}
 	}
 }
 
-func (p *plan) section(s member, r sectionReader) {
-	p.at = api.Problem{Line: s.line, Object: describe("section", "", s.name)}
-	if s.text[0] != '[' {
-		p.add("", invalid("it must be a list"))
+func (p *plan) section(s jsondoc.Member, r sectionReader) {
+	p.at = api.Problem{Line: s.Line, Object: refusal.Describe("section", "", s.Name)}
+	if s.Text[0] != '[' {
+		p.add("", refusal.Invalid("it must be a list"))
 		return
 	}
-	entries := s.members()
+	entries := s.Members()
 	if r.brokerWide && p.into != "" && len(entries) > 0 {
 		p.skip("it is for the whole broker, and this import is for one virtual host")
 		return
 	}
 	for i, entry := range entries {
-		p.at = api.Problem{Line: entry.line, Object: fmt.Sprintf("entry %d of %s", i+1, s.name)}
-		r.read(entry.piece)
-		p.report.Counts[s.name]++
+		p.at = api.Problem{Line: entry.Line, Object: fmt.Sprintf("entry %d of %s", i+1, s.Name)}
+		r.read(entry.Piece)
+		p.report.Counts[s.Name]++
 	}
 }
 
 // other takes a key that is not a list of entries.
-func (p *plan) other(s member) {
-	p.at = api.Problem{Line: s.line, Object: describe("section", "", s.name)}
-	switch s.name {
+func (p *plan) other(s jsondoc.Member) {
+	p.at = api.Problem{Line: s.Line, Object: refusal.Describe("section", "", s.Name)}
+	switch s.Name {
 	case "rabbit_version", "rabbitmq_version", "product_name", "product_version", "rabbitmq_definition_format",
 		"original_cluster_name", "original_vhost_name", "explanation", "description", "default_queue_type":
 		// These describe the file, or repeat its metadata.
 	case "metadata":
 		var settings api.VHostSettings
-		if p.decode(s.piece, &settings.Metadata) && p.locate(&settings.Name) {
-			put, err := putVHost(settings, p.vhosts[p.into])
+		if p.decode(s.Piece, &settings.Metadata) && p.locate(&settings.Name) {
+			put, err := convert.PutVHost(settings, p.vhosts[p.into])
 			p.add("", err, put)
 		}
 	case "limits":
 		var vhost string
-		if limits := (api.Limits{}); p.decode(s.piece, &limits) && len(limits) > 0 && p.locate(&vhost) {
-			p.add("", nil, setLimits(vhost, "", limits)...)
+		if limits := (api.Limits{}); p.decode(s.Piece, &limits) && len(limits) > 0 && p.locate(&vhost) {
+			p.add("", nil, convert.SetLimits(vhost, "", limits)...)
 		}
 	default:
-		if (s.text[0] == '[' || s.text[0] == '{') && len(s.members()) > 0 {
-			p.add("", invalid("definitions have no such section"))
+		if (s.Text[0] == '[' || s.Text[0] == '{') && len(s.Members()) > 0 {
+			p.add("", refusal.Invalid("definitions have no such section"))
 		} else {
 			p.skip("definitions have no such section")
 		}
@@ -188,12 +179,12 @@ func (p *plan) other(s member) {
 }
 
 // decode reads an entry, and reports each key that means nothing here the first time that it is seen.
-func (p *plan) decode(entry piece, into any, required ...string) bool {
-	keys, err := unmarshal(entry.text, into, required)
+func (p *plan) decode(entry jsondoc.Piece, into any, required ...string) bool {
+	keys, err := jsondoc.UnmarshalKeys(entry.Text, into, required)
 	p.add("", err)
 	if kind := reflect.TypeOf(into).Elem(); kind.Kind() == reflect.Struct {
 		for _, key := range slices.Sorted(maps.Keys(keys)) {
-			if mention := kind.Name() + "." + key; p.fields.of(kind)[strings.ToLower(key)] == nil && !p.mentioned[mention] {
+			if mention := kind.Name() + "." + key; !p.fields.Has(kind, strings.ToLower(key)) && !p.mentioned[mention] {
 				p.mentioned[mention] = true
 				p.skip(fmt.Sprintf("the key '%s' means nothing, here or in any later entry", key))
 			}
@@ -206,11 +197,11 @@ func (p *plan) decode(entry piece, into any, required ...string) bool {
 func (p *plan) locate(vhost *string) bool {
 	switch p.from = cmp.Or(p.from, *vhost); {
 	case p.into == "" && *vhost == "":
-		p.add("", invalid("it names no vhost; the definitions of one virtual host must be imported into one"))
+		p.add("", refusal.Invalid("it names no vhost; the definitions of one virtual host must be imported into one"))
 		return false
 	case p.into == "":
 	case *vhost != "" && *vhost != p.from:
-		p.add("", invalid("other entries are of vhost '%s', and this import is for one virtual host", p.from))
+		p.add("", refusal.Invalid("other entries are of vhost '%s', and this import is for one virtual host", p.from))
 		return false
 	default:
 		*vhost = p.into
@@ -220,23 +211,23 @@ func (p *plan) locate(vhost *string) bool {
 
 // place names the current entry, and locates it.
 func (p *plan) place(kind string, vhost *string, name string) bool {
-	p.at.Object = describe(kind, cmp.Or(*vhost, p.into), name)
+	p.at.Object = refusal.Describe(kind, cmp.Or(*vhost, p.into), name)
 	return p.locate(vhost)
 }
 
-func (p *plan) user(entry piece) {
+func (p *plan) user(entry jsondoc.Piece) {
 	var u api.User
 	if p.decode(entry, &u, "name") {
-		p.at.Object = describe("user", "", u.Name)
-		put, err := putUser(u)
+		p.at.Object = refusal.Describe("user", "", u.Name)
+		put, err := convert.PutUser(u)
 		if p.add("", err, put); err != nil {
 			p.add("", nil, &command.PutUser{Name: u.Name}) // so that the rehearsal does not blame its permissions too
 		}
-		p.add("", nil, setLimits("", u.Name, u.Limits)...)
+		p.add("", nil, convert.SetLimits("", u.Name, u.Limits)...)
 	}
 }
 
-func (p *plan) vhost(entry piece) {
+func (p *plan) vhost(entry jsondoc.Piece) {
 	var v struct {
 		api.VHostSettings
 		Limits json.RawMessage `json:"limits"`
@@ -244,85 +235,85 @@ func (p *plan) vhost(entry piece) {
 	if !p.decode(entry, &v, "name") {
 		return
 	}
-	p.at.Object = describe("vhost", "", v.Name)
-	put, err := putVHost(v.VHostSettings, p.vhosts[v.Name])
+	p.at.Object = refusal.Describe("vhost", "", v.Name)
+	put, err := convert.PutVHost(v.VHostSettings, p.vhosts[v.Name])
 	if p.add("", err, put); err != nil {
 		p.add("", nil, &command.PutVHost{VHost: command.VHost{Name: v.Name}}) // so that the rehearsal does not blame all that is in it
 	}
 	// RabbitMQ 3.x may list limits here as pairs, but always has them among the parameters too.
-	if limits := (api.Limits{}); len(v.Limits) > 0 && v.Limits[0] == '{' && p.decode(piece{text: v.Limits}, &limits) {
-		p.add("", nil, setLimits(v.Name, "", limits)...)
+	if limits := (api.Limits{}); len(v.Limits) > 0 && v.Limits[0] == '{' && p.decode(jsondoc.Piece{Text: v.Limits}, &limits) {
+		p.add("", nil, convert.SetLimits(v.Name, "", limits)...)
 	}
 }
 
-func (p *plan) permission(entry piece) {
+func (p *plan) permission(entry jsondoc.Piece) {
 	var permission api.Permission
 	if p.decode(entry, &permission, "user", "vhost", "configure", "write", "read") {
-		p.at.Object = describe("permission of user", permission.VHost, permission.User)
-		p.add("", nil, setPermission(permission))
+		p.at.Object = refusal.Describe("permission of user", permission.VHost, permission.User)
+		p.add("", nil, convert.SetPermission(permission))
 	}
 }
 
-func (p *plan) topicPermission(entry piece) {
+func (p *plan) topicPermission(entry jsondoc.Piece) {
 	var permission api.TopicPermission
 	if p.decode(entry, &permission, "user", "vhost", "exchange", "write", "read") {
-		p.at.Object = describe("topic permission of user", permission.VHost, permission.User)
-		p.add("", nil, setTopicPermission(permission))
+		p.at.Object = refusal.Describe("topic permission of user", permission.VHost, permission.User)
+		p.add("", nil, convert.SetTopicPermission(permission))
 	}
 }
 
-func (p *plan) globalParameter(entry piece) {
+func (p *plan) globalParameter(entry jsondoc.Piece) {
 	var parameter api.Parameter
 	if p.decode(entry, &parameter, "name", "value") {
-		p.at.Object = describe("global parameter", "", parameter.Name)
-		set, err := setGlobalParameter(parameter)
+		p.at.Object = refusal.Describe("global parameter", "", parameter.Name)
+		set, err := convert.SetGlobalParameter(parameter)
 		p.add("", err, set)
 	}
 }
 
-func (p *plan) parameter(entry piece) {
+func (p *plan) parameter(entry jsondoc.Piece) {
 	var parameter api.Parameter
 	if p.decode(entry, &parameter, "component", "name", "value") && p.place(parameter.Component+" parameter", &parameter.VHost, parameter.Name) {
 		if parameter.Component == api.ShovelComponent {
-			set, _, err := declareShovel(parameter, "", p.parameters)
+			set, _, err := convert.DeclareShovel(parameter, "", p.parameters)
 			p.add("", err, set)
 			return
 		}
-		commands, err := setParameter(parameter)
+		commands, err := convert.SetParameter(parameter)
 		p.add("", err, commands...)
 	}
 }
 
-func (p *plan) policy(entry piece) {
+func (p *plan) policy(entry jsondoc.Piece) {
 	var policy api.Policy
 	if p.decode(entry, &policy, "name", "pattern", "definition") && p.place("policy", &policy.VHost, policy.Name) {
-		set, err := setPolicy(policy, false)
+		set, err := convert.SetPolicy(policy, false)
 		p.add("", err, set)
 	}
 }
 
-func (p *plan) queue(entry piece) {
+func (p *plan) queue(entry jsondoc.Piece) {
 	q := api.QueueSettings{Durable: true}
 	if p.decode(entry, &q, "name") && p.place("queue", &q.VHost, q.Name) {
-		declare, err := declareQueue(q)
+		declare, err := convert.DeclareQueue(q)
 		declare.Generated = strings.HasPrefix(q.Name, "amq.gen-")
 		p.add(q.VHost, err, declare)
 	}
 }
 
-func (p *plan) exchange(entry piece) {
+func (p *plan) exchange(entry jsondoc.Piece) {
 	x := api.ExchangeSettings{Durable: true}
 	switch {
 	case !p.decode(entry, &x, "name", "type") || !p.place("exchange", &x.VHost, x.Name):
 	case isBuiltIn(x.Name):
 		p.skip("the broker makes the exchanges with such names itself")
 	default:
-		declare, err := declareExchange(x)
+		declare, err := convert.DeclareExchange(x)
 		p.add(x.VHost, err, declare)
 	}
 }
 
-func (p *plan) binding(entry piece) {
+func (p *plan) binding(entry jsondoc.Piece) {
 	b := api.Binding{DestinationType: api.ToQueue}
 	switch {
 	case !p.decode(entry, &b, "source", "destination"):
@@ -330,7 +321,7 @@ func (p *plan) binding(entry piece) {
 	case b.Source == "" && b.DestinationType == api.ToQueue && b.RoutingKey == b.Destination:
 		p.skip("every queue has this binding")
 	default:
-		cmd, err := bind(b)
+		cmd, err := convert.Bind(b)
 		p.add(b.VHost, err, cmd)
 	}
 }

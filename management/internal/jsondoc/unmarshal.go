@@ -1,4 +1,6 @@
-package admin
+// Package jsondoc reads the JSON that operators send. Its errors are bad requests
+// in the words of JSON, and it keeps track of lines. This package is not an API.
+package jsondoc
 
 import (
 	"encoding/json"
@@ -7,16 +9,18 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/internal/textfile"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // Unmarshal reads a JSON object that must have the required keys. Like RabbitMQ,
 // it passes over keys that it does not know.
 func Unmarshal(text []byte, into any, required ...string) error {
-	_, err := unmarshal(text, into, required)
+	_, err := UnmarshalKeys(text, into, required)
 	return err
 }
 
-func unmarshal(text []byte, into any, required []string) (keys map[string]json.RawMessage, _ error) {
+// UnmarshalKeys is Unmarshal that also returns the keys of the object.
+func UnmarshalKeys(text []byte, into any, required []string) (keys map[string]json.RawMessage, _ error) {
 	if err := json.Unmarshal(text, into); err != nil {
 		return nil, explainJSON(text, err)
 	}
@@ -28,7 +32,7 @@ func unmarshal(text []byte, into any, required []string) (keys map[string]json.R
 		}
 	}
 	if absent != nil {
-		return nil, invalid("key missing: %s", strings.Join(absent, ", "))
+		return nil, refusal.Invalid("key missing: %s", strings.Join(absent, ", "))
 	}
 	return keys, nil
 }
@@ -36,11 +40,11 @@ func unmarshal(text []byte, into any, required []string) (keys map[string]json.R
 // explainJSON puts a decoder's error in the words of JSON, not of Go.
 func explainJSON(text []byte, err error) error {
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return invalid("line %d: not JSON: %v", textfile.Line(text, int(syntax.Offset)-1), err)
+		return refusal.Invalid("line %d: not JSON: %v", textfile.Line(text, int(syntax.Offset)-1), err)
 	}
 	wrong, ok := errors.AsType[*json.UnmarshalTypeError](err)
 	if !ok {
-		return invalid("%v", err)
+		return refusal.Invalid("%v", err)
 	}
 	want := "a whole number"
 	switch wrong.Type.Kind() {
@@ -54,7 +58,7 @@ func explainJSON(text []byte, err error) error {
 		want = "an object"
 	}
 	if wrong.Field == "" {
-		return invalid("expected %s, not %s", want, wrong.Value)
+		return refusal.Invalid("expected %s, not %s", want, wrong.Value)
 	}
-	return invalid("%s must be %s, not %s", wrong.Field[strings.LastIndexByte(wrong.Field, '.')+1:], want, wrong.Value)
+	return refusal.Invalid("%s must be %s, not %s", wrong.Field[strings.LastIndexByte(wrong.Field, '.')+1:], want, wrong.Value)
 }

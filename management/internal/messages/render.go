@@ -1,4 +1,4 @@
-package admin
+package messages
 
 import (
 	"encoding/base64"
@@ -10,6 +10,8 @@ import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/convert"
+	"github.com/tandemq/tandemq/management/internal/lists"
 	"github.com/tandemq/tandemq/protocol/amqp091"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 	"github.com/tandemq/tandemq/protocol/amqp10"
@@ -17,20 +19,22 @@ import (
 	"github.com/tandemq/tandemq/protocol/bridge"
 )
 
-// A renderer shows deliveries with the code that the protocols deliver them by.
+// A Renderer shows deliveries with the code that the protocols deliver them by.
 // Stored messages were checked when they were published, so it ignores errors.
-type renderer struct {
+type Renderer struct {
 	converter bridge.Converter
-	base64    bool
-	truncate  int // or 0
+	// Base64 encodes even a body that is text.
+	Base64 bool
+	// Truncate cuts each body to so many bytes, unless it is 0.
+	Truncate int
 }
 
-func (r *renderer) payload(body []byte) api.Payload {
+func (r *Renderer) payload(body []byte) api.Payload {
 	shown := body
-	if r.truncate > 0 {
-		shown = body[:min(r.truncate, len(body))]
+	if r.Truncate > 0 {
+		shown = body[:min(r.Truncate, len(body))]
 	}
-	if r.base64 || !utf8.Valid(body) {
+	if r.Base64 || !utf8.Valid(body) {
 		return api.Payload{Payload: base64.StdEncoding.EncodeToString(shown), Encoding: api.AsBase64, Bytes: len(body)}
 	}
 	for len(shown) < len(body) && !utf8.RuneStart(body[len(shown)]) {
@@ -39,7 +43,8 @@ func (r *renderer) payload(body []byte) api.Payload {
 	return api.Payload{Payload: string(shown), Encoding: api.AsString, Bytes: len(body)}
 }
 
-func (r *renderer) as091(e *command.Effect) api.Message {
+// As091 shows a delivery as an AMQP 0-9-1 client would get it.
+func (r *Renderer) As091(e *command.Effect) api.Message {
 	m := r.converter.Convert(e.Message, message.AMQP091)
 	var p codec091.Properties
 	_ = p.Parse(amqp091.Delivered(m, e))
@@ -50,10 +55,10 @@ func (r *renderer) as091(e *command.Effect) api.Message {
 		}
 	}
 	for _, t := range textProperties(&p) {
-		show(t.name, t.flag, showValue(*t.value))
+		show(t.name, t.flag, convert.ShowValue(*t.value))
 	}
 	headers, _ := p.Headers.Decode()
-	show("headers", codec091.HasHeaders, showTable(headers))
+	show("headers", codec091.HasHeaders, convert.ShowTable(headers))
 	show("delivery_mode", codec091.HasDeliveryMode, p.DeliveryMode)
 	show("priority", codec091.HasPriority, p.Priority)
 	show("timestamp", codec091.HasTimestamp, p.Timestamp)
@@ -63,7 +68,7 @@ func (r *renderer) as091(e *command.Effect) api.Message {
 	}
 }
 
-func (r *renderer) as10(e *command.Effect) api.Message10 {
+func (r *Renderer) as10(e *command.Effect) api.Message10 {
 	m := r.converter.Convert(e.Message, message.AMQP10)
 	var head, bare codec10.Sections
 	_ = head.Split(amqp10.AppendHead(nil, m.Data[:m.Split], e))
@@ -102,7 +107,7 @@ func showBody(s *codec10.Sections) (kind string, body []byte) {
 		body, _ = json.Marshal(decode10(parts[0]))
 		return "amqp-value", body
 	case codec10.DescSequence:
-		body, _ = json.Marshal(each(parts, decode10))
+		body, _ = json.Marshal(lists.Map(parts, decode10))
 		return "amqp-sequence", body
 	}
 	return "", nil
@@ -129,9 +134,9 @@ func show10(value any) any {
 	case codec10.UUID:
 		return v.String()
 	case codec10.List:
-		return each(v, show10)
+		return lists.Map(v, show10)
 	case codec10.Array:
-		return each(v.Items, show10)
+		return lists.Map(v.Items, show10)
 	case codec10.Described:
 		return api.Table{"descriptor": show10(v.Descriptor), "value": show10(v.Value)}
 	case codec10.Map:
@@ -141,12 +146,13 @@ func show10(value any) any {
 		}
 		return shown
 	}
-	return showValue(codec10.ToNeutral(value))
+	return convert.ShowValue(codec10.ToNeutral(value))
 }
 
-func (r *renderer) stored(id string, e *command.Effect) api.StoredMessage {
+// Stored shows a message that stays in its place, as clients of each protocol would get it.
+func (r *Renderer) Stored(id string, e *command.Effect) api.StoredMessage {
 	m := e.Message
 	return api.StoredMessage{
-		ID: id, Protocol: protocolName(m.Format), Size: m.Size(), Arrived: int64(m.Arrived), AMQP091: r.as091(e), AMQP10: r.as10(e),
+		ID: id, Protocol: convert.ProtocolName(m.Format), Size: m.Size(), Arrived: int64(m.Arrived), AMQP091: r.As091(e), AMQP10: r.as10(e),
 	}
 }

@@ -1,10 +1,10 @@
-package admin
+package migration
 
 import (
 	"strings"
 
-	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
@@ -13,7 +13,7 @@ const declareAndBind = "a queue declared and bound through /management"
 
 // advise returns the 1.0 address that does what a 0-9-1 client was seen to do,
 // and what else there is to know. Queue is nil at an exchange.
-func advise(seen *sighting.Sighting, queue *place) (address, advice string) {
+func advise(seen *report.Sighting, queue *place) (address, advice string) {
 	switch r := seen.Route; {
 	case seen.Role == sighting.Login:
 		return "", ""
@@ -28,11 +28,11 @@ func advise(seen *sighting.Sighting, queue *place) (address, advice string) {
 	case queue == nil:
 		return "", "/queues/NAME for each of its queues"
 	case queue.Private && seen.Role != sighting.Publisher:
-		return advisePrivate(queue.Sources)
+		return advisePrivate(queue.sources)
 	case seen.Role == sighting.Getter:
-		return codec10.QueueAddress(queue.name), "with credit 1 and drain"
+		return codec10.QueueAddress(queue.Name), "with credit 1 and drain"
 	}
-	return codec10.QueueAddress(queue.name), ""
+	return codec10.QueueAddress(queue.Name), ""
 }
 
 func keyedAddress(exchange string) string { return codec10.ExchangeAddress(exchange, "KEY") }
@@ -41,7 +41,7 @@ func subscription(exchange, key string) (address, advice string) {
 	return codec10.ExchangeAddress(exchange, key), "as a source: the broker declares and binds the queue"
 }
 
-func advisePrivate(sources []broker.Source) (address, advice string) {
+func advisePrivate(sources []source) (address, advice string) {
 	switch {
 	case len(sources) == 0:
 		return "", "a dynamic source"

@@ -1,4 +1,6 @@
-package admin
+// Package lists filters, sorts and pages lists of JSON documents, as the query
+// parameters of RabbitMQ's API ask. This package is not an API.
+package lists
 
 import (
 	"cmp"
@@ -10,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // The sizes of a page.
@@ -34,20 +37,21 @@ type Query struct {
 func Select[T any](items []T, q Query) (api.Page[T], error) {
 	var fields Fields
 	total := len(items)
-	items, err := filter(items, q, func(item *T) string { return keyOf(fields.Get(item, "name")).text })
+	items, err := Filter(items, q, func(item *T) string { return KeyOf(fields.Get(item, "name")).text })
 	if err != nil {
 		return api.Page[T]{}, err
 	}
-	var keys []sortKey
+	var keys []Key
 	if q.Sort != "" {
 		for i := range items {
-			keys = append(keys, keyOf(fields.Get(&items[i], q.Sort)))
+			keys = append(keys, KeyOf(fields.Get(&items[i], q.Sort)))
 		}
 	}
-	return paginate(order(items, keys, q.Reverse), total, q)
+	return Paginate(Order(items, keys, q.Reverse), total, q)
 }
 
-func filter[T any](items []T, q Query, name func(*T) string) ([]T, error) {
+// Filter keeps, in place, the items whose names the query picks.
+func Filter[T any](items []T, q Query, name func(*T) string) ([]T, error) {
 	if q.Name == "" {
 		return items, nil
 	}
@@ -55,11 +59,11 @@ func filter[T any](items []T, q Query, name func(*T) string) ([]T, error) {
 	matches := func(name string) bool { return strings.Contains(strings.ToLower(name), part) }
 	if q.Regex {
 		if len(q.Name) > 1024 {
-			return nil, invalid("the name to look for is %d bytes, and the limit is 1024", len(q.Name))
+			return nil, refusal.Invalid("the name to look for is %d bytes, and the limit is 1024", len(q.Name))
 		}
 		pattern, err := regexp.Compile("(?i)" + q.Name)
 		if err != nil {
-			return nil, invalid("the name to look for: %v", err)
+			return nil, refusal.Invalid("the name to look for: %v", err)
 		}
 		matches = pattern.MatchString
 	}
@@ -72,38 +76,40 @@ func filter[T any](items []T, q Query, name func(*T) string) ([]T, error) {
 	return kept, nil
 }
 
-type sortKey struct {
+// A Key is a field of an item, as Order compares it.
+type Key struct {
 	number float64
 	text   string
 	index  int
 }
 
-func keyOf(v reflect.Value) sortKey {
+// KeyOf takes what Fields.Get returns.
+func KeyOf(v reflect.Value) Key {
 	switch {
 	case !v.IsValid():
-		return sortKey{}
+		return Key{}
 	case v.Kind() == reflect.String:
-		return sortKey{text: v.String()}
+		return Key{text: v.String()}
 	case v.CanInt():
-		return sortKey{number: float64(v.Int())}
+		return Key{number: float64(v.Int())}
 	case v.CanUint():
-		return sortKey{number: float64(v.Uint())}
+		return Key{number: float64(v.Uint())}
 	case v.CanFloat():
-		return sortKey{number: v.Float()}
+		return Key{number: v.Float()}
 	}
-	return sortKey{text: fmt.Sprint(v.Interface())}
+	return Key{text: fmt.Sprint(v.Interface())}
 }
 
-// order sorts items by their keys, if they have any. Equal ones keep their order.
-func order[T any](items []T, keys []sortKey, reverse bool) []T {
+// Order sorts items by their keys, if they have any. Equal ones keep their order.
+func Order[T any](items []T, keys []Key, reverse bool) []T {
 	if keys != nil {
 		for i := range keys {
 			keys[i].index = i
 		}
-		slices.SortFunc(keys, func(a, b sortKey) int {
+		slices.SortFunc(keys, func(a, b Key) int {
 			return cmp.Or(cmp.Compare(a.number, b.number), strings.Compare(a.text, b.text), a.index-b.index)
 		})
-		items = each(keys, func(k sortKey) T { return items[k.index] })
+		items = Map(keys, func(k Key) T { return items[k.index] })
 	}
 	if reverse {
 		slices.Reverse(items)
@@ -111,7 +117,8 @@ func order[T any](items []T, keys []sortKey, reverse bool) []T {
 	return items
 }
 
-func paginate[T any](items []T, total int, q Query) (api.Page[T], error) {
+// Paginate returns the page that the query asks for. Total counts the items before Filter.
+func Paginate[T any](items []T, total int, q Query) (api.Page[T], error) {
 	page := api.Page[T]{Items: items, FilteredCount: len(items), TotalCount: total}
 	if q.Page != 0 {
 		size := cmp.Or(q.PageSize, DefaultPageSize)
@@ -130,56 +137,11 @@ func paginate[T any](items []T, total int, q Query) (api.Page[T], error) {
 	return page, nil
 }
 
-// Fields finds the parts of documents by their JSON names. Its zero value is ready.
-type Fields struct {
-	indexes map[reflect.Type]map[string][]int
-}
-
-// Get follows a path with dots. The result is not valid if there is nothing there.
-func (f *Fields) Get(document any, path string) reflect.Value {
-	v := reflect.ValueOf(document)
-	for name := range strings.SplitSeq(path, ".") {
-		switch v = inside(v); v.Kind() {
-		case reflect.Struct:
-			index := f.of(v.Type())[name]
-			if index == nil {
-				return reflect.Value{}
-			}
-			v = v.FieldByIndex(index)
-		case reflect.Map:
-			v = v.MapIndex(reflect.ValueOf(name))
-		default:
-			return reflect.Value{}
-		}
+// Map converts a list. The result is not nil, so it is written as [].
+func Map[From, To any](list []From, convert func(From) To) []To {
+	converted := make([]To, len(list))
+	for i, item := range list {
+		converted[i] = convert(item)
 	}
-	return inside(v)
-}
-
-func inside(v reflect.Value) reflect.Value {
-	for v.Kind() == reflect.Pointer || v.Kind() == reflect.Interface {
-		v = v.Elem()
-	}
-	return v
-}
-
-func (f *Fields) of(t reflect.Type) map[string][]int {
-	if f.indexes == nil {
-		f.indexes = map[reflect.Type]map[string][]int{}
-	}
-	if f.indexes[t] == nil {
-		f.indexes[t] = map[string][]int{}
-		for _, field := range reflect.VisibleFields(t) {
-			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" {
-				f.indexes[t][name] = field.Index
-			}
-		}
-	}
-	return f.indexes[t]
-}
-
-func compareNames(vhost, name, otherVHost, otherName string) int {
-	if vhost != otherVHost {
-		return strings.Compare(vhost, otherVHost)
-	}
-	return strings.Compare(name, otherName)
+	return converted
 }

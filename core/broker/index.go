@@ -1,0 +1,97 @@
+package broker
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/tandemq/tandemq/core/ordered"
+	"github.com/tandemq/tandemq/core/report"
+)
+
+// An index has the objects in the orders of their listings, so that a page can
+// start at a cursor. Commands keep it up to date, and only queries read it.
+type index struct {
+	queues      *ordered.Index[report.Cursor, queueState] // without direct reply-to addresses
+	exchanges   *ordered.Index[report.Cursor, exchangeState]
+	bindings    *ordered.Index[report.Cursor, binding] // by source
+	inbound     *ordered.Index[report.Cursor, binding] // by destination
+	connections *ordered.Index[report.Cursor, connection]
+	channels    *ordered.Index[report.Cursor, channel] // without suspended links
+	consumers   *ordered.Index[report.Cursor, consumer]
+	// revision rises as queues, exchanges and bindings come and go, unless they are one client's own.
+	revision uint64
+}
+
+func newIndex() index {
+	return index{
+		queues: ordered.New(func(q *queueState) report.Cursor {
+			return report.Cursor{VHost: q.vhost.Name, Name: q.declared.Name}
+		}, compareCursors),
+		exchanges: ordered.New(func(x *exchangeState) report.Cursor {
+			return report.Cursor{VHost: x.vhost.Name, Name: x.declared.Name}
+		}, compareCursors),
+		bindings: ordered.New(func(b *binding) report.Cursor {
+			return report.Cursor{VHost: b.source.vhost.Name, Name: b.source.declared.Name, IDs: [3]uint64{b.ID}}
+		}, compareCursors),
+		inbound:     ordered.New(func(b *binding) report.Cursor { return byIDs(b.To.id, b.ID, 0) }, compareCursors),
+		connections: ordered.New(func(c *connection) report.Cursor { return byIDs(c.object.id, 0, 0) }, compareCursors),
+		channels:    ordered.New(func(ch *channel) report.Cursor { return byIDs(ch.conn.object.id, ch.id, 0) }, compareCursors),
+		consumers: ordered.New(func(c *consumer) report.Cursor {
+			return byIDs(c.channel.conn.object.id, c.channel.id, c.id)
+		}, compareCursors),
+	}
+}
+
+func byIDs(a, b, c uint64) report.Cursor { return report.Cursor{IDs: [3]uint64{a, b, c}} }
+
+func compareCursors(a, b report.Cursor) int {
+	if a.VHost != b.VHost {
+		return strings.Compare(a.VHost, b.VHost)
+	}
+	if order := strings.Compare(a.Name, b.Name); order != 0 {
+		return order
+	}
+	return slices.Compare(a.IDs[:], b.IDs[:])
+}
+
+func (x *index) addQueue(q *queueState) {
+	if !isReplyAddress(q.declared.Name) {
+		x.queues.Add(q)
+		x.revise(&q.destination)
+	}
+}
+
+func (x *index) removeQueue(q *queueState) {
+	if !isReplyAddress(q.declared.Name) {
+		x.queues.Remove(q)
+		x.revise(&q.destination)
+	}
+}
+
+func (x *index) addExchange(e *exchangeState) {
+	x.exchanges.Add(e)
+	x.revision++
+}
+
+func (x *index) removeExchange(e *exchangeState) {
+	x.exchanges.Remove(e)
+	x.revision++
+}
+
+func (x *index) addBinding(b *binding) {
+	x.bindings.Add(b)
+	x.inbound.Add(b)
+	x.revise(b.To)
+}
+
+func (x *index) removeBinding(b *binding) {
+	x.bindings.Remove(b)
+	x.inbound.Remove(b)
+	x.revise(b.To)
+}
+
+func (x *index) revise(changed *destination) {
+	if changed.queue == nil || !changed.queue.declared.Exclusive {
+		x.revision++
+	}
+}

@@ -1,0 +1,123 @@
+package broker
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/report"
+)
+
+// isClient is false for the connections that the HTTP API makes for itself.
+func (c *connection) isClient() bool { return c.opened.Protocol != 0 }
+
+// isClientOf takes the empty name for any virtual host.
+func (c *connection) isClientOf(vhost string) bool {
+	return c.isClient() && (vhost == "" || c.vhost.Name == vhost)
+}
+
+// connectionInfo is empty unless c is a client's connection. c may be nil.
+func (m *Machine) connectionInfo(c *connection) report.ConnectionInfo {
+	if c == nil || !c.isClient() {
+		return report.ConnectionInfo{}
+	}
+	o := &c.opened
+	return report.ConnectionInfo{
+		ID: c.id, Node: m.catalog.NodeName(c.id.Incarnation()), VHost: o.VHost, User: o.User, Peer: o.Peer, Protocol: o.Protocol,
+		Client: o.Client, Transport: o.Transport, Since: c.since, Channels: len(c.channels), Blocked: m.catalog.Alarm() != "",
+	}
+}
+
+func (m *Machine) listConnections(q *report.Connections) report.Page[report.ConnectionInfo] {
+	var p pager[report.ConnectionInfo]
+	for c := range scan(&p, m.index.connections, q.From, scope{}) {
+		if c.isClientOf(q.VHost) {
+			p.add(m.connectionInfo(c))
+		}
+	}
+	return p.Page
+}
+
+// ofConnection is the scope of one connection's channels or consumers, or of all if id is 0.
+func (m *Machine) ofConnection(id command.ConnID) scope {
+	if id == 0 {
+		return scope{}
+	}
+	if c := m.conns[id]; c != nil {
+		return ownedBy(c.object.id)
+	}
+	return scope{has: func(report.Cursor) bool { return false }}
+}
+
+func (m *Machine) listChannels(q *report.Channels) report.Page[report.ChannelInfo] {
+	var (
+		p      pager[report.ChannelInfo]
+		conn   *connection
+		staged = map[command.ChannelID]int{} // of conn
+	)
+	for ch := range scan(&p, m.index.channels, q.From, m.ofConnection(q.Conn)) {
+		if !ch.conn.isClientOf(q.VHost) {
+			continue
+		}
+		if ch.conn != conn {
+			conn = ch.conn
+			clear(staged)
+			for _, s := range conn.staged {
+				staged[s.channel]++
+			}
+			p.spent += min(len(conn.staged), report.PageSize/2)
+		}
+		p.add(ch.info(staged[ch.number]))
+	}
+	return p.Page
+}
+
+func (ch *channel) info(staged int) report.ChannelInfo {
+	info := report.ChannelInfo{
+		ID: ch.id, Conn: ch.conn.id, Number: ch.number, Prefetch: ch.prefetch, Paused: ch.paused,
+		Unsettled: ch.unsettled.count, Staged: staged, Traffic: ch.traffic,
+	}
+	if ch.link != nil {
+		info.IsLink, info.Link = true, ch.link.spec
+	}
+	if ch.target != nil {
+		info.Target = ch.target.declared.Name
+	}
+	return info
+}
+
+func (m *Machine) consumerInfo(c *consumer) report.ConsumerInfo {
+	s := &c.spec
+	return report.ConsumerInfo{
+		Connection: m.connectionInfo(c.channel.conn), Channel: c.channel.number, Name: s.Consumer, VHost: c.queue.vhost.Name, Queue: s.Queue,
+		NoAck: s.NoAck, Exclusive: s.Exclusive, Browses: c.browses(), Active: !c.standingBy, Prefetch: s.Prefetch,
+		Unsettled: c.unsettled, Credited: s.Credited, Credit: c.limit - min(c.count, c.limit), Timeout: c.timeout(),
+		Args: s.Args, Filter: s.Filter,
+	}
+}
+
+func (m *Machine) listConsumers(q *report.Consumers) report.Page[report.ConsumerInfo] {
+	var p pager[report.ConsumerInfo]
+	for c := range scan(&p, m.index.consumers, q.From, m.ofConnection(q.Conn)) {
+		if c.channel.conn.isClientOf(q.VHost) {
+			p.add(m.consumerInfo(c))
+		}
+	}
+	return p.Page
+}
+
+func (m *Machine) queueConsumers(query *report.QueueConsumers) (report.Page[report.ConsumerInfo], *command.Error) {
+	var p pager[report.ConsumerInfo]
+	q, err := m.findQueue(query.VHost, query.Queue)
+	if err != nil {
+		return p.Page, onFirstPage(query.From, err)
+	}
+	start, _ := slices.BinarySearchFunc(q.consumers, query.From.IDs[0], func(c *consumer, id uint64) int { return cmp.Compare(c.id, id) })
+	for _, c := range q.consumers[start:] {
+		if !p.admit(byIDs(c.id, 0, 0)) {
+			break
+		}
+		p.add(m.consumerInfo(c))
+	}
+	return p.Page, nil
+}
