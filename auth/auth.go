@@ -111,7 +111,8 @@ func (a *Authenticator) attemptFrom(peer string) *attempt {
 // find hides guest from those who may not be it.
 func (t *attempt) find(name string) account {
 	u := t.users.find(name)
-	if t.found = u.Name; name == Guest && (t.config.NoGuest || !t.peer.IsLoopback()) {
+	t.found = u.Name
+	if name == Guest && (t.config.NoGuest || !t.peer.IsLoopback()) {
 		u.User = catalog.User{}
 	}
 	return u
@@ -129,7 +130,8 @@ func (t *attempt) password(user, password string) (*Identity, error) {
 	var badToken error
 	if t.tokens != nil && oauth.IsToken(password) {
 		var id *Identity
-		if id, badToken = t.token(password); badToken == nil {
+		id, badToken = t.token(password)
+		if badToken == nil {
 			return id, nil
 		}
 	}

@@ -28,7 +28,8 @@ func TestGuestAndAnonymousAreForLoopbackOnly(t *testing.T) {
 			t.Errorf("from %s: password, anonymous, SCRAM and offer are %v", peer, got)
 		}
 	}
-	if r.put(Guest, NewCredential("better")); r.accepts(Guest, "better", remote) || r.accepts(Guest, "better", "") {
+	r.put(Guest, NewCredential("better"))
+	if r.accepts(Guest, "better", remote) || r.accepts(Guest, "better", "") {
 		t.Error("a new password lets guest in from afar")
 	}
 }
@@ -77,16 +78,19 @@ func TestChangesHoldAtOnceDespiteTheCache(t *testing.T) {
 	if !r.accepts("ann", "old", remote) || r.accepts("ann", "Old", remote) {
 		t.Fatal("the first password is not checked")
 	}
-	if r.put("ann", NewCredential("new")); r.accepts("ann", "old", remote) || !r.accepts("ann", "new", remote) {
+	r.put("ann", NewCredential("new"))
+	if r.accepts("ann", "old", remote) || !r.accepts("ann", "new", remote) {
 		t.Error("the old password outlives its change")
 	}
-	if r.submit(&command.DeleteUser{Name: "ann"}); r.accepts("ann", "new", remote) {
+	r.submit(&command.DeleteUser{Name: "ann"})
+	if r.accepts("ann", "new", remote) {
 		t.Error("a deleted user logs in")
 	}
 	if !r.accepts(Guest, Guest, local) {
 		t.Fatal("guest is refused")
 	}
-	if r.put(Guest, nil); r.accepts(Guest, Guest, local) || r.accepts(Guest, "", local) {
+	r.put(Guest, nil)
+	if r.accepts(Guest, Guest, local) || r.accepts(Guest, "", local) {
 		t.Error("a user without a password logs in")
 	}
 }
@@ -138,14 +142,16 @@ func TestFailuresAreSlowedAndLockNobodyOut(t *testing.T) {
 		r.accepts("ann", "guess", remote)
 	}
 	began := time.Now()
-	if r.accepts("ann", "guess", remote); time.Since(began) < firstDelay {
+	r.accepts("ann", "guess", remote)
+	if time.Since(began) < firstDelay {
 		t.Error("a repeated failure is not slowed")
 	}
 	if !r.accepts("ann", "secret", remote) {
 		t.Error("the right password is refused at a failing source")
 	}
 	r.throttle.slowLane <- struct{}{}
-	if r.put("bob", NewCredential("secret")); !r.accepts("bob", "secret", otherRemote) {
+	r.put("bob", NewCredential("secret"))
+	if !r.accepts("bob", "secret", otherRemote) {
 		t.Error("a failing source holds up another")
 	}
 	r.Close()
@@ -164,7 +170,8 @@ func TestDelaysGrowToABoundAndAreForgotten(t *testing.T) {
 		t.Errorf("the delays are %v", delays)
 	}
 	peer := netip.MustParseAddr("2001:db8::1")
-	if throttle.sources.Add(sourceOf(peer), record{100, time.Now().Add(-forgiveAfter)}); throttle.fail(peer) != 0 {
+	throttle.sources.Add(sourceOf(peer), record{100, time.Now().Add(-forgiveAfter)})
+	if throttle.fail(peer) != 0 {
 		t.Error("old failures count")
 	}
 }

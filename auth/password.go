@@ -49,13 +49,15 @@ func (p *passwords) check(ctx context.Context, u account, password string, peer 
 	// take a moment's silence for a no, and guess without limit.
 	lane := p.throttle.slowLane
 	if !p.throttle.isFailing(peer) {
-		if lane = p.throttle.lane; remembered() {
+		lane = p.throttle.lane
+		if remembered() {
 			return true, nil
 		}
 	}
 	err = lane.run(ctx, func() {
 		c := credentialOf(u.User)
-		if right = remembered() || c.matches(password); right {
+		right = remembered() || c.matches(password)
+		if right {
 			p.proofs.Add(u.Name, proof)
 		}
 	})

@@ -26,7 +26,8 @@ func (r rig) scramLogin(mechanism, user, password, peer string) (factors string,
 	if step, err = s.Continue([]byte(must(client.Step(string(step.Data))))); err != nil {
 		return factors, err
 	}
-	if must(client.Step(string(step.Data))); !client.Valid() || step.Identity.Name != user {
+	must(client.Step(string(step.Data)))
+	if !client.Valid() || step.Identity.Name != user {
 		return factors, errors.New("the broker did not prove itself")
 	}
 	return factors, nil

@@ -26,7 +26,8 @@ func (t *attempt) scram(h scram.HashGeneratorFcn, pick func(credential) verifier
 		}
 		c := t.scramCredential(u, keyedHash(key, []byte(name))[:saltSize])
 		v := pick(c)
-		if usable = len(v.storedKey) > 0; !usable {
+		usable = len(v.storedKey) > 0
+		if !usable {
 			v.storedKey = randomBytes(h().Size())
 		}
 		return scram.StoredCredentials{KeyFactors: c.factors(), StoredKey: v.storedKey, ServerKey: v.serverKey}, nil

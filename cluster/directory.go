@@ -194,7 +194,8 @@ func settleStandalone(state replica.Config) (found bool, err error) {
 	}
 	defer func() { err = errors.Join(err, st.Close()) }()
 	defer storage.Recover(&err)
-	if _, found = st.Durable().Get(store.Machine.Key()); !found {
+	_, found = st.Durable().Get(store.Machine.Key())
+	if !found {
 		return false, nil
 	}
 	if _, replicated := st.Durable().Get(store.Replica.Key()); replicated {

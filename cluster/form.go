@@ -56,7 +56,8 @@ func (n *Node) survey() ([]raft.Server, level.Level, error) {
 	nodes, failures := make([]peer.Identity, len(self.Peers)), make([]error, len(self.Peers))
 	var probes sync.WaitGroup
 	for i, name := range self.Peers {
-		if nodes[i] = self; name != self.Node {
+		nodes[i] = self
+		if name != self.Node {
 			probes.Go(func() { nodes[i], failures[i] = n.network.Probe(n.ctx, name, n.config.Peers[name]) })
 		}
 	}

@@ -91,7 +91,8 @@ func (n *Node) watchLeases() {
 // be called. Raft would leave it there for as long as it sends heartbeats.
 func (n *Node) watchFitness() {
 	for uncalled := 0; n.nextTick(); {
-		if uncalled++; n.called.Swap(false) || !n.leading() {
+		uncalled++
+		if n.called.Swap(false) || !n.leading() {
 			uncalled = 0
 		}
 		switch {

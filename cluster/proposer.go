@@ -129,7 +129,8 @@ func (p *proposer) follow() {
 func (p *proposer) settle(n int, err error) {
 	cost := 0
 	for _, done := range p.unapplied[:n] {
-		if cost += done.cost; done.done != nil {
+		cost += done.cost
+		if done.done != nil {
 			done.done <- err
 		}
 	}
@@ -196,7 +197,8 @@ func (n *Node) obstacle() error {
 }
 
 func (p *proposer) take(r request) {
-	if p.gather(); p.incarnation == 0 {
+	p.gather()
+	if p.incarnation == 0 {
 		r.done <- p.obstacle()
 		return
 	}
@@ -233,7 +235,8 @@ func (p *proposer) gather() {
 		p.add(replica.Commands, payload).cost = cost
 		w, total, cost = codec.Writer(w.Buffer()[:0]), total-cost, 0
 	}
-	if p.scratch = w.Buffer(); cap(p.scratch) > 4*maxPayload {
+	p.scratch = w.Buffer()
+	if cap(p.scratch) > 4*maxPayload {
 		p.scratch = nil
 	}
 	if total > 0 {

@@ -103,7 +103,8 @@ func (d *directory) inspect() (s Survivor, addresses map[string]string, err erro
 		} else if err != nil {
 			return s, nil, err
 		}
-		if s.Index, s.Term = e.Index, e.Term; e.Type == raft.LogConfiguration {
+		s.Index, s.Term = e.Index, e.Term
+		if e.Type == raft.LogConfiguration {
 			members = raft.DecodeConfiguration(e.Data)
 		}
 	}

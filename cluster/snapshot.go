@@ -61,10 +61,12 @@ func (s *metadataSink) Close() error {
 	d := s.directory
 	foreign, overtaken := !d.log.Holds(s.meta.Index, s.meta.Term), false
 	err := d.update(func(r *record) {
-		if overtaken = s.meta.Index < r.Snapshot.Index; overtaken {
+		overtaken = s.meta.Index < r.Snapshot.Index
+		if overtaken {
 			return
 		}
-		if r.Snapshot = s.meta; foreign {
+		r.Snapshot = s.meta
+		if foreign {
 			r.Floor = s.meta.Index
 		}
 	})

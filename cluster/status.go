@@ -72,7 +72,8 @@ func (n *Node) Status() Status {
 		s.Ready, s.Problem = false, err.Error()
 	}
 	if r := n.raft.Load(); r != nil {
-		if s.Term, s.CommitIndex = r.CurrentTerm(), max(r.CommitIndex(), view.Applied); n.votes() {
+		s.Term, s.CommitIndex = r.CurrentTerm(), max(r.CommitIndex(), view.Applied)
+		if n.votes() {
 			s.Role = strings.ToLower(r.State().String())
 		}
 	}

@@ -51,13 +51,15 @@ func (r rig) start(name string, args ...string) (expect func(lines ...string)) {
 	r.check(command.Start())
 	r.Cleanup(func() { _ = command.Wait() }) // the test's end kills it
 	printed := bufio.NewScanner(output)
-	if printed.Scan(); !strings.Contains(printed.Text(), "waiting for") {
+	printed.Scan()
+	if !strings.Contains(printed.Text(), "waiting for") {
 		r.Fatalf("%s began with %q", name, printed.Text())
 	}
 	return func(lines ...string) {
 		r.Helper()
 		for _, want := range lines {
-			if printed.Scan(); printed.Text() != want {
+			printed.Scan()
+			if printed.Text() != want {
 				r.Fatalf("%s printed %q, want %q", name, printed.Text(), want)
 			}
 		}

@@ -53,7 +53,8 @@ func (m *migration) checkBrokers(ctx context.Context) error {
 	if able, _ := table.Get(insertCapability); able != true {
 		return fmt.Errorf("--to-amqp: %s is not a TandemQ that can take a migration: are --from and --to swapped?", m.destination.config.Addr)
 	}
-	if m.source.statisticsLag = rabbitMQStatisticsLag; m.source.isTandemQ() {
+	m.source.statisticsLag = rabbitMQStatisticsLag
+	if m.source.isTandemQ() {
 		m.source.statisticsLag = 0
 	}
 	if to := &m.destination.config; !m.DryRun {

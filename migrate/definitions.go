@@ -41,7 +41,8 @@ func (m *migration) copyDefinitions(ctx context.Context, found *inventory) error
 		case !exists || differs && isPlainVHost(theirs):
 			wanted = append(wanted, e)
 		default:
-			if m.report.tally(e, Tally{Existing: 1}); differs && e.section == "users" {
+			m.report.tally(e, Tally{Existing: 1})
+			if differs && e.section == "users" {
 				m.report.note(e.object, "exists on TandemQ, and keeps the password and tags that it has there")
 			} else if differs {
 				m.report.note(e.object, "exists on TandemQ with other settings%s, and keeps those", lacking(theirs, e))
@@ -87,7 +88,8 @@ func nameTypes(d *api.Definitions, existing []api.VHostSettings) {
 	}
 	for i := range d.Queues {
 		q := &d.Queues[i]
-		if q.Arguments = maps.Clone(q.Arguments); q.Arguments[typeArgument] == "undefined" {
+		q.Arguments = maps.Clone(q.Arguments)
+		if q.Arguments[typeArgument] == "undefined" {
 			delete(q.Arguments, typeArgument)
 		}
 		if q.Type == classic && !otherDefault[q.VHost] {
@@ -151,7 +153,8 @@ func (m *migration) load(ctx context.Context, list []entry) error {
 		err := m.destination.call(ctx, "POST", "definitions?dry-run=true", file, nil)
 		if refusal, ok := errors.AsType[*api.Error](err); ok && len(refusal.Problems) > 0 {
 			var changed bool
-			if list, changed = m.takeOut(list, lines, refusal.Problems); changed {
+			list, changed = m.takeOut(list, lines, refusal.Problems)
+			if changed {
 				continue
 			}
 		}

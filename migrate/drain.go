@@ -77,7 +77,8 @@ func (w *worker) moveBatch(q *queue, count int, bytes int64) error {
 		if err != nil {
 			return err
 		}
-		if bytes -= d.size(); bytes < 0 {
+		bytes -= d.size()
+		if bytes < 0 {
 			q.needs = d.size()
 			return errFull
 		}
@@ -107,7 +108,8 @@ func (w *worker) moveBatch(q *queue, count int, bytes int64) error {
 
 	refusal, is := errors.AsType[*wire.Refusal](err)
 	if is && refusal.Code != codec091.ConnectionForced && refusal.Code != codec091.NotFound || errors.Is(err, errNacked) {
-		if q.abandoned = q.Type == quorum; q.abandoned {
+		q.abandoned = q.Type == quorum
+		if q.abandoned {
 			return fmt.Errorf("%w; this run does not try again, since that counts against the delivery limit", err)
 		}
 	}

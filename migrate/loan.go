@@ -74,7 +74,8 @@ func (m *migration) borrow(ctx context.Context, s *side) error {
 		if strings.HasSuffix(*pattern, widened) || !slices.ContainsFunc(needed[vhost], func(name string) bool { return !allowed.Match(name) }) {
 			continue
 		}
-		if *pattern += widened; !exists {
+		*pattern += widened
+		if !exists {
 			p.User, p.VHost, *pattern = s.config.User, vhost, lent
 		}
 		if m.report.DryRun && !exists && s == m.destination {

@@ -198,10 +198,12 @@ func (m *migration) follow(ctx, hard context.Context, crew []*worker) {
 	var trouble string
 	for due := time.Now().Add(retryPause); ctx.Err() == nil; {
 		began, before := time.Now(), m.moved.Load()
-		if m.pass(ctx, hard, crew); m.moved.Load() == before {
+		m.pass(ctx, hard, crew)
+		if m.moved.Load() == before {
 			sleep(ctx, min(retryPause, max(followPause, time.Since(began))))
 		}
-		if began = time.Now(); began.Before(due) {
+		began = time.Now()
+		if began.Before(due) {
 			continue
 		}
 		switch err := m.prepare(ctx); {
@@ -253,7 +255,8 @@ func (m *migration) isDue(ctx context.Context, q *queue) bool {
 		m.settle(ctx, q, err)
 		return false
 	}
-	if m.warn(q); q.isStream() { // only reading it shows whether it has grown
+	m.warn(q)
+	if q.isStream() { // only reading it shows whether it has grown
 		return !q.gone && (m.Follow || !q.caughtUp)
 	}
 	return q.Left > 0

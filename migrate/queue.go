@@ -132,7 +132,8 @@ func (c *counter) count(ctx context.Context, q *queue) (err error) {
 	}
 	if err = q.count(conn); err != nil {
 		conn.Close()
-		if delete(c.conns, q.VHost); cached {
+		delete(c.conns, q.VHost)
+		if cached {
 			return c.count(ctx, q) // the connection may have broken long ago
 		}
 	}
@@ -176,12 +177,14 @@ func (m *migration) countLeft(ctx context.Context, thorough bool) error {
 		case q.gone:
 			q.Left, q.Problem = 0, ""
 		case q.isStream():
-			if q.Left = 0; !q.caughtUp {
+			q.Left = 0
+			if !q.caughtUp {
 				q.Problem = cmp.Or(q.Problem, "it has not been copied to its end")
 			}
 		default:
 			// RabbitMQ counts whoever holds a quorum queue's message as a consumer.
-			if recount(q); q.consumers > 0 || thorough && (q.Type != quorum || m.source.isTandemQ()) {
+			recount(q)
+			if q.consumers > 0 || thorough && (q.Type != quorum || m.source.isTandemQ()) {
 				suspects[q.queueName] = q
 			}
 		}
@@ -198,12 +201,14 @@ func (m *migration) countLeft(ctx context.Context, thorough bool) error {
 				if q.Unacked > 0 {
 					recount(q) // they may have been requeued
 				}
-				if q.Unacked = listed.Unacked; q.Unacked > 0 || early && q.Type == quorum {
+				q.Unacked = listed.Unacked
+				if q.Unacked > 0 || early && q.Type == quorum {
 					held[q.queueName] = q
 				}
 			}
 		}
-		if suspects = held; time.Now().After(giveUp) {
+		suspects = held
+		if time.Now().After(giveUp) {
 			break
 		}
 	}

@@ -69,7 +69,8 @@ func newSide(b Broker, flag string, say func(string)) (*side, error) {
 		say(fmt.Sprintf("%s takes no messages for now, because it is %s; waiting", s.config.Addr, reason))
 	}
 	// Deliveries can be large, while a batch's confirms must never wait to be read.
-	if s.config.ReadAhead = 4; flag == "to" {
+	s.config.ReadAhead = 4
+	if flag == "to" {
 		s.config.ReadAhead = 2 * batchSize
 	}
 	return s, nil

@@ -130,13 +130,15 @@ func (w *worker) copyStream(ctx context.Context, q *queue) error {
 				wait = chunkWait
 			}
 			d, offset, err := w.nextInStream(q, wait)
-			if readErr = err; err != nil {
+			readErr = err
+			if err != nil {
 				break
 			}
 			if reached > max(last, mark.Next) {
 				lingered += time.Since(began)
 			}
-			if tag, reached = d.tag, offset+1; offset >= mark.Next {
+			tag, reached = d.tag, offset+1
+			if offset >= mark.Next {
 				w.forward(&d)
 				offsets = append(offsets, offset)
 			}

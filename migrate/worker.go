@@ -147,8 +147,10 @@ func unpack(q *queue, e wire.Event) (d delivery, _ error) {
 		return d, err
 	}
 	var has bool
-	if d.position, has = p.Headers.Get(added); has {
-		if p.Headers = p.Headers.Edit(nil, nil, added); len(p.Headers) == 0 {
+	d.position, has = p.Headers.Get(added)
+	if has {
+		p.Headers = p.Headers.Edit(nil, nil, added)
+		if len(p.Headers) == 0 {
 			p.Flags &^= codec091.HasHeaders
 		}
 		d.properties = p.Append(nil)

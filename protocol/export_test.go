@@ -30,7 +30,8 @@ func Replay(config *Config, peer net.IP, input []byte, step int) (output []byte)
 		for o := &c.output; ; {
 			c.fillOutput()
 			output = append(output, o.buffer...)
-			if putBuffer(o.buffer); o.last || len(o.effects) == 0 {
+			putBuffer(o.buffer)
+			if o.last || len(o.effects) == 0 {
 				return
 			}
 		}
@@ -41,7 +42,8 @@ func Replay(config *Config, peer net.IP, input []byte, step int) (output []byte)
 			pending = append(pending, piece...)
 			used, open := c.input(pending, nil)
 			clear(pending[:used]) // a handler must copy what it keeps
-			if pending = pending[used:]; !open {
+			pending = pending[used:]
+			if !open {
 				break
 			}
 			write()

@@ -155,10 +155,12 @@ func dialect091() dialect {
 		decode: func(t testing.TB, output []byte) (deliveries int) {
 			for len(output) > 0 {
 				frame, size, err := codec091.ParseFrame(output, 1<<20)
-				if check(t, err); size > len(output) {
+				check(t, err)
+				if size > len(output) {
 					t.Fatal("the last frame is cut short")
 				}
-				switch output = output[size:]; frame.Type {
+				output = output[size:]
+				switch frame.Type {
 				case codec091.FrameMethod:
 					_, err = codec091.ParseMethod(frame.Payload)
 				case codec091.FrameHeader:
@@ -229,10 +231,12 @@ func dialect10() dialect {
 					continue
 				}
 				frame, size, err := codec10.ParseFrame(output, 4096)
-				if check(t, err); size > len(output) {
+				check(t, err)
+				if size > len(output) {
 					t.Fatal("the last frame is cut short")
 				}
-				if output = output[size:]; len(frame.Body) > 0 {
+				output = output[size:]
+				if len(frame.Body) > 0 {
 					body, _, err := new(codec10.Decoder).Decode(frame.Body)
 					check(t, err)
 					if _, ok := body.(*codec10.Transfer); ok {

@@ -26,7 +26,8 @@ func (c *Conn) readLoop(header string) {
 	pending := append(small, header...)
 	for err := error(nil); ; {
 		used, open := c.input(pending, err)
-		if c.flushUnwoken(); !open {
+		c.flushUnwoken()
+		if !open {
 			return
 		}
 		if c.id != 0 {

@@ -30,7 +30,8 @@ func (c *Conn) takeShortcut() {
 	if c.unwoken == nil {
 		c.unwoken = make([]commandlog.Flusher, 0, shortcutSize)
 	}
-	if c.unwoken, ok = log.TryApply(command.Batch{Conn: c.id, Commands: c.commands}, c.unwoken); ok {
+	c.unwoken, ok = log.TryApply(command.Batch{Conn: c.id, Commands: c.commands}, c.unwoken)
+	if ok {
 		c.commands = slices.Delete(c.commands, 0, len(c.commands))
 	}
 }
@@ -60,14 +61,17 @@ func (c *Conn) tryWrite() bool {
 	if !plain || o.buffer != nil || len(o.effects) > 0 || o.last || !c.mu.TryLock() {
 		return false
 	}
-	if c.fillOutput(); o.next == len(o.effects) {
+	c.fillOutput()
+	if o.next == len(o.effects) {
 		c.inbox.recycle(o.effects) // under mu, since the reader may be waiting for that
 		o.effects, o.next = nil, 0
 	}
-	if c.mu.Unlock(); len(o.zeroCopies) > 0 {
+	c.mu.Unlock()
+	if len(o.zeroCopies) > 0 {
 		return false
 	}
-	if o.sent = writeWithoutWaiting(socket, o.buffer); o.sent < len(o.buffer) || len(o.effects) > 0 || o.last {
+	o.sent = writeWithoutWaiting(socket, o.buffer)
+	if o.sent < len(o.buffer) || len(o.effects) > 0 || o.last {
 		return false
 	}
 	putBuffer(o.buffer)

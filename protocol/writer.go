@@ -76,7 +76,8 @@ func (in *inbox) take() (next []command.Effect, eviction string) {
 func (in *inbox) trim() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if in.spare = nil; len(in.effects) == 0 {
+	in.spare = nil
+	if len(in.effects) == 0 {
 		in.effects = nil
 	}
 }
@@ -183,7 +184,8 @@ func (c *Conn) write() bool {
 		_, err = c.socket.Write(o.buffer[o.sent:])
 	}
 	putBuffer(o.buffer)
-	if o.buffer, o.zeroCopies = nil, nil; err != nil {
+	o.buffer, o.zeroCopies = nil, nil
+	if err != nil {
 		o.last = true
 		c.abandonOutput()
 		return false

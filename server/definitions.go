@@ -42,7 +42,8 @@ func (s *Server) loadDefinitions() error {
 			if api.Refused(err, http.StatusServiceUnavailable) {
 				continue
 			}
-			if s.loading.Store(err != nil); err != nil {
+			s.loading.Store(err != nil)
+			if err != nil {
 				s.refused <- err
 			}
 			return

@@ -144,7 +144,8 @@ func (t *term) look(log commandlog.Querier) bool {
 	defined := map[key]Definition{}
 	for _, p := range now.Parameters {
 		if k := (key{p.VHost, p.Name}); p.Component == api.ShovelComponent {
-			if defined[k] = t.defined[k]; !slices.Equal(defined[k].stored, p.Value) {
+			defined[k] = t.defined[k]
+			if !slices.Equal(defined[k].stored, p.Value) {
 				defined[k] = definitionOf(p)
 			}
 		}
@@ -213,7 +214,8 @@ func (t *term) claim(k key, r claimValue) command.Parameter {
 // report stores a worker's new state and, if asked, its new counters.
 func (t *term) report(w *worker, counters bool) {
 	now := w.last
-	if now.Progress = w.relay.Progress(); now.State != w.last.State {
+	now.Progress = w.relay.Progress()
+	if now.State != w.last.State {
 		now.Since = time.Now().UTC()
 	}
 	if now.State != w.last.State || now.Reason != w.last.Reason || counters && now != w.last {
@@ -224,7 +226,8 @@ func (t *term) report(w *worker, counters bool) {
 
 // conclude stores what a worker that has ended has done, and deletes a shovel whose work is finished.
 func (t *term) conclude(w *worker) {
-	if t.report(w, true); w.finished {
+	t.report(w, true)
+	if w.finished {
 		remove := w.Restart()
 		remove.Remove = true
 		t.commands = append(t.commands, remove)

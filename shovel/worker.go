@@ -32,7 +32,8 @@ func (t *term) start(d Definition, parsed *spec.Shovel, last claimValue) *worker
 			return t.door.dial(ctx, auth.Insider{Node: t.config.Node, User: cmp.Or(u.User, d.Owner), Password: u.Password, Checked: u.HasPassword})
 		},
 		Changed: func(state, reason string) {
-			if t.Wake(); reason == "" {
+			t.Wake()
+			if reason == "" {
 				logger.Info().Msg("a shovel is " + state)
 			} else {
 				logger.Warn().Str("reason", reason).Msg("a shovel is " + state)
@@ -55,7 +56,8 @@ func (t *term) start(d Definition, parsed *spec.Shovel, last claimValue) *worker
 			ctx, cancel = context.WithDeadline(ctx, d.Declared.Add(parsed.Lifetime))
 			defer cancel()
 		}
-		if w.finished = w.relay.Run(ctx) || errors.Is(ctx.Err(), context.DeadlineExceeded); w.finished {
+		w.finished = w.relay.Run(ctx) || errors.Is(ctx.Err(), context.DeadlineExceeded)
+		if w.finished {
 			logger.Info().Uint64("forwarded", w.relay.Progress().Forwarded).Msg("a shovel has finished, and is deleted")
 		}
 	}()

@@ -86,14 +86,16 @@ func (set *changeSet) fill(out *pebble.Batch) (err error) {
 		encoder    codec.Walker
 	)
 	for _, c := range set.changes {
-		if key = c.in.diskKey(key[:0], c.key); c.deleted {
+		key = c.in.diskKey(key[:0], c.key)
+		if c.deleted {
 			err = cmp.Or(err, out.Delete(key, nil))
 		} else {
 			err = cmp.Or(err, out.Set(key, c.value, nil))
 		}
 	}
 	for _, w := range set.writes {
-		if key = w.lane.key(key[:0], w.durable, w.seq); w.message == nil {
+		key = w.lane.key(key[:0], w.durable, w.seq)
+		if w.message == nil {
 			err = cmp.Or(err, w.erase(out, key[:0]))
 			continue
 		}

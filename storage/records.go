@@ -91,14 +91,16 @@ func (r *records) Scan(from, to []byte, visit func(key, value []byte) bool) {
 					}
 					return
 				}
-				if more = visit(bytes.Clone(key), bytes.Clone(valueAt(it))); !more {
+				more = visit(bytes.Clone(key), bytes.Clone(valueAt(it)))
+				if !more {
 					return
 				}
 			}
 		}
 		it.First()
 		r.pending.AscendRange(&change{key: from}, &change{key: to}, func(c *change) bool {
-			if visitStored(c.key); more && !c.deleted {
+			visitStored(c.key)
+			if more && !c.deleted {
 				more = visit(c.key, c.value)
 			}
 			return more

@@ -177,7 +177,8 @@ func TestTransientMessagesReachTheDiskOnlyByOverflow(t *testing.T) {
 	l := s.Lane(1, 0)
 	for seq := range uint64(10_000) {
 		l.Append(seq, &message.Message{Data: make([]byte, 100)}, false)
-		if s.Trim(); seq == 100 && s.Unsealed() != 0 {
+		s.Trim()
+		if seq == 100 && s.Unsealed() != 0 {
 			t.Fatal("messages that fit the cache are to be written")
 		}
 	}
@@ -194,7 +195,8 @@ func TestJournalStaysShortAndKeepsWhatPebbleLacks(t *testing.T) {
 	const count, held = 3 * maxReplay >> 20, 2
 	l := s.Lane(1, 0)
 	for seq := range uint64(count) {
-		if l.Append(seq, &message.Message{Data: bytes.Repeat([]byte{byte(seq)}, 1<<20)}, true); seq >= held {
+		l.Append(seq, &message.Message{Data: bytes.Repeat([]byte{byte(seq)}, 1<<20)}, true)
+		if seq >= held {
 			l.Delete(seq-held, true)
 		}
 		b := s.Seal()
@@ -220,11 +222,13 @@ func TestLargeMessagesInFlightSeldomReachPebble(t *testing.T) {
 	const count, group, inFlight = 400, 4, 24
 	l, body, written := s.Lane(1, 0), make([]byte, 1<<20), 0
 	for seq := range uint64(count) {
-		if l.Append(seq, &message.Message{Data: body}, true); seq >= inFlight {
+		l.Append(seq, &message.Message{Data: body}, true)
+		if seq >= inFlight {
 			e, _ := l.Next(seq-inFlight, seq)
 			l.Delete(e.Seq, true)
 		}
-		if s.Trim(); seq%group != 0 {
+		s.Trim()
+		if seq%group != 0 {
 			continue
 		}
 		b := s.Seal()
@@ -343,7 +347,8 @@ func BenchmarkDurableRound(b *testing.B) {
 	l, m := s.Lane(1, 0), &message.Message{Data: make([]byte, 1024)}
 	b.ReportAllocs()
 	for seq := uint64(0); b.Loop(); seq++ {
-		if l.Append(seq, m, true); seq >= batch {
+		l.Append(seq, m, true)
+		if seq >= batch {
 			l.Delete(seq-batch, true)
 		}
 		if seq%batch == batch-1 {

@@ -131,7 +131,8 @@ func (b *Batch) commitAhead() error {
 		a.checkpoint = cp
 		go func() {
 			defer close(cp.done)
-			if cp.err = s.apply(cp, markJournal(b.index)); cp.err == nil && b.trims {
+			cp.err = s.apply(cp, markJournal(b.index))
+			if cp.err == nil && b.trims {
 				cp.err = s.trimJournal(b.index, b.fullDone != nil)
 			}
 			s.failStop.stop(cp.err)

@@ -71,7 +71,8 @@ func runMigration(c *cli.Context) error {
 	var last string
 	options.Progress = func(moved, waiting int64) {
 		line := fmt.Sprintf("moved %d messages, %d to go", moved, waiting)
-		if progress.Show("%s", line); !terminal.Is(os.Stderr) && line != last && time.Since(printed) >= progressEvery {
+		progress.Show("%s", line)
+		if !terminal.Is(os.Stderr) && line != last && time.Since(printed) >= progressEvery {
 			printed, last = time.Now(), line
 			options.Say(line)
 		}

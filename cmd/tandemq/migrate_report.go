@@ -70,7 +70,8 @@ func migrationRows(r *migrate.Report) (rows [][]string) {
 		}
 		moved, left, unacked = moved+q.Moved, left+q.Left, unacked+q.Unacked
 	}
-	if row(); r.DryRun {
+	row()
+	if r.DryRun {
 		row(fmt.Sprintf("nothing was changed; %d messages would move", left))
 	} else {
 		row(fmt.Sprintf("moved %d messages, and %d are left on the source", moved, left+unacked))

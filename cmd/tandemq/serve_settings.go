@@ -171,7 +171,8 @@ func secretFromFile(setting, path string, secret *string) error {
 	if err != nil {
 		return fmt.Errorf("--%s-file: %w", setting, err)
 	}
-	if *secret = strings.TrimRight(string(text), "\n"); *secret == "" {
+	*secret = strings.TrimRight(string(text), "\n")
+	if *secret == "" {
 		return fmt.Errorf("--%s-file: %s must hold a secret of 1 to %d bytes", setting, path, maxSecretFileSize)
 	}
 	return nil

@@ -80,7 +80,8 @@ func TestEachSettingChangesAFieldOfItsOwn(t *testing.T) {
 				app, table := newApp(), options.table()
 				app.Commands, app.Flags = nil, table.Flags()
 				app.Action = loadOnly(table)
-				if loaded = app.Run([]string{"tandemq", "--" + s.Name + "=" + value}) == nil; loaded {
+				loaded = app.Run([]string{"tandemq", "--" + s.Name + "=" + value}) == nil
+				if loaded {
 					break
 				}
 			}

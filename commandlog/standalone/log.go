@@ -191,7 +191,8 @@ func (l *Log) turnLocked(work func() error) {
 		return
 	}
 	defer storage.Recover(&l.ended)
-	if l.ended = work(); l.ended != nil {
+	l.ended = work()
+	if l.ended != nil {
 		return
 	}
 	l.dispatch()
@@ -208,7 +209,8 @@ func (l *Log) tick() {
 		return
 	}
 	now := commandlog.Now()
-	if l.apply(now, command.Batch{Commands: []command.Command{&command.Tick{}}}); now < l.lastClient+quietMillis {
+	l.apply(now, command.Batch{Commands: []command.Command{&command.Tick{}}})
+	if now < l.lastClient+quietMillis {
 		l.restUntil = start.Add(2 * time.Since(start))
 	}
 }
@@ -229,7 +231,8 @@ func (l *Log) applySubmitted() {
 	batches, cost := l.Take()
 	now := commandlog.Now()
 	for _, b := range batches {
-		if l.apply(now, b); len(l.effects) >= dispatchRun {
+		l.apply(now, b)
+		if len(l.effects) >= dispatchRun {
 			l.dispatch()
 		}
 	}
@@ -281,7 +284,8 @@ func (l *Log) beginCommit() {
 
 func (l *Log) endCommit(err error) error {
 	b := l.committing
-	if l.committing = nil; err == nil {
+	l.committing = nil
+	if err == nil {
 		l.durable = l.store.Written(b)
 	}
 	return err

@@ -46,7 +46,8 @@ func cutLookAhead(text string) (unless *regexp.Regexp, rest string, err error) {
 		if _, err = frozen.CompileRegexp(text[:i]); err != nil {
 			continue
 		}
-		if rest = text[i+1:]; hasAlternatives(rest) {
+		rest = text[i+1:]
+		if hasAlternatives(rest) {
 			return nil, "", errors.New("alternatives after a look-ahead must be in brackets")
 		}
 		unless, err = frozen.CompileRegexp("^(?:" + text[:i] + ")")

@@ -170,7 +170,8 @@ func TestMoveTakesShortStepsAndKeepsOrder(t *testing.T) {
 	o.declare("to")
 	var first, second []int
 	for n := range 3000 {
-		if o.publish("from", n, uint8(n%2)); n%2 == 1 {
+		o.publish("from", n, uint8(n%2))
+		if n%2 == 1 {
 			first = append(first, n)
 		} else if n >= 4 {
 			second = append(second, n)

@@ -49,7 +49,8 @@ func (s applyShape) run(b *testing.B) {
 			&command.Consume{On: on, Queue: name, Consumer: name, NoAck: !s.durable})
 	}
 	m := plainMessage(nil, s.size)
-	if m.Durable, m.RoutingKey = s.durable, "0"; s.queues > 1 {
+	m.Durable, m.RoutingKey = s.durable, "0"
+	if s.queues > 1 {
 		m.Exchange = "amq.fanout"
 	}
 
@@ -59,7 +60,8 @@ func (s applyShape) run(b *testing.B) {
 	for b.Loop() {
 		for i := range commands {
 			publish := &command.Publish{On: on, Message: m} // the machine keeps it
-			if published++; s.durable {
+			published++
+			if s.durable {
 				publish.Tag = published
 			}
 			commands[i] = publish

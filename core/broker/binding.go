@@ -128,7 +128,8 @@ func (ch *channel) resolveBinding(c *command.Bind) (*binding, *command.Error) {
 	if err != nil {
 		return nil, err
 	}
-	if b.To = &q.destination; !c.Remove || source.outbound[b.key()] != nil {
+	b.To = &q.destination
+	if !c.Remove || source.outbound[b.key()] != nil {
 		_, err = ch.queue(c.Destination) // it may be locked
 	}
 	return b, err

@@ -103,7 +103,8 @@ func (ch *channel) setTarget(q *queueState) {
 	if old := ch.target; old != nil {
 		old.senders = slices.DeleteFunc(old.senders, func(other *channel) bool { return other == ch })
 	}
-	if ch.target = q; q != nil {
+	ch.target = q
+	if q != nil {
 		i, _ := slices.BinarySearchFunc(q.senders, ch.id, func(other *channel, id uint64) int { return cmp.Compare(other.id, id) })
 		q.senders = slices.Insert(q.senders, i, ch)
 	}
@@ -171,7 +172,8 @@ func (m *Machine) detach(ch *channel) (left []*queueState) {
 		left = append(left, c.queue)
 	}
 	if q := ch.target; q != nil {
-		if ch.setTarget(nil); q.orphaned {
+		ch.setTarget(nil)
+		if q.orphaned {
 			left = append(left, q)
 		}
 	}

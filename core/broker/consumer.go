@@ -220,7 +220,8 @@ func (m *Machine) elect(q *queueState) {
 		if active.yielding && active.unsettled == 0 {
 			active.standingBy, active.yielding = true, false
 		}
-		if m.resume(active.channel); !active.standingBy {
+		m.resume(active.channel)
+		if !active.standingBy {
 			return
 		}
 	}
@@ -240,7 +241,8 @@ func (m *Machine) credit(ch *channel, c *command.Credit) *command.Error {
 	if c.Echo {
 		m.reportFlow(to)
 	}
-	if m.resume(ch); c.Drain {
+	m.resume(ch)
+	if c.Drain {
 		m.wake(to.queue)
 	}
 	return nil

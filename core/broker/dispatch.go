@@ -23,7 +23,8 @@ func (m *Machine) wake(q *queueState) {
 func (m *Machine) serveAwake() {
 	for i := 0; i < len(m.awake); i++ {
 		q := m.awake[i]
-		if m.awake[i], q.awake = nil, false; !q.gone {
+		m.awake[i], q.awake = nil, false
+		if !q.gone {
 			m.serve(q)
 		}
 	}
@@ -156,7 +157,8 @@ func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consum
 	} else if sent = q.Take(it, d.taker); noAck {
 		q.Remove(it.Held)
 	}
-	if ch.lastTag++; !noAck {
+	ch.lastTag++
+	if !noAck {
 		m.awaitOutcome(ch, q, d)
 	}
 	for _, t := range ch.trafficWith(q) {
@@ -168,7 +170,8 @@ func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consum
 }
 
 func (m *Machine) send(ch *channel, tag uint64, sent queue.Delivery) *command.Effect {
-	if m.touch(ch); ch.durable() {
+	m.touch(ch)
+	if ch.durable() {
 		sent.After = m.barrier()
 	}
 	m.effects = append(m.effects, command.Effect{

@@ -76,7 +76,8 @@ func (x *exchangeState) readArguments() *command.Error {
 	switch d.Type {
 	case delayedType:
 		types := exchange.Types()
-		if routesAs = types[r.Choice(delayedTypeArgument, types...)]; !r.Has(delayedTypeArgument) {
+		routesAs = types[r.Choice(delayedTypeArgument, types...)]
+		if !r.Has(delayedTypeArgument) {
 			r.Refuse(delayedTypeArgument, "it must name the exchange type to route as: one of "+strings.Join(types, ", "))
 		}
 	case dedup.Name:

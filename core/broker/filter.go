@@ -29,7 +29,8 @@ func (c *consumer) configureCursor(m *Machine, r *argument.Reader) *command.Erro
 		return err
 	}
 	if c.cursor == nil {
-		if c.cursor = new(queue.Cursor); isStream {
+		c.cursor = new(queue.Cursor)
+		if isStream {
 			seekStream(q.Queue, c.cursor, r, m.env.Now)
 		}
 	}

@@ -54,7 +54,8 @@ func (l *link) walk(w *codec.Walker) {
 		receipts := l.sortedReceipts()
 		codec.List(w, &receipts, func(r *command.Receipt) {
 			w.String(&r.Key)
-			if codec.Uint(w, &r.Verdict); w.Reading() {
+			codec.Uint(w, &r.Verdict)
+			if w.Reading() {
 				l.setReceipt(r.Key, r.Verdict)
 			}
 		})
@@ -111,7 +112,8 @@ func (m *Machine) park(ch *channel) []*queueState {
 	}
 	ch.conn, ch.resend, l.until = ch.conn.vhost.nobody, nil, message.Never
 	m.register(ch)
-	if m.touch(ch); l.spec.Expiry == command.ExpireOnDetach {
+	m.touch(ch)
+	if l.spec.Expiry == command.ExpireOnDetach {
 		m.startExpiry(ch)
 	}
 	return left
@@ -123,7 +125,8 @@ func (m *Machine) startExpiry(ch *channel) {
 	l.awaits, l.until = 0, m.env.Now.Add(max(l.spec.Timeout, 0))
 	m.register(ch)
 	m.touch(ch)
-	if m.schedule(&ch.timer, ch); l.until <= m.env.Now {
+	m.schedule(&ch.timer, ch)
+	if l.until <= m.env.Now {
 		m.closeChannel(ch)
 	}
 }
@@ -150,14 +153,16 @@ func (m *Machine) attach(ch *channel, c *command.Attach) *command.Error {
 	}
 	var state *command.LinkState
 	if old := conn.vhost.links[l.name()]; old != nil {
-		if state = m.takeOver(old, ch, l); ch.gone {
+		state = m.takeOver(old, ch, l)
+		if ch.gone {
 			return nil
 		}
 	}
 	store.Forget(m.env.Store, false, ch.key())
 	ch.link, ch.lastTag = l, max(ch.lastTag, c.LastTag)
 	m.register(ch)
-	if m.touch(ch); l.spec.Durable && !conn.durable {
+	m.touch(ch)
+	if l.spec.Durable && !conn.durable {
 		store.Forget(m.env.Store, false, conn.key())
 		conn.durable = true
 		m.changed(conn, true)
@@ -212,7 +217,8 @@ func (m *Machine) resumeDeliveries(ch *channel, c *command.ResumeDeliveries) *co
 		switch k := known[d.tag]; {
 		case d.staged:
 		case k != nil:
-			if ch.resend = append(ch.resend, d.tag); k.Outcome != 0 {
+			ch.resend = append(ch.resend, d.tag)
+			if k.Outcome != 0 {
 				m.settle(ch, d, k.Outcome, k.Annotations)
 			}
 		case !c.Partial:
@@ -305,14 +311,16 @@ func (ch *channel) roomToRemember(c *command.Publish) *command.Error {
 func (m *Machine) remember(ch *channel, c *command.Publish, confirm *command.Effect) {
 	if ch.remembers(c) {
 		ch.link.setReceipt(c.Link.Key, confirm.Verdict)
-		if m.touch(ch); ch.durable() {
+		m.touch(ch)
+		if ch.durable() {
 			confirm.After = m.barrier()
 		}
 	}
 }
 
 func (m *Machine) confirmAgain(ch *channel, c *command.Publish, confirm command.Effect) {
-	if confirm.Verdict = command.Unrouted; ch.link != nil && ch.link.receipts[c.Link.Key] != 0 {
+	confirm.Verdict = command.Unrouted
+	if ch.link != nil && ch.link.receipts[c.Link.Key] != 0 {
 		confirm.Verdict = ch.link.receipts[c.Link.Key]
 	}
 	if confirm.Verdict == command.Refused {

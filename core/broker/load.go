@@ -132,7 +132,8 @@ func (l *loader) loadChannel(id uint64, w *codec.Walker) {
 		target uint64
 	)
 	ch.walk(w, &conn, &target)
-	if l.channels[id] = ch; conn == 0 {
+	l.channels[id] = ch
+	if conn == 0 {
 		l.require(ch.link != nil, "it has neither a connection nor a link")
 		ch.conn = l.vhost(ch.link.vhost).nobody
 	} else {
@@ -155,7 +156,8 @@ func (l *loader) loadConsumers(ch *channel, w *codec.Walker) map[queue.Taker]*co
 	for range w.Len(0) {
 		c := &consumer{channel: ch}
 		c.walk(w)
-		if c.queue = ch.conn.vhost.queues[c.spec.Queue]; c.queue == nil {
+		c.queue = ch.conn.vhost.queues[c.spec.Queue]
+		if c.queue == nil {
 			l.require(!l.replicated, "a consumer's queue is missing")
 			continue
 		}
@@ -170,7 +172,8 @@ func (l *loader) loadConsumers(ch *channel, w *codec.Walker) map[queue.Taker]*co
 func (l *loader) loadDeliveries(ch *channel, w *codec.Walker, consumers map[queue.Taker]*consumer) {
 	for range w.Len(0) {
 		var d delivery
-		if d.walk(w); !l.replicated && !d.held.Durable() {
+		d.walk(w)
+		if !l.replicated && !d.held.Durable() {
 			continue
 		}
 		if from := l.destinations[d.queueID]; from != nil && !d.browsed {

@@ -117,7 +117,8 @@ func (m *Machine) Save() {
 	}
 	m.catalog.Save()
 	for _, o := range m.unsaved {
-		if o.base().unsaved = false; !o.base().gone {
+		o.base().unsaved = false
+		if !o.base().gone {
 			o.save(s)
 		}
 	}

@@ -92,7 +92,8 @@ func (w *model) refuses(q *modelQueue, count int) bool {
 
 func (w *model) enqueue(q *modelQueue, m modelMessage, ttl message.Millis) {
 	m.priority, m.expires = min(m.priority, q.maxPriority), w.now+min(ttl, q.ttl)
-	if m.durable = q.durable && (m.durable || q.stream); !q.groups {
+	m.durable = q.durable && (m.durable || q.stream)
+	if !q.groups {
 		m.group = ""
 	}
 	if q.stream {
@@ -103,10 +104,12 @@ func (w *model) enqueue(q *modelQueue, m modelMessage, ttl message.Millis) {
 
 func (w *model) settle(c *modelConsumer, tag int, outcome command.Outcome) {
 	m, q := c.held[tag], c.queue
-	if delete(c.held, tag); q.stream {
+	delete(c.held, tag)
+	if q.stream {
 		return
 	}
-	if m.holder = nil; outcome == command.Nack || outcome == command.Fail {
+	m.holder = nil
+	if outcome == command.Nack || outcome == command.Fail {
 		m.failures++
 	}
 	switch {

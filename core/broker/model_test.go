@@ -70,7 +70,8 @@ func (r *modelRun) declare() {
 		q, args := r.randomQueue(name)
 		r.must(&command.DeclareQueue{On: modelOn, Name: name, Durable: true, Args: args})
 		bind := &command.Bind{On: modelOn, Source: "amq.fanout", Destination: name}
-		if r.queues = append(r.queues, q); name != "last" {
+		r.queues = append(r.queues, q)
+		if name != "last" {
 			bind.Source, bind.Key = "t", pick(r.dice, "p.*", "*.u", "p.v", "q.u")
 			r.patterns[q] = bind.Key
 		}
@@ -83,7 +84,8 @@ func (r *modelRun) randomQueue(name string) (*modelQueue, message.Table) {
 		name: name, overflow: "drop-head", durable: true, ttl: modelNoLimit, maxLength: modelNoLimit, maxFailures: modelNoLimit,
 		seen: map[string]message.Millis{},
 	}
-	if q.stream = r.oneIn(8); q.stream {
+	q.stream = r.oneIn(8)
+	if q.stream {
 		return q, message.Table{{Name: "x-queue-type", Value: "stream"}}
 	}
 	args := message.Table{{Name: "x-dead-letter-exchange", Value: ""}, {Name: "x-dead-letter-routing-key", Value: "dead"}}
@@ -105,7 +107,8 @@ func (r *modelRun) randomQueue(name string) (*modelQueue, message.Table) {
 		q.retry = 4
 		args = args.With("x-delayed-retry-type", "failed").With("x-delayed-retry-min", int8(4)).With("x-delayed-retry-max", int8(12))
 	}
-	if q.deduplicates = r.oneIn(4); q.deduplicates {
+	q.deduplicates = r.oneIn(4)
+	if q.deduplicates {
 		args = args.With("x-message-deduplication", true).With("x-cache-ttl", int8(modelWindow))
 	}
 	q.groups, q.singleActive = r.oneIn(3), r.oneIn(5)
@@ -132,7 +135,8 @@ func (r *modelRun) randomPublish() (modelPublish, *command.Publish) {
 		p.keys = append(p.keys, pick(r.dice, "p", "q")+"."+pick(r.dice, "u", "v"))
 	}
 	m.Exchange, m.RoutingKey, m.Extra = "later", p.keys[0], &message.Extra{CC: p.keys[1:]}
-	if m.Priority, m.Durable, m.HasTTL = uint8(p.priority), p.durable, r.oneIn(3); m.HasTTL {
+	m.Priority, m.Durable, m.HasTTL = uint8(p.priority), p.durable, r.oneIn(3)
+	if m.HasTTL {
 		p.ttl = message.Millis(r.IntN(30))
 		m.TTL = p.ttl
 	}

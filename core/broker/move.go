@@ -34,13 +34,15 @@ func (m *Machine) move(ch *channel, c *command.Move) *command.Error {
 	m.dropExpired(from)
 	for ; m.env.Steps > 0; m.env.Steps-- {
 		it, ok := from.ReadyFrom(p.Next)
-		if p.Done = !ok || c.Limit > 0 && p.Moved >= c.Limit; p.Done {
+		p.Done = !ok || c.Limit > 0 && p.Moved >= c.Limit
+		if p.Done {
 			break
 		}
 		found := from.Show(&it)
 		m.env.SpendOn(found.Message.Size())
 		if found.Message.Arrived > p.Began {
-			if p.Next, ok = it.Place().NextPriority(); !ok {
+			p.Next, ok = it.Place().NextPriority()
+			if !ok {
 				p.Done = true
 				break
 			}
@@ -80,7 +82,8 @@ func (m *Machine) readdress(c *command.Move, from *queueState, old *message.Mess
 	if len(deaths) == 0 || deaths[0].Queue == c.From {
 		return nil, nil
 	}
-	if msg.Exchange = deaths[0].Exchange; len(deaths[0].RoutingKeys) > 0 {
+	msg.Exchange = deaths[0].Exchange
+	if len(deaths[0].RoutingKeys) > 0 {
 		msg.RoutingKey = deaths[0].RoutingKeys[0]
 	}
 	return msg, from.vhost.queues[deaths[0].Queue]

@@ -19,7 +19,8 @@ func (m *Machine) setPolicy(c *command.SetPolicy) (command.Reply, *command.Error
 	for _, q := range inOrder(v.queues) {
 		if settings := q.choosePolicies(q.Type); settings != q.Settings {
 			expires := q.Expires
-			if q.Reconfigure(settings); q.Expires != expires {
+			q.Reconfigure(settings)
+			if q.Expires != expires {
 				m.use(q)
 			}
 			m.wake(q)

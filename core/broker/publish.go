@@ -92,7 +92,8 @@ func (r *route) takeOutFull(msg *message.Message) (full []*queueState) {
 }
 
 func (m *Machine) returnIfUnrouted(ch *channel, c *command.Publish) (unrouted bool) {
-	if unrouted = m.route.leadsNowhere(); unrouted && c.Mandatory {
+	unrouted = m.route.leadsNowhere()
+	if unrouted && c.Mandatory {
 		m.emit(ch, command.Effect{Kind: command.Returned, Message: &c.Message})
 	}
 	return unrouted
@@ -117,7 +118,8 @@ func (m *Machine) store(msg *message.Message, due message.Millis) (durable bool)
 		inDurable, inTransient = m.share(msg, true), m.share(msg, false)
 	}
 	for _, q := range r.queues {
-		switch durable = durable || q.Stores(msg); {
+		durable = durable || q.Stores(msg)
+		switch {
 		case due > m.env.Now:
 			q.delayed.Add(msg, due)
 			m.changed(q, q.durable)
@@ -165,7 +167,8 @@ func (m *Machine) share(msg *message.Message, durable bool) *queue.Shared {
 // forwardDelayed routes a message whose delay is over. It was confirmed long ago,
 // so a queue that rejects publishes takes it all the same.
 func (m *Machine) forwardDelayed(x *exchangeState, msg *message.Message) {
-	if m.plan(x, msg, 0, fromDelay); m.route.leadsNowhere() {
+	m.plan(x, msg, 0, fromDelay)
+	if m.route.leadsNowhere() {
 		m.counters.DelayedUnrouted++
 	}
 	m.store(msg, 0)

@@ -104,7 +104,8 @@ func (q *queueState) expire(m *Machine) {
 	}
 	for _, due := range q.delayed.Take(m.env.Now) {
 		msg := due.Message
-		if m.env.Steps--; !q.IsDuplicate(msg) {
+		m.env.Steps--
+		if !q.IsDuplicate(msg) {
 			msg.TTL, msg.Arrived = max(msg.TTL-(m.env.Now-msg.Arrived), 0), m.env.Now
 			q.Enqueue(msg, nil)
 		}

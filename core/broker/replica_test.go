@@ -90,7 +90,8 @@ func (w *wild) publish(on command.On) *command.Publish {
 		m.Extra = &message.Extra{CC: wildQueues[:w.IntN(5)]}
 	}
 	p := &command.Publish{On: on, Tag: w.serial, Mandatory: w.oneIn(4), Insert: w.oneIn(30), Message: m}
-	if p.Message.Origin = uint64(w.IntN(3)); w.oneIn(4) {
+	p.Message.Origin = uint64(w.IntN(3))
+	if w.oneIn(4) {
 		p.Link = &command.LinkPublish{Remember: w.oneIn(2), Key: pick(w.dice, "k", "l"), Resumed: w.oneIn(5), DeliverAfter: message.Millis(w.IntN(2) * 30)}
 	}
 	return p
@@ -245,7 +246,8 @@ func (r *wildRun) due() bool {
 }
 
 func (r *wildRun) step() {
-	if r.now += message.Millis(r.IntN(3)); r.due() && r.oneIn(2) {
+	r.now += message.Millis(r.IntN(3))
+	if r.due() && r.oneIn(2) {
 		r.apply(0, &command.Tick{})
 	}
 	if r.oneIn(500) {
@@ -301,7 +303,8 @@ func TestReplicasAgreeOnAnyCommands(t *testing.T) {
 		r.apply(0, &command.NodeUp{})
 		upgradeAt := r.IntN(600)
 		for i := range 1200 {
-			switch r.step(); {
+			r.step()
+			switch {
 			case i == upgradeAt:
 				steady.raise()
 				restless.raise()
@@ -325,7 +328,8 @@ func TestStandaloneSurvivesAnyCommandsAndRestarts(t *testing.T) {
 		r := &wildRun{T: t, wild: wild{dice: newDice(seed)}, rigs: []*rig{node}, now: 1000}
 		r.apply(0, &command.NodeUp{})
 		for range 1200 {
-			switch r.step(); {
+			r.step()
+			switch {
 			case r.oneIn(200):
 				if r.oneIn(2) {
 					r.apply(0, &command.Shutdown{})

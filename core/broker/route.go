@@ -76,7 +76,8 @@ func (m *Machine) plan(x *exchangeState, msg *message.Message, publisher command
 func (m *Machine) stopsAt(x *exchangeState, msg *message.Message, from origin) bool {
 	r := &m.route
 	if x.delayed != nil {
-		if r.delay = delayOf(m.env.Inspect(msg)); r.delay > 0 {
+		r.delay = delayOf(m.env.Inspect(msg))
+		if r.delay > 0 {
 			r.delays = append(r.delays, x)
 			return true
 		}
@@ -138,7 +139,8 @@ func (r *route) match(x *exchangeState, key string) {
 	if x.router != nil {
 		r.input.Key = key
 		start := len(r.matches)
-		if r.matches = x.router.Route(&r.input, r.matches); len(r.matches) > start+1 {
+		r.matches = x.router.Route(&r.input, r.matches)
+		if len(r.matches) > start+1 {
 			slices.SortFunc(r.matches[start:], func(a, b *exchange.Binding[*destination]) int { return cmp.Compare(a.ID, b.ID) })
 		}
 	} else if q := x.vhost.queues[key]; q != nil {
@@ -151,7 +153,8 @@ func (r *route) reach(d *destination) {
 	if d.visit == r.visit {
 		return
 	}
-	if d.visit = r.visit; d.queue != nil {
+	d.visit = r.visit
+	if d.queue != nil {
 		r.queues = append(r.queues, d.queue)
 	} else {
 		r.exchanges = append(r.exchanges, d.exchange)

@@ -425,7 +425,8 @@ func (s *scriptRunner) settle(l *scriptLine) {
 		if ch == nil {
 			s.t.Fatalf("%s: no open channel has had %s", s.where, body)
 		}
-		if c.On, c.Annotations = ch.on, l.options; multiple {
+		c.On, c.Annotations = ch.on, l.options
+		if multiple {
 			c.First = 0
 		}
 		s.call(ch, new(c))

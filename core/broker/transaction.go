@@ -100,7 +100,8 @@ func (m *Machine) checkCommit(ch *channel, c *command.Commit) *command.Error {
 		}
 		for _, q := range m.route.queues {
 			sum := load{loads[q].count + 1, loads[q].bytes + int64(p.Message.Size())}
-			if loads[q] = sum; q.Refuses(sum.count, sum.bytes) {
+			loads[q] = sum
+			if q.Refuses(sum.count, sum.bytes) {
 				return q.full()
 			}
 		}

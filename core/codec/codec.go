@@ -73,7 +73,8 @@ func Uint[T ~uint8 | ~uint16 | ~uint32 | ~uint64](w *Walker, v *T) {
 		return
 	}
 	n := w.readUint()
-	if *v = T(n); uint64(*v) != n {
+	*v = T(n)
+	if uint64(*v) != n {
 		w.Fail()
 	}
 }
@@ -81,7 +82,8 @@ func Uint[T ~uint8 | ~uint16 | ~uint32 | ~uint64](w *Walker, v *T) {
 // Int walks a signed integer.
 func Int[T ~int | ~int8 | ~int16 | ~int32 | ~int64](w *Walker, v *T) {
 	zigzag := uint64(*v)<<1 ^ uint64(int64(*v)>>63)
-	if Uint(w, &zigzag); w.reading {
+	Uint(w, &zigzag)
+	if w.reading {
 		*v = T(int64(zigzag>>1) ^ -int64(zigzag&1))
 	}
 }
@@ -124,7 +126,8 @@ func (w *Walker) Flags(flags ...*bool) {
 // Len walks the length of something whose items take a byte or more each.
 func (w *Walker) Len(n int) int {
 	length := uint64(n)
-	if Uint(w, &length); w.reading && length > uint64(len(w.buf)) {
+	Uint(w, &length)
+	if w.reading && length > uint64(len(w.buf)) {
 		w.Fail()
 		return 0
 	}
@@ -183,7 +186,8 @@ func List[S ~[]T, T any](w *Walker, list *S, item func(*T)) {
 // Optional walks a pointer that may be nil.
 func Optional[T any](w *Walker, p **T, item func(*T)) {
 	present := *p != nil
-	if w.Flags(&present); !present {
+	w.Flags(&present)
+	if !present {
 		return
 	}
 	if w.reading {
@@ -210,7 +214,8 @@ func (w *Walker) Record(fields func()) {
 		inner := w.take(w.Len(0))
 		rest := w.buf
 		w.buf = inner
-		if fields(); w.Finish() == nil {
+		fields()
+		if w.Finish() == nil {
 			w.buf = rest
 		}
 		return

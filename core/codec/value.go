@@ -46,7 +46,8 @@ func (w *Walker) table(t *message.Table, depth int) {
 
 func (w *Walker) value(v *message.Value, depth int) {
 	tag := tagOf(*v)
-	if Uint(w, &tag); w.reading && depth > maxDepth {
+	Uint(w, &tag)
+	if w.reading && depth > maxDepth {
 		w.Fail()
 		return
 	}
@@ -109,7 +110,8 @@ func (w *Walker) value(v *message.Value, depth int) {
 // typed walks the T in v. Encoding leaves v alone: other goroutines may be reading it.
 func typed[T any](w *Walker, v *message.Value, walk func(*Walker, *T)) {
 	inner, _ := (*v).(T)
-	if walk(w, &inner); w.reading {
+	walk(w, &inner)
+	if w.reading {
 		*v = inner
 	}
 }

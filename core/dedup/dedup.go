@@ -45,7 +45,8 @@ type Key [sha256.Size / 2]byte
 func KeyOf(v message.View) (key Key, ok bool) {
 	value, ok := v.Header(keyHeader)
 	if !ok {
-		if value, ok = v.Property(message.MessageID); !ok {
+		value, ok = v.Property(message.MessageID)
+		if !ok {
 			return key, false
 		}
 	}
@@ -128,7 +129,8 @@ func (d *Window) evict(now message.Millis) {
 	for _, r := range store.First(d.Records, store.SeenOrder.Key(d.Owner, d.first), store.SeenOrder.Key(d.Owner, d.next), 2) {
 		key := Key(r.Value)
 		e, _ := d.find(key)
-		if d.first = e.serial; d.size <= d.Limits.Size && d.current(key, e, now) {
+		d.first = e.serial
+		if d.size <= d.Limits.Size && d.current(key, e, now) {
 			return
 		}
 		d.Records.Delete(r.Key)

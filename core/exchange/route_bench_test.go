@@ -45,7 +45,8 @@ func benchmarkRouting(b *testing.B, r Router[int], inputs []*Input, matches int)
 	b.ReportAllocs()
 	var dst []*binding
 	for i := 0; b.Loop(); i++ {
-		if dst = r.Route(inputs[i%len(inputs)], dst[:0]); len(dst) != matches {
+		dst = r.Route(inputs[i%len(inputs)], dst[:0])
+		if len(dst) != matches {
 			b.Fatalf("got %d matches, want %d", len(dst), matches)
 		}
 	}

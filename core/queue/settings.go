@@ -127,7 +127,8 @@ func (s *Settings) readQueueOnly(r *argument.Reader) {
 	if s.Type == Quorum {
 		s.deliveryLimit = quorumDeliveryLimit
 	}
-	if s.deliveryLimit = r.Int("x-delivery-limit", math.MinInt64, noLimit, s.deliveryLimit); s.deliveryLimit < 0 {
+	s.deliveryLimit = r.Int("x-delivery-limit", math.MinInt64, noLimit, s.deliveryLimit)
+	if s.deliveryLimit < 0 {
 		s.deliveryLimit = noLimit
 	}
 

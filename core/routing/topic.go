@@ -53,7 +53,8 @@ func (t *Topics[T]) Add(pattern string, item T) {
 	node := &t.root
 	for word := range patternWords(pattern) {
 		edge := topicEdge[T]{node, word}
-		if node = t.follow(edge); node == nil {
+		node = t.follow(edge)
+		if node == nil {
 			node = &topicNode[T]{edge: edge}
 			t.link(edge, node)
 		}
@@ -65,7 +66,8 @@ func (t *Topics[T]) Add(pattern string, item T) {
 func (t *Topics[T]) Remove(pattern string, item T) {
 	node := &t.root
 	for word := range patternWords(pattern) {
-		if node = t.follow(topicEdge[T]{node, word}); node == nil {
+		node = t.follow(topicEdge[T]{node, word})
+		if node == nil {
 			return
 		}
 	}

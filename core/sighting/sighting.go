@@ -104,10 +104,12 @@ func (set *Set) Find(c *Client, role Role) *Sighting {
 // See records a use, and reports whether the stored set no longer covers it.
 // The sighting is valid until the next call.
 func (set *Set) See(c *Client, role Role, conn uint64, now message.Millis) (s *Sighting, urgent bool) {
-	if s = set.Find(c, role); s == nil {
+	s = set.Find(c, role)
+	if s == nil {
 		s = set.add(c, role, now)
 	}
-	if s.Last, s.Conn = now, conn; now < s.covered {
+	s.Last, s.Conn = now, conn
+	if now < s.covered {
 		return s, false
 	}
 	s.covered = now.Add(Grain)
@@ -169,7 +171,8 @@ func (s *Sighting) Hold() (urgent bool) {
 // comes and goes all the time it need not: a crash then counts it as there to the end.
 func (s *Sighting) Release() (urgent bool) {
 	s.Open = max(s.Open, 1) - 1
-	if urgent = s.Open == 0 && s.Last >= s.released.Add(Grain); urgent {
+	urgent = s.Open == 0 && s.Last >= s.released.Add(Grain)
+	if urgent {
 		s.covered, s.released = s.Last.Add(Grain), s.Last
 	}
 	return urgent

@@ -51,7 +51,8 @@ func TestACrashNeverMakesAUseLookOlder(t *testing.T) {
 		if err := codec.Decode(stored, loaded.Walk); err != nil {
 			t.Fatal(err)
 		}
-		if loaded.Close(restart); loaded.Find(c, role).Last < least || loaded.Find(c, role).Last > most {
+		loaded.Close(restart)
+		if loaded.Find(c, role).Last < least || loaded.Find(c, role).Last > most {
 			t.Fatalf("last seen at %d, want %d to %d", loaded.Find(c, role).Last, least, most)
 		}
 	}

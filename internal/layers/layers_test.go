@@ -47,7 +47,8 @@ func chainTo(all map[string]*build.Package, from string, banned *regexp.Regexp, 
 	}
 	seen[from] = true
 	for _, path := range all[from].Imports {
-		if path = strings.TrimPrefix(path, module); banned.MatchString(path) {
+		path = strings.TrimPrefix(path, module)
+		if banned.MatchString(path) {
 			return from + " -> " + path
 		}
 		if rest := chainTo(all, path, banned, seen); rest != "" {

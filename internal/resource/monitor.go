@@ -116,7 +116,8 @@ func (m *Monitor) relieve(ctx context.Context) {
 	// Unless collections run by themselves, what has come since the last one is unknown.
 	heap := measureMemory()
 	stale := heap.cycles == m.cycles && heap.withGarbage > m.config.MemoryLimit/10*memoryHigh
-	if m.cycles = heap.cycles; m.lowMemory || stale {
+	m.cycles = heap.cycles
+	if m.lowMemory || stale {
 		m.collections.do(runtime.GC)
 	}
 }
@@ -150,7 +151,8 @@ func (m *Monitor) measure() Usage {
 	u := m.Usage() // the disk's last figures hold while it does not answer
 	u.MemoryUsed, u.MemoryLimit = measureMemory().used, m.config.MemoryLimit
 	if disk, err := m.config.Disk.GetDiskUsage(m.config.Dir); err == nil && disk.TotalBytes > 0 {
-		if u.DiskFree, u.DiskFloor = int64(disk.AvailBytes), m.config.DiskFloor; u.DiskFloor == 0 {
+		u.DiskFree, u.DiskFloor = int64(disk.AvailBytes), m.config.DiskFloor
+		if u.DiskFloor == 0 {
 			u.DiskFloor = int64(min(defaultDiskFloor, disk.TotalBytes/4))
 		}
 	}
@@ -193,7 +195,8 @@ func (m *Monitor) tell(reason string) {
 	}
 	// An alarm that is submitted and not yet applied must be lifted too.
 	settled := err == nil && known == reason && m.told == reason
-	if m.lifted = settled && reason == ""; !settled {
+	m.lifted = settled && reason == ""
+	if !settled {
 		m.told = reason
 		m.config.Log.Submit(command.Batch{Commands: []command.Command{&command.Alarm{Node: m.config.Node, Reason: reason}}})
 	}

@@ -28,7 +28,8 @@ func Check(t *testing.T, path string, names []string, update bool) {
 		if slices.Contains(promised, name) {
 			continue
 		}
-		if promised = append(promised, name); !update {
+		promised = append(promised, name)
+		if !update {
 			t.Errorf("%s is not in %s: run make promises", name, path)
 		}
 	}

@@ -98,7 +98,8 @@ func (c *Caller) CheckProtocols(names string) api.Health {
 		case "amqps", "amqp091/ssl", "amqp10/ssl":
 			listener = "amqp/ssl"
 		}
-		if health.Missing = name; !slices.Contains(health.Protocols, listener) {
+		health.Missing = name
+		if !slices.Contains(health.Protocols, listener) {
 			return health
 		}
 	}

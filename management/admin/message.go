@@ -108,7 +108,8 @@ type Paging struct {
 }
 
 func (p *Paging) check(cursorLength int) ([]uint64, *messages.Renderer, error) {
-	if p.Count = cmp.Or(p.Count, defaultBrowseCount); p.Count < 0 || p.Count > lists.MaxPageSize || p.Truncate < 0 {
+	p.Count = cmp.Or(p.Count, defaultBrowseCount)
+	if p.Count < 0 || p.Count > lists.MaxPageSize || p.Truncate < 0 {
 		return nil, nil, refusal.Invalid("count must be from 1 to %d, and truncate cannot be negative", lists.MaxPageSize)
 	}
 	from, err := parseCursor(p.Cursor, cursorLength)
@@ -204,7 +205,8 @@ func (c *Caller) CancelDelayed(at Holder, request api.CancelRequest) (result api
 				tickets, next = lists.Map(found, func(w report.WaitingMessage) delay.Ticket { return w.Ticket }), after
 			}
 			reply, err := call.Request(&command.CancelDelayed{On: convert.On(), Name: at.Name, IsExchange: at.IsExchange, Tickets: tickets})
-			if result.Cancelled += reply.Messages; err != nil || next == "" {
+			result.Cancelled += reply.Messages
+			if err != nil || next == "" {
 				return err
 			}
 			if c.shortOfTime() {
@@ -247,7 +249,8 @@ func (c *Caller) move(vhost, from string, request api.MoveRequest) (api.MoveProg
 			if err != nil {
 				return err
 			}
-			if p = *reply.Progress; p.Done || c.shortOfTime() || request.Step && time.Since(began) > moveStepTime {
+			p = *reply.Progress
+			if p.Done || c.shortOfTime() || request.Step && time.Since(began) > moveStepTime {
 				return nil
 			}
 		}

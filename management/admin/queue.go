@@ -85,7 +85,8 @@ func (c *Caller) queueShower() func(*report.QueueInfo) api.Queue {
 	trends, leader := c.sampler.Trends(), c.config.Node
 	var members, online []string
 	for _, n := range c.showNodes(nil) {
-		if members = append(members, n.Name); n.Running {
+		members = append(members, n.Name)
+		if n.Running {
 			online = append(online, n.Name)
 		}
 		if n.Leader {

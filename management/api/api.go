@@ -73,7 +73,8 @@ type Tags []string
 func SplitTags(text string) Tags {
 	tags := Tags{}
 	for tag := range strings.SplitSeq(text, ",") {
-		if tag = strings.TrimSpace(tag); tag != "" {
+		tag = strings.TrimSpace(tag)
+		if tag != "" {
 			tags = append(tags, tag)
 		}
 	}

@@ -220,7 +220,8 @@ func (ch *channel) refused(f *fault) {
 		ch.conn.abort(f)
 		return
 	}
-	if ch.fault = f; ch.state == channelOpen {
+	ch.fault = f
+	if ch.state == channelOpen {
 		ch.finish()
 	}
 }

@@ -226,7 +226,8 @@ func (c *connection) block() {
 }
 
 func (c *connection) setAlarm(reason string) {
-	if c.alarm = reason; reason != "" || !c.blocked {
+	c.alarm = reason
+	if reason != "" || !c.blocked {
 		return
 	}
 	if c.wantsBlocked {

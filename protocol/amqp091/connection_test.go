@@ -95,14 +95,16 @@ func TestAnAlarmHoldsInputFromTheNextPublish(t *testing.T) {
 		told := func(m codec091.Method) bool {
 			return announced && bytes.Equal(c.Out, codec091.AppendMethod(nil, 0, m)) || !announced && len(c.Out) == 0
 		}
-		if alarm(c, "low on disk"); len(c.Out) > 0 {
+		alarm(c, "low on disk")
+		if len(c.Out) > 0 {
 			t.Fatalf("a client that does not publish was sent %q", c.Out)
 		}
 		ack := codec091.AppendMethod(nil, 1, &codec091.BasicAck{DeliveryTag: 1})
 		if used := c.Input(append(ack, publishFrames()...)); used != len(ack) || !told(&codec091.ConnectionBlocked{Reason: "low on disk"}) {
 			t.Fatalf("took %d bytes and sent %q, want only the ack's %d taken", used, c.Out, len(ack))
 		}
-		if alarm(c, ""); !told(&codec091.ConnectionUnblocked{}) {
+		alarm(c, "")
+		if !told(&codec091.ConnectionUnblocked{}) {
 			t.Fatalf("sent %q at the alarm's end", c.Out)
 		}
 		if used := c.Input(publishFrames()); used != len(publishFrames()) {

@@ -105,7 +105,8 @@ func (c *connection) answerLogin(step auth.Step, err error) *fault {
 		return faultf(codec091.AccessRefused, "Login was refused using authentication mechanism %.20s. Reason: %v", c.login.Mechanism, err)
 	}
 	// connection.tune has no room for a mechanism's last word, so that is one more challenge.
-	if c.login.Identity = step.Identity; step.Identity == nil || step.Data != nil {
+	c.login.Identity = step.Identity
+	if step.Identity == nil || step.Data != nil {
 		c.send(0, &codec091.ConnectionSecure{Challenge: string(step.Data)})
 		return nil
 	}

@@ -43,7 +43,8 @@ func (b *backlog) forget(out *outbound) {
 	if (*b)[0].link == out {
 		then = (*b)[0].then
 	}
-	if *b = slices.DeleteFunc(*b, func(w waiting) bool { return w.link == out }); then != nil {
+	*b = slices.DeleteFunc(*b, func(w waiting) bool { return w.link == out })
+	if then != nil {
 		then()
 	}
 }
@@ -69,7 +70,8 @@ func (s *session) sendBacklog() {
 		case w.rest == nil:
 			w.rest = w.link.begin(&w.effect)
 		case w.link.wants(&w.effect):
-			if _, w.rest = w.link.write(w.link.nextFrame(), nil, w.rest, true); w.rest == nil {
+			_, w.rest = w.link.write(w.link.nextFrame(), nil, w.rest, true)
+			if w.rest == nil {
 				w.link.sent(&w.effect)
 			}
 		default:
@@ -81,7 +83,8 @@ func (s *session) sendBacklog() {
 		w.link.waiting--
 		then := w.then
 		*w = waiting{}
-		if s.backlog = s.backlog[1:]; then != nil {
+		s.backlog = s.backlog[1:]
+		if then != nil {
 			then()
 		}
 	}
@@ -114,7 +117,8 @@ func (out *outbound) begin(e *command.Effect) (rest []byte) {
 	if e.Resumed {
 		out.markResumed(&first, e)
 	}
-	if out.current = nil; !e.Settled && out.acquirer() != nil {
+	out.current = nil
+	if !e.Settled && out.acquirer() != nil {
 		out.current = out.acquiring.claim(out, delivery.id, e.Tag)
 		out.current.acquired, out.current.settled, delivery.claim = true, out.sendSettled, out.current
 		first.State = codec10.State{Transactional: true, TxnID: out.acquiring.name}
@@ -126,7 +130,8 @@ func (out *outbound) begin(e *command.Effect) (rest []byte) {
 		out.s.unsettled.add(delivery)
 	}
 	out.deliveryCount++
-	switch head, bare = out.write(&first, head, bare, m == e.Message); {
+	head, bare = out.write(&first, head, bare, m == e.Message)
+	switch {
 	case head == nil && bare == nil:
 		out.sent(e)
 		return nil
@@ -194,7 +199,8 @@ func (l *link) write(t *codec10.Transfer, head, tail []byte, lasting bool) (_, _
 }
 
 func (c *connection) endTransfer(frame []byte, mark int, tail []byte, lasting bool) {
-	if frame = codec10.EndFrameBefore(frame, mark, len(tail)); lasting {
+	frame = codec10.EndFrameBefore(frame, mark, len(tail))
+	if lasting {
 		*c.out = c.conn.AppendZeroCopy(frame, tail)
 	} else {
 		*c.out = append(frame, tail...)

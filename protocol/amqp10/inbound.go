@@ -123,7 +123,8 @@ func (in *inbound) onTransfer(t *codec10.Transfer, payload []byte) {
 	}
 	d.settled, d.resumed, d.aborted = d.settled || t.Settled, d.resumed || t.Resume, t.Aborted
 	if t.State.Transactional && !d.transactional {
-		if d.transactional, d.txn = true, in.c.transaction(t.State.TxnID); d.txn != nil {
+		d.transactional, d.txn = true, in.c.transaction(t.State.TxnID)
+		if d.txn != nil {
 			d.txn.partial++
 		}
 	} else if !t.State.Transactional && outcomeOf(&t.State) != 0 {
@@ -145,7 +146,8 @@ func (in *inbound) onTransfer(t *codec10.Transfer, payload []byte) {
 	whole.pieces = nil
 	in.deliveryCount++
 	in.target.receive(whole)
-	if in.sinceFlow++; in.sinceFlow >= linkCredit/2 {
+	in.sinceFlow++
+	if in.sinceFlow >= linkCredit/2 {
 		in.grant()
 	}
 }
@@ -184,7 +186,8 @@ func (in *inbound) check(t *codec10.Transfer, size int) *codec10.Error {
 func (in *inbound) take() incoming {
 	d := in.current
 	in.current = incoming{}
-	if in.c.unfinished -= d.size; d.txn != nil {
+	in.c.unfinished -= d.size
+	if d.txn != nil {
 		d.txn.partial--
 	}
 	return d

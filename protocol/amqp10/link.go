@@ -147,7 +147,8 @@ func (l *link) perform(e *command.Effect) {
 		delete(l.c.links, l.channel)
 		l.finish()
 	default:
-		if l.role.perform(e); ref == refAttach {
+		l.role.perform(e)
+		if ref == refAttach {
 			l.accept()
 		}
 	}
@@ -199,7 +200,8 @@ func (l *link) stop() {
 
 func (l *link) close() {
 	if !l.closing {
-		if l.closing = true; l.sought == nil {
+		l.closing = true
+		if l.sought == nil {
 			l.shut()
 		}
 	}
@@ -207,10 +209,12 @@ func (l *link) close() {
 
 func (l *link) shut() {
 	l.stop()
-	if l.parked = l.patient && l.suspended && l.outlasts() && l.s.unsettled.has(l); l.parked {
+	l.parked = l.patient && l.suspended && l.outlasts() && l.s.unsettled.has(l)
+	if l.parked {
 		l.s.parked = append(l.s.parked, l)
 	}
-	if l.lingering = l.parked || l.pins > 0 && l.err == nil; l.lingering {
+	l.lingering = l.parked || l.pins > 0 && l.err == nil
+	if l.lingering {
 		l.c.submit(&command.Cancel{On: l.on(refLinger), Consumer: consumerName})
 	} else {
 		l.closeChannel()
@@ -218,7 +222,8 @@ func (l *link) shut() {
 }
 
 func (l *link) unpin() {
-	if l.pins--; l.pins == 0 && l.lingering && !l.parked {
+	l.pins--
+	if l.pins == 0 && l.lingering && !l.parked {
 		l.closeChannel()
 	}
 }
@@ -246,7 +251,8 @@ func (l *link) finish() {
 	l.role.closed()
 	if l.answer != nil {
 		// A refusal is an attach without the broker's terminus, and then a detach.
-		if l.answer.Unsettled, l.answer.IncompleteUnsettled = nil, false; l.answer.Role == codec10.RoleSender {
+		l.answer.Unsettled, l.answer.IncompleteUnsettled = nil, false
+		if l.answer.Role == codec10.RoleSender {
 			l.answer.Source = nil
 		} else {
 			l.answer.Target, l.answer.Coordinator = nil, nil

@@ -15,7 +15,8 @@ import (
 func (c *connection) onHeader(header string) {
 	if c.phase == awaitHeaderAfterSASL {
 		c.conn.Out = append(c.conn.Out, codec10.HeaderAMQP...)
-		if c.phase = awaitOpen; header != codec10.HeaderAMQP {
+		c.phase = awaitOpen
+		if header != codec10.HeaderAMQP {
 			c.breakLogin(fmt.Sprintf("the header after SASL is %q, not that of AMQP 1.0", header))
 		}
 		return

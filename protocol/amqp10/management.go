@@ -116,7 +116,8 @@ func (r *responder) attach(a *codec10.Attach) (err *codec10.Error) {
 
 func (r *responder) onFlow(f *codec10.Flow) {
 	r.limit, r.draining = limitOf(f, r.deliveryCount, r.limit), f.Drain
-	if r.pair.respond(); f.Echo && !f.Drain && !r.stopped {
+	r.pair.respond()
+	if f.Echo && !f.Drain && !r.stopped {
 		r.s.sendFlow(r.senderFlow(r.deliveryCount, r.limit))
 	}
 }
@@ -128,7 +129,8 @@ func (p *pair) respond() {
 		return
 	}
 	if r.rest != nil {
-		if _, r.rest = r.write(&codec10.Transfer{Handle: r.handle, Settled: true}, nil, r.rest, false); r.rest != nil {
+		_, r.rest = r.write(&codec10.Transfer{Handle: r.handle, Settled: true}, nil, r.rest, false)
+		if r.rest != nil {
 			return
 		}
 	}
@@ -147,7 +149,8 @@ func (p *pair) respond() {
 		}
 		r.deliveryCount++
 		first := r.firstFrame(r.deliveryCount, true)
-		if _, r.rest = r.write(&first, nil, response, false); r.rest != nil {
+		_, r.rest = r.write(&first, nil, response, false)
+		if r.rest != nil {
 			return
 		}
 	}

@@ -116,7 +116,8 @@ type sourcePlan struct {
 // planSource makes the answer's source, and completes the plan.
 func (out *outbound) planSource(a *codec10.Attach, plan *sourcePlan) (err *codec10.Error) {
 	answer := &codec10.Source{DistributionMode: codec10.DistributeMove}
-	if out.answer.Source = answer; a.Source == nil {
+	out.answer.Source = answer
+	if a.Source == nil {
 		out.lookUpSubscription(a, plan)
 		return nil
 	}
@@ -147,10 +148,12 @@ func (out *outbound) planSource(a *codec10.Attach, plan *sourcePlan) (err *codec
 	case mode != "" && mode != codec10.DistributeMove && mode != codec10.DistributeCopy:
 		return codec10.Errorf(codec10.NotImplemented, "distribution-mode %q is neither move nor copy", mode)
 	default:
-		if plan.consume.Browse = mode == codec10.DistributeCopy; plan.consume.Browse {
+		plan.consume.Browse = mode == codec10.DistributeCopy
+		if plan.consume.Browse {
 			answer.DistributionMode = mode
 		}
-		if plan.consume.Queue = address.Name; !t.Dynamic {
+		plan.consume.Queue = address.Name
+		if !t.Dynamic {
 			out.keepIfAsked(plan.attach, a.Source, t, &answer.Terminus)
 		}
 	}

@@ -91,7 +91,8 @@ func defaultOutcome(source *codec10.Source) codec10.State {
 func (out *outbound) accepted() {}
 
 func (out *outbound) startDelivering() {
-	if out.delivering = true; out.credit != nil {
+	out.delivering = true
+	if out.credit != nil {
 		out.c.submit(out.credit)
 		out.credit = nil
 	}

@@ -96,7 +96,8 @@ func (c *connection) block(blocked bool) {
 // Some clients then reckon their credit below zero, and take that for plenty.
 func (p *publisher) restrain(size int) {
 	p.grant()
-	if p.c.whileBlocked += messageOverhead + size; p.c.whileBlocked > maxInFlight+p.c.limits.MessageSize {
+	p.c.whileBlocked += messageOverhead + size
+	if p.c.whileBlocked > maxInFlight+p.c.limits.MessageSize {
 		p.c.held = true
 		p.c.conn.HoldInput()
 	}

@@ -35,7 +35,8 @@ func (l *link) keepIfAsked(attach *command.Attach, terminus codec10.Composite, t
 	l.recoverable, l.s.hasKeptLinks, attach.Recoverable = true, true, true
 	l.patient = policy != codec10.ExpireOnLinkDetach
 	attach.Timeout, attach.Terminus = message.Millis(t.Timeout)*1000, string(codec10.Append(nil, terminus))
-	if answer.ExpiryPolicy, answer.Timeout = policy, t.Timeout; attach.Durable {
+	answer.ExpiryPolicy, answer.Timeout = policy, t.Timeout
+	if attach.Durable {
 		answer.Durable = t.Durable
 	}
 }
@@ -73,7 +74,8 @@ func (l *link) onFound(terminus string) {
 	if !l.stopped && l.err == nil {
 		l.start(a)
 	}
-	if l.sought = nil; l.closing {
+	l.sought = nil
+	if l.closing {
 		l.shut()
 	}
 }
@@ -130,7 +132,8 @@ func (u *unsettledMap) listUnsettled(l *link, entries codec10.Map) {
 	room := l.c.frameSize - len(scratch) - growth
 	for _, e := range slices.Concat(needed, others) {
 		scratch = codec10.AppendValue(codec10.AppendValue(scratch[:0], e.Key), e.Value)
-		if room -= len(scratch); room < 0 {
+		room -= len(scratch)
+		if room < 0 {
 			break
 		}
 		answer.Unsettled = append(answer.Unsettled, e)

@@ -32,7 +32,8 @@ func (r *renderer) head(m *message.Message, e *command.Effect) []byte {
 		return r.rendered
 	}
 	head := AppendHead(r.rendered[:0], published, e)
-	if r.reusable = false; len(head) <= maxKeptHead && len(published) <= maxKeptHead {
+	r.reusable = false
+	if len(head) <= maxKeptHead && len(published) <= maxKeptHead {
 		r.rendered, r.published = head, append(r.published[:0], published...)
 		r.reusable, r.exchange, r.key = plain, envelope.Exchange, envelope.RoutingKey
 	}

@@ -92,7 +92,8 @@ func (p *publisher) resume(d *incoming) {
 		if second && !p.remember(cmd, d) {
 			return
 		}
-		if p.c.submit(cmd); second {
+		p.c.submit(cmd)
+		if second {
 			return
 		}
 	}

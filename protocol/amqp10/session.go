@@ -201,7 +201,8 @@ func (s *session) end() {
 	}
 	for len(s.parked) > 0 {
 		l := s.parked[0]
-		if l.unpark(); l.pins == 0 {
+		l.unpark()
+		if l.pins == 0 {
 			l.closeChannel()
 		}
 	}

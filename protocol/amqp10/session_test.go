@@ -128,7 +128,8 @@ func TestAlarmTakesCreditFromPublishersOnly(t *testing.T) {
 	r.frames(t)
 	r.Perform(&command.Effect{Kind: command.Blocked, Reply: &command.Reply{Name: "low on disk"}})
 	wantCredit(0)
-	if r.deliver(); len(r.frames(t)) != 1 {
+	r.deliver()
+	if len(r.frames(t)) != 1 {
 		t.Fatal("a consumer got nothing during an alarm")
 	}
 	frame, taken := r.publishFrame(), 0
@@ -140,7 +141,8 @@ func TestAlarmTakesCreditFromPublishersOnly(t *testing.T) {
 	}
 	r.frames(t)
 	r.Perform(&command.Effect{Kind: command.Blocked, Reply: &command.Reply{}})
-	if wantCredit(linkCredit); r.Input(frame) == 0 {
+	wantCredit(linkCredit)
+	if r.Input(frame) == 0 {
 		t.Fatal("input is held after the alarm")
 	}
 }

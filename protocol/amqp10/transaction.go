@@ -213,7 +213,8 @@ func (txn *transaction) afterSending(done func()) {
 // acquireUnder sets the transaction of the link's next deliveries from a flow's property.
 func (out *outbound) acquireUnder(property any) *codec10.Error {
 	name, _ := property.([]byte)
-	switch out.acquiring = out.c.transaction(name); {
+	out.acquiring = out.c.transaction(name)
+	switch {
 	case property == nil:
 	case out.acquiring == nil:
 		return noSuchTransaction()

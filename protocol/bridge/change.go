@@ -104,7 +104,8 @@ func (b *buffers) noteBody(m *message10) {
 	case m.BodyKind == codec10.DescData:
 		r := codec10.NewReader(m.Body)
 		r.Descriptor()
-		if r.Binary(); len(r.Rest()) > 0 {
+		r.Binary()
+		if len(r.Rest()) > 0 {
 			b.changed("data sections", nil, "one body")
 		}
 	}

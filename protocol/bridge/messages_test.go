@@ -20,7 +20,8 @@ type decoded091 struct {
 
 func (d decoded091) encode() *message.Message {
 	p := d.Properties
-	if p.Headers = codec091.AppendFields(nil, d.Headers); len(d.Headers) > 0 {
+	p.Headers = codec091.AppendFields(nil, d.Headers)
+	if len(d.Headers) > 0 {
 		p.Flags |= codec091.HasHeaders
 	}
 	data := p.Append(nil)

@@ -115,13 +115,15 @@ func (b *buffers) appendAs091(dst []byte, from *message.Message) (data []byte, b
 	}
 	b.headers.addSection(headerApplication, b.keep(b.application.appendSection(b.scratch, codec10.DescApplicationProperties)))
 	b.headers.addSection(headerAnnotations, b.keep(b.annotations.appendSection(b.scratch, codec10.DescMessageAnnotations)))
-	if b.headers.addSection(headerFooter, m.Footer); len(m.Footer) > 0 {
+	b.headers.addSection(headerFooter, m.Footer)
+	if len(m.Footer) > 0 {
 		b.changed("footer", nil, "header "+headerFooter)
 	}
 	if len(m.DeliveryAnnotations) > 0 {
 		b.changed("delivery annotations", nil, dropped)
 	}
-	if p.Headers = b.headers.table; len(p.Headers) > 0 {
+	p.Headers = b.headers.table
+	if len(p.Headers) > 0 {
 		p.Flags |= codec091.HasHeaders
 	}
 

@@ -121,7 +121,8 @@ func (m *message091) appendProperties(dst []byte, carried *[fieldCount]codec091.
 	count, end := 0, 0
 	for field := range fieldCount {
 		before := len(dst)
-		if dst, restored[field] = m.appendField(dst, field, carried[field]); len(dst) > before {
+		dst, restored[field] = m.appendField(dst, field, carried[field])
+		if len(dst) > before {
 			count, end = int(field)+1, len(dst)
 		} else {
 			dst = codec10.AppendNull(dst)
@@ -281,15 +282,18 @@ func (b *buffers) placeHeader(name []byte, value codec091.RawValue) {
 	case isExtension(name) && utf8.Valid(name) && !isRouteAnnotation(name) && string(name) != annotationHeaders && into.symbol(name):
 		became = "an annotation"
 	case !isExtension(name) && utf8.Valid(name) && !array && value[0] != 'F':
-		if into = &b.application; !into.text(name) {
+		into = &b.application
+		if !into.text(name) {
 			into, became = nil, dropped // of two headers with one name, the first counts
 		}
 	default:
-		if into, became = &b.spare, "an entry in annotation "+annotationHeaders; !into.text(name) {
+		into, became = &b.spare, "an entry in annotation "+annotationHeaders
+		if !into.text(name) {
 			into, became = nil, dropped
 		}
 	}
-	if b.changed(fieldHeader, name, became); into != nil {
+	b.changed(fieldHeader, name, became)
+	if into != nil {
 		b.changed(fieldHeader, name, form10(value))
 		into.entries = appendValue10(into.entries, value)
 	}

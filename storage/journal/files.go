@@ -108,7 +108,8 @@ func (l *Log) roll(first uint64, alongside func()) error {
 	if len(l.spares) > 0 {
 		spare, l.spares = l.spares[0], l.spares[1:]
 	}
-	if l.mu.Unlock(); spare != "" {
+	l.mu.Unlock()
+	if spare != "" {
 		if err := l.options.FS.Rename(l.path(spare), l.path(s.name())); err != nil {
 			return err
 		}
@@ -150,7 +151,8 @@ func (l *Log) retire(spent func(*segment) bool) error {
 func (l *Log) remove(s *segment, keep bool) error {
 	l.reading.Lock()
 	err := s.file.Close()
-	if l.reading.Unlock(); err != nil {
+	l.reading.Unlock()
+	if err != nil {
 		return err
 	}
 	if !keep {

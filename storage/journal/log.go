@@ -157,7 +157,8 @@ func (l *Log) Append(entries ...*Entry) error {
 	default:
 	}
 	last := l.last
-	if l.mu.Unlock(); wait {
+	l.mu.Unlock()
+	if wait {
 		return l.Await(context.Background(), last)
 	}
 	return nil
@@ -168,7 +169,8 @@ func (l *Log) Append(entries ...*Entry) error {
 func (l *Log) Write(e *Entry) error {
 	l.mu.Lock()
 	err, last := l.err, l.last
-	if l.mu.Unlock(); err != nil {
+	l.mu.Unlock()
+	if err != nil {
 		return err
 	}
 	if e.Index != last+1 {
@@ -186,7 +188,8 @@ func (l *Log) Await(ctx context.Context, index uint64) error {
 	for {
 		l.mu.Lock()
 		synced, progress, err := l.synced, l.progress, l.err
-		if l.mu.Unlock(); err != nil || synced >= index {
+		l.mu.Unlock()
+		if err != nil || synced >= index {
 			return err
 		}
 		select {
@@ -294,7 +297,8 @@ func (l *Log) Trim(index uint64, size int64) error {
 		if excess <= 0 || len(l.segments) == 1 || s.next() > index+1 {
 			return false
 		}
-		if excess -= s.size; len(s.ends) > 0 {
+		excess -= s.size
+		if len(s.ends) > 0 {
 			l.first = max(l.first, s.next())
 		}
 		return true

@@ -97,7 +97,8 @@ func (s *segment) parse(b []byte, e *Entry) (size int) {
 	if int64(length) > int64(len(b)-headerSize) {
 		return 0
 	}
-	if b = b[:headerSize+int(length)]; checksum(b[:headerSize], b[headerSize:]) != binary.BigEndian.Uint32(b[sumAt:]) {
+	b = b[:headerSize+int(length)]
+	if checksum(b[:headerSize], b[headerSize:]) != binary.BigEndian.Uint32(b[sumAt:]) {
 		return 0
 	}
 	*e = Entry{
@@ -134,7 +135,8 @@ func (s *segment) scan(content []byte) (whole bool) {
 		if i < 0 {
 			return true
 		}
-		if rest = rest[i:]; s.parse(rest, &e) > 0 && binary.BigEndian.Uint64(rest[groupAt:]) > s.next() {
+		rest = rest[i:]
+		if s.parse(rest, &e) > 0 && binary.BigEndian.Uint64(rest[groupAt:]) > s.next() {
 			return false
 		}
 	}

@@ -172,7 +172,8 @@ func TestAccessToAnotherUserID(t *testing.T) {
 	harness.WantError(t, over10, "user-id")
 	for _, c := range [][2]string{{"", n.name}, {"impersonator", "guest"}} {
 		n.do("PUT /users/@", object{"password": n.password, "tags": c[0]})
-		if over091, over10 = claim(c[1]); over091 != nil || over10 != nil {
+		over091, over10 = claim(c[1])
+		if over091 != nil || over10 != nil {
 			t.Errorf("with the tags %q: %v, %v", c[0], over091, over10)
 		}
 	}

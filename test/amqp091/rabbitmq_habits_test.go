@@ -16,7 +16,8 @@ func TestRabbitMQDropsLineBreaksOnlyFromTopology(t *testing.T) {
 	ch, name := e.ConfirmChannel(t), harness.Name(t)
 	broken := name + "\r\n"
 	q, err := ch.QueueDeclare(broken, true, false, false, false, nil)
-	if harness.Check(t, err); q.Name != name {
+	harness.Check(t, err)
+	if q.Name != name {
 		t.Fatalf("declared %q", q.Name)
 	}
 	harness.Check(t, ch.QueueBind(broken, name, "amq.direct\n", false, nil))
@@ -80,7 +81,8 @@ func TestRabbitMQTakesAnyNegativeDeliveryLimitAsNone(t *testing.T) {
 		got := 0
 		for ; got < 30; got++ {
 			d, found, err := ch.Get(q, false)
-			if harness.Check(t, err); !found {
+			harness.Check(t, err)
+			if !found {
 				break
 			}
 			harness.Check(t, d.Reject(true))

@@ -73,7 +73,8 @@ func Test10ConsumerResumes(t *testing.T) {
 		for i, kind := range []codec10.Descriptor{codec10.DescReceived, codec10.DescAccepted, 0, codec10.DescReleased} {
 			got, settled := raw10.Expect[codec10.Transfer](r), i%2 == 1
 			harness.Equal(t, []any{got.DeliveryTag, got.Resume, got.Settled, got.State.Kind}, []any{tags[i+1], true, settled, kind})
-			if harness.Equal(t, len(r.Payload) == 0, settled); !settled {
+			harness.Equal(t, len(r.Payload) == 0, settled)
+			if !settled {
 				harness.Equal(t, raw10.Body(t, r.Payload), bodies[i+1])
 			}
 		}
@@ -107,7 +108,8 @@ func Test10PublisherResumes(t *testing.T) {
 		attach.Unsettled = codec10.Map{raw10.Unsettled([]byte("partly"), 0)}
 		want := map[string]codec10.Descriptor{}
 		for _, tag := range known {
-			if want[tag] = codec10.DescAccepted; tag != "dropped" {
+			want[tag] = codec10.DescAccepted
+			if tag != "dropped" {
 				attach.Unsettled = append(attach.Unsettled, raw10.Unsettled([]byte(tag), 0))
 			}
 		}
@@ -185,7 +187,8 @@ func Test10IncompleteUnsettledMapsOfAConsumer(t *testing.T) {
 					got := raw10.Expect[codec10.Transfer](r)
 					harness.Equal(t, []any{got.DeliveryTag, got.Resume, got.Settled}, []any{tag, true, true})
 				}
-				if held = held[len(listed):]; !incomplete {
+				held = held[len(listed):]
+				if !incomplete {
 					r.Receive("new")
 					return
 				}

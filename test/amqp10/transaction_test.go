@@ -106,7 +106,8 @@ func Test10TransactionOutlivesAConsumer(t *testing.T) {
 			c.Retire(txn, id, id, false)
 			c.Detach(raw10.ReceiverHandle, true)
 			q.take("b")
-			if c.Discharge(txn, fail); fail {
+			c.Discharge(txn, fail)
+			if fail {
 				q.take("a")
 			}
 			c.HangUp()
@@ -140,7 +141,8 @@ func Test10TransactionalAcquisition(t *testing.T) {
 					outcome = codec10.DescAccepted
 					c.Retire(txn, id, id+1, false)
 				}
-				if c.Request(&codec10.Discharge{TxnID: txn, Fail: fail}); mode == codec10.SendUnsettled {
+				c.Request(&codec10.Discharge{TxnID: txn, Fail: fail})
+				if mode == codec10.SendUnsettled {
 					c.SettledByBroker(id, id+1, outcome)
 				}
 				harness.Equal(t, c.Answer().Kind, codec10.DescAccepted)

@@ -64,7 +64,8 @@ func TestHarmfulOrdersAreRefused(t *testing.T) {
 	form.Header.Set("Sec-Fetch-Site", "cross-site")
 	response, err := http.DefaultClient.Do(form)
 	harness.Check(t, err)
-	if harness.Check(t, response.Body.Close()); response.StatusCode != http.StatusForbidden {
+	harness.Check(t, response.Body.Close())
+	if response.StatusCode != http.StatusForbidden {
 		t.Errorf("a form on another site was answered with %s", response.Status)
 	}
 

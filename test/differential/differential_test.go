@@ -57,7 +57,8 @@ func TestSameAsRabbitMQ(t *testing.T) {
 				t.Parallel()
 				var difference string
 				for range attempts {
-					if difference = play(t, newScript(theme, seed), ours, theirs); difference == "" {
+					difference = play(t, newScript(theme, seed), ours, theirs)
+					if difference == "" {
 						return
 					}
 					t.Log("differed at", difference[strings.LastIndex(difference, "\n> ")+1:])

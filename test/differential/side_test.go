@@ -156,7 +156,8 @@ func (s *side) await(conn int, waiting ...uint16) {
 			waiting = slices.DeleteFunc(waiting, func(channel uint16) bool { return channel == p.channel })
 			continue
 		case *codec091.ConnectionClose, *codec091.ConnectionCloseOK:
-			if s.record(conn, p); m.ID() == codec091.IDConnectionClose {
+			s.record(conn, p)
+			if m.ID() == codec091.IDConnectionClose {
 				c.send(0, &codec091.ConnectionCloseOK{})
 			}
 			_ = c.socket.Close()
@@ -181,7 +182,8 @@ func (s *side) await(conn int, waiting ...uint16) {
 			if isQuorum(m.Queue) { // and here it counts a basic.get as a consumer
 				m.Consumers = 0
 			}
-			if answered = p.channel == probeChannel; answered {
+			answered = p.channel == probeChannel
+			if answered {
 				s.counts[m.Queue] = fmt.Sprintf("%d messages, %d consumers", m.Messages, m.Consumers)
 			}
 		}

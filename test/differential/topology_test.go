@@ -110,7 +110,8 @@ func (s *script) addLimits(q *codec091.QueueDeclare, index int) {
 			add(5, "x-max-length", s.integer(0))
 		}
 		add(35, "x-max-priority", s.integer(pick(s, 1, 3, 10)))
-		if add(20, "x-overflow", "drop-head"); s.rejecting && index == 0 {
+		add(20, "x-overflow", "drop-head")
+		if s.rejecting && index == 0 {
 			add(100, "x-max-length", s.integer(s.IntN(5)))
 			add(100, "x-overflow", pick(s, "reject-publish", "reject-publish-dlx"))
 		}
@@ -183,7 +184,8 @@ func (s *script) declareQueue() codec091.Method {
 		q.Arguments = q.Arguments.Without(q.Arguments[len(q.Arguments)-1].Name)
 	case s.limits:
 		a := pick(s, s.queueArguments(q.Queue)...)
-		if q.Arguments = q.Arguments.With(a.name, pick(s, a.good...)); !exists && len(a.bad) > 0 && s.chance(60) {
+		q.Arguments = q.Arguments.With(a.name, pick(s, a.good...))
+		if !exists && len(a.bad) > 0 && s.chance(60) {
 			q.Arguments = q.Arguments.With(a.name, pick(s, a.bad...))
 		}
 		if _, has := q.Arguments.Get("x-dead-letter-exchange"); exists && !has && a.name == "x-dead-letter-routing-key" {
@@ -314,7 +316,8 @@ func (s *script) bind() codec091.Method {
 	case strings.Contains(source, "topic"):
 		key = s.key("*", "*", "#", "#")
 	case strings.Contains(source, "headers"):
-		if args = s.matchedHeaders(); s.errs() && toExchange {
+		args = s.matchedHeaders()
+		if s.errs() && toExchange {
 			args = args.With("x-match", pick[message.Value](s, "other", int32(1)))
 		} else if s.chance(80) {
 			args = args.With("x-match", pick(s, "all", "any", "all-with-x", "any-with-x"))

@@ -105,7 +105,8 @@ func (s *script) properties(headers message.Table, bad func() bool) (p codec091.
 		}
 	}
 	if has(15, codec091.HasExpiration) {
-		if p.Expiration = []byte("3600000"); bad() {
+		p.Expiration = []byte("3600000")
+		if bad() {
 			p.Expiration = []byte(pick(s, "", "-1", "soon", "1.5", "99999999999999"))
 		}
 	}

@@ -40,7 +40,8 @@ func eachProtocolOn(t *testing.T, broker func(testing.TB) *harness.Broker, test 
 }
 
 func (r *client) dial() {
-	if r.ch = r.broker.Publisher.ConfirmChannel(r); r.over10 {
+	r.ch = r.broker.Publisher.ConfirmChannel(r)
+	if r.over10 {
 		r.sender = r.broker.Publisher.Sender(r, "", nil)
 	}
 }
@@ -257,7 +258,8 @@ func (c consumer) acks(bodies ...string) {
 // holds waits until a queue has exactly those messages, and takes them.
 func (r *client) holds(queue string, bodies ...string) {
 	r.Helper()
-	if harness.AwaitDepth(r, r.ch, queue, len(bodies)); len(bodies) > 0 {
+	harness.AwaitDepth(r, r.ch, queue, len(bodies))
+	if len(bodies) > 0 {
 		c := r.consume(queue, len(bodies), nil)
 		c.acks(bodies...)
 		c.close()

@@ -26,7 +26,8 @@ func checkPeakMemory(t *testing.T, n *harness.Node, limit int) {
 	var peak int
 	_, err = fmt.Sscan(figure, &peak)
 	harness.Check(t, err)
-	if t.Logf("the peak of memory was %d MiB", peak>>10); peak<<10 > limit {
+	t.Logf("the peak of memory was %d MiB", peak>>10)
+	if peak<<10 > limit {
 		t.Errorf("that is over %d MiB", limit>>20)
 	}
 }

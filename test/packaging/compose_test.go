@@ -60,7 +60,8 @@ func TestComposeFileFormsACluster(t *testing.T) {
 		c := network.create(name, service.Environment, mounts)
 		for _, port := range service.Ports {
 			parts := strings.Split(port, ":")
-			if c.port(parts[2]); published[parts[1]] {
+			c.port(parts[2])
+			if published[parts[1]] {
 				t.Fatalf("port %s is published twice", parts[1])
 			}
 			published[parts[1]] = true

@@ -62,7 +62,8 @@ func readImage(t *testing.T) image {
 			t.Fatalf("this test does not know the instruction %s", instruction)
 		}
 	}
-	if im.built = copied[im.command[0]]; im.built == "" || im.checkup[0] != im.command[0] {
+	im.built = copied[im.command[0]]
+	if im.built == "" || im.checkup[0] != im.command[0] {
 		t.Fatalf("the image has %v, and runs %v and %v", copied, im.command, im.checkup)
 	}
 	if !regexp.MustCompile(`^[1-9]\d*:[1-9]\d*$`).MatchString(im.user) {

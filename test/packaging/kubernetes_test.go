@@ -109,7 +109,8 @@ func (s statefulSet) mounts(t *testing.T) map[string]string {
 		}
 	}
 	for _, mount := range pod.Containers[0].VolumeMounts {
-		if mounts[mount.MountPath] = volumes[mount.Name]; volumes[mount.Name] == "" {
+		mounts[mount.MountPath] = volumes[mount.Name]
+		if volumes[mount.Name] == "" {
 			t.Fatalf("there is no volume %q", mount.Name)
 		}
 	}
@@ -167,7 +168,8 @@ func TestStatefulSetFormsACluster(t *testing.T) {
 	for _, host := range hosts {
 		env := map[string]string{}
 		for _, variable := range spec.Env {
-			if env[variable.Name] = variable.Value; variable.ValueFrom.FieldRef.FieldPath == "metadata.name" {
+			env[variable.Name] = variable.Value
+			if variable.ValueFrom.FieldRef.FieldPath == "metadata.name" {
 				env[variable.Name], _, _ = strings.Cut(host, ".")
 			}
 		}

@@ -86,7 +86,8 @@ func TestShovelMovesToAnotherNode(t *testing.T) {
 			return h.Broker.Consumer.Call("/api/shovels/vhost/shop/s", nil, &s) == nil && s.State == "running" && s.Node != name
 		})
 		h.AwaitEmpty("in")
-		if c.Heal(); filled == 500 {
+		c.Heal()
+		if filled == 500 {
 			harness.Eventually(t, "the node to be back", c.Nodes[i].Ready)
 		}
 		if n := h.Queue("in").Consumers; n != 1 {

@@ -48,7 +48,8 @@ func (s storedRig) takes(ch *amqp091.Channel, queue string, bodies ...string) (t
 	s.T.Helper()
 	harness.AwaitDepth(s.T, ch, queue, len(bodies))
 	for i, body := range bodies {
-		if taken = append(taken, harness.Get(s.T, ch, queue)); string(taken[i].Body) != body {
+		taken = append(taken, harness.Get(s.T, ch, queue))
+		if string(taken[i].Body) != body {
 			s.T.Fatalf("message %d of %q is %.40q, want %.40q", i, queue, taken[i].Body, body)
 		}
 	}

@@ -68,7 +68,8 @@ func (f *flow) roam(ctx context.Context, c client, addrs []string, random *rand.
 		visit, cancel := context.WithTimeout(ctx, time.Duration(random.Int64N(int64(20*time.Second))))
 		addr := addrs[random.IntN(len(addrs))]
 		err := f.connect(visit, c, addr, patience)
-		if cancel(); !excused(err) {
+		cancel()
+		if !excused(err) {
 			return fmt.Errorf("at %s: %w", addr, err)
 		}
 		time.Sleep(100 * time.Millisecond)

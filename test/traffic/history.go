@@ -148,7 +148,8 @@ func (h *history) checkOrder(r rules) error {
 	var inVisit map[lane]int
 	for _, d := range h.deliveries {
 		first := !seen[d.n]
-		if seen[d.n] = true; d.n == 0 || d.marked && r.lateRequeues {
+		seen[d.n] = true
+		if d.n == 0 || d.marked && r.lateRequeues {
 			continue
 		}
 		if d.visit != visit {
@@ -170,7 +171,8 @@ func (h *history) checkOrder(r rules) error {
 func (h *history) pass(newest map[lane]int, n int, r rules) (ahead int) {
 	m := h.messages[n-1]
 	own, all := lane{m.publisher, m.priority}, lane{-1, m.priority}
-	if ahead = newest[all]; r.stragglers && m.fate != confirmed {
+	ahead = newest[all]
+	if r.stragglers && m.fate != confirmed {
 		ahead = newest[own]
 	}
 	newest[own], newest[all] = max(newest[own], n), max(newest[all], n)

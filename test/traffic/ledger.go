@@ -71,7 +71,8 @@ func (l *ledger) learn(f fate, numbers ...int) {
 		return
 	}
 	for _, n := range numbers {
-		if l.messages[n-1].fate = f; f == confirmed {
+		l.messages[n-1].fate = f
+		if f == confirmed {
 			l.messages[n-1].confirmedIn = l.visits
 			l.confirms++
 		}

@@ -137,7 +137,8 @@ func (c *resumingConsumer) run(_ context.Context, socket net.Conn, f *flow) erro
 			delete(c.accepted, d.tag)
 			continue
 		}
-		if tags[d.id] = d.tag; newest != nil {
+		tags[d.id] = d.tag
+		if newest != nil {
 			c.accepted[newest.tag] = true
 			w.send(&codec10.Disposition{Role: codec10.RoleReceiver, First: newest.id, State: codec10.State{Kind: codec10.DescAccepted}}, nil)
 		}

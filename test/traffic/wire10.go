@@ -119,12 +119,14 @@ func (w *wire) handle(c codec10.Composite, payload []byte) {
 			l.limit = c.DeliveryCount.Value + c.LinkCredit.Value
 		}
 	case *codec10.Transfer:
-		if w.nextIn++; w.partial == nil {
+		w.nextIn++
+		if w.partial == nil {
 			w.partial = &arrival{id: c.DeliveryID.Value, tag: string(c.DeliveryTag), resumed: c.Resume}
 			w.theirs[c.Handle].count++
 		}
 		w.partial.settled = w.partial.settled || c.Settled
-		if w.partial.payload = append(w.partial.payload, payload...); !c.More {
+		w.partial.payload = append(w.partial.payload, payload...)
+		if !c.More {
 			w.inbox, w.partial = append(w.inbox, *w.partial), nil
 		}
 	case *codec10.Disposition:
@@ -200,7 +202,8 @@ func (w *wire) transfer(l *wireLink, t codec10.Transfer, payload []byte) (id uin
 func (w *wire) outcome(id uint32, kind codec10.Descriptor) codec10.State {
 	w.await(func() bool { return w.outcomes[id].Kind != 0 })
 	state := w.outcomes[id]
-	if delete(w.outcomes, id); state.Kind != kind {
+	delete(w.outcomes, id)
+	if state.Kind != kind {
 		w.fail(breachf("the outcome is %v (%v), want %v", state.Kind, state.Error, kind))
 	}
 	return state

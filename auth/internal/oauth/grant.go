@@ -68,7 +68,8 @@ func (g *Grant) pattern(wildcard, vhost string) string {
 			return ""
 		}
 		pattern.WriteString(regexp.QuoteMeta(literal))
-		if wildcard = wildcard[end:]; strings.HasPrefix(wildcard, "*") {
+		wildcard = wildcard[end:]
+		if strings.HasPrefix(wildcard, "*") {
 			pattern.WriteString(".*")
 			wildcard = wildcard[1:]
 		} else if wildcard != "" {

@@ -167,7 +167,8 @@ func TestKeyServer(t *testing.T) {
 		{set(), oldToken, "not signed"},
 		{set(), nextToken, "not signed"},
 	} {
-		if served.Store(c.serves); !strings.Contains(verdict(v, c.token), c.says) {
+		served.Store(c.serves)
+		if !strings.Contains(verdict(v, c.token), c.says) {
 			t.Errorf("step %d: got %s, want %s", i, verdict(v, c.token), c.says)
 		}
 	}

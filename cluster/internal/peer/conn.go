@@ -69,7 +69,8 @@ func (s *socket) Write(p []byte) (int, error) {
 	if !s.gathering {
 		return s.Conn.Write(p)
 	}
-	if s.out = append(s.out, p...); len(s.out) < bufferSize {
+	s.out = append(s.out, p...)
+	if len(s.out) < bufferSize {
 		return len(p), nil
 	}
 	return len(p), s.flush()

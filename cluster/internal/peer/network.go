@@ -103,7 +103,8 @@ func (n *Network) Serve(listener net.Listener, handle func(*Conn)) {
 				c := n.wrap(raw, tls.Server)
 				defer c.Close()
 				admitted := n.admit(c)
-				if <-handshakes; admitted {
+				<-handshakes
+				if admitted {
 					c.Limit(0)
 					handle(c)
 				}

@@ -55,7 +55,8 @@ func TestFramesArriveWhole(t *testing.T) {
 	for _, size := range []int{0, 1, 4 << 10, 4<<10 + 1, 1 << 20} {
 		parts := [][]byte{[]byte("head"), bytes.Repeat([]byte{'x'}, size), []byte("tail")}
 		got, err := a.Call(t.Context(), b, time.Minute, Admin, parts...)
-		if check(t, err); !bytes.Equal(got, bytes.Join(parts, nil)) {
+		check(t, err)
+		if !bytes.Equal(got, bytes.Join(parts, nil)) {
 			t.Errorf("a part of %d bytes came back as %d in all", size, len(got))
 		}
 	}

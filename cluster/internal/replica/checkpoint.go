@@ -69,7 +69,8 @@ func (r *Replica) endCommit() error {
 	r.committing = nil
 	r.waitingSince.Store(new(time.Now()))
 	defer r.waitingSince.Store(nil)
-	if <-c.done; c.err == nil {
+	<-c.done
+	if c.err == nil {
 		r.store.Written(c.batch)
 	}
 	return c.err
@@ -116,7 +117,8 @@ func (r *Replica) Flush() error {
 			return err
 		}
 		if c != nil {
-			if <-c.done; c.err != nil {
+			<-c.done
+			if c.err != nil {
 				return r.locked(r.endCommit)
 			}
 		}

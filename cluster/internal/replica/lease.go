@@ -123,7 +123,8 @@ func (r *Replica) applyProposal(now message.Millis, s *Lease, e *Entry) error {
 	}
 	for w := codec.Reader(e.Payload); len(w.Buffer()) > 0; {
 		var b command.Batch
-		if b.Walk(&w); w.Err() != nil {
+		b.Walk(&w)
+		if w.Err() != nil {
 			return fmt.Errorf("it has a command that this TandemQ cannot read: %w", w.Err())
 		}
 		r.apply(now, b)

@@ -149,7 +149,8 @@ func TestDigestSurvivesCrashAndSnapshotAtEveryIndex(t *testing.T) {
 			if applied := f.View().Applied; applied != uint64(cut) {
 				t.Errorf("a %s at %d has applied %d", name, cut, applied)
 			}
-			if f.play(t, story()); f.awaitDigest(t) != want {
+			f.play(t, story())
+			if f.awaitDigest(t) != want {
 				t.Errorf("after a %s at %d the digest is %v, want %v", name, cut, f.Digest(), want)
 			}
 		}
@@ -157,7 +158,8 @@ func TestDigestSurvivesCrashAndSnapshotAtEveryIndex(t *testing.T) {
 
 	other, changed := open(t, vfs.NewMem()), story()
 	changed[12].Payload = bytes.Replace(publish(4), []byte("body"), []byte("BODY"), 1)
-	if other.play(t, changed); other.awaitDigest(t) == want {
+	other.play(t, changed)
+	if other.awaitDigest(t) == want {
 		t.Error("another message gives the same digest")
 	}
 }

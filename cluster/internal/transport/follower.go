@@ -112,7 +112,8 @@ func (t *Transport) sendNotices(f *follower) {
 			if !leads && t.followers[f.member.ID()] == f {
 				delete(t.followers, f.member.ID())
 			}
-			if t.mu.Unlock(); !leads {
+			t.mu.Unlock()
+			if !leads {
 				return
 			}
 			if silent { // nothing else would show that this connection has died too

@@ -84,7 +84,8 @@ func walkAppend(w *codec.Walker, r *raft.AppendEntriesRequest) (sizes []uint32) 
 		codec.Uint(w, &e.Term)
 		codec.Uint(w, &e.Type)
 		codec.Int(w, &at)
-		if codec.Uint(w, &size); w.Reading() {
+		codec.Uint(w, &size)
+		if w.Reading() {
 			e.AppendedAt, sizes = time.UnixMilli(at), append(sizes, size)
 		}
 	})

@@ -37,7 +37,8 @@ func property(p message.Property) expression {
 func firstOf(choices ...expression) expression {
 	return func(s subject) (v value) {
 		for _, choice := range choices {
-			if v = choice(s); v.kind != unknown {
+			v = choice(s)
+			if v.kind != unknown {
 				break
 			}
 		}

@@ -16,7 +16,8 @@ func compileLike(pattern, escape string) (func(string) bool, error) {
 	for pattern != "" {
 		escaped := escape != "" && strings.HasPrefix(pattern, escape)
 		if escaped {
-			if pattern = pattern[len(escape):]; pattern == "" {
+			pattern = pattern[len(escape):]
+			if pattern == "" {
 				return nil, errors.New("the LIKE pattern ends with its escape character")
 			}
 		}

@@ -95,7 +95,8 @@ func (p *parser) need(k kind, t term) expression {
 }
 
 func (p *parser) nested(rule func() term) term {
-	if p.depth++; p.depth > maxDepth {
+	p.depth++
+	if p.depth > maxDepth {
 		p.check(fmt.Errorf("it is nested too deeply, the limit is %d levels", maxDepth))
 	}
 	t := rule()
@@ -228,7 +229,8 @@ func (p *parser) in(left expression) expression {
 func (p *parser) like(left expression) expression {
 	pattern, escape := p.stringLiteral(), ""
 	if p.accept("ESCAPE") {
-		if escape = p.stringLiteral(); utf8.RuneCountInString(escape) != 1 {
+		escape = p.stringLiteral()
+		if utf8.RuneCountInString(escape) != 1 {
 			p.check(errors.New("ESCAPE takes exactly one character"))
 		}
 	}

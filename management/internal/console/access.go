@@ -139,7 +139,8 @@ func vhostActions() actions {
 		}},
 		"logins": {do: func(v *visit) (outcome, error) {
 			host, err := v.caller.VHost(v.target("name"))
-			if host.AMQP091Logins = v.field("mode"); err == nil {
+			host.AMQP091Logins = v.field("mode")
+			if err == nil {
 				_, err = v.caller.PutVHost(host.VHostSettings)
 			}
 			return done("Set AMQP 0-9-1 logins to “%s” in %s. Connections that are open stay open.", host.AMQP091Logins, host.Name), err

@@ -130,7 +130,8 @@ func (d *drawing) connect(from, to box, r route, inward bool) {
 	const bend, tip = 50, 8
 	x1, y1, x2, y2 := from.X+boxWidth, from.Y+boxHeight/2, to.X, to.Y+boxHeight/2
 	a := arrow{Label: strings.Join(r.labels[:min(len(r.labels), pageSize)], "\n"), X: x2 - 2*tip, Y: y2 - 6, Alternate: r.alternate, Inward: inward}
-	if a.Short = clip(labelLength, a.Label); len(r.labels) > 1 {
+	a.Short = clip(labelLength, a.Label)
+	if len(r.labels) > 1 {
 		more := fmt.Sprintf(" +%d", len(r.labels)-1)
 		a.Short = clip(labelLength-len(more), slices.Min(r.labels)) + more
 	}

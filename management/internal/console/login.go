@@ -82,7 +82,8 @@ func (v *visit) logIn() error {
 
 // logOut works even while logins cannot be checked.
 func (v *visit) logOut() error {
-	if v.session, _ = v.findSession(); v.session != nil {
+	v.session, _ = v.findSession()
+	if v.session != nil {
 		if err := v.readSessionForm(); err != nil {
 			return err
 		}

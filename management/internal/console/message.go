@@ -205,7 +205,8 @@ func move(v *visit, verb string, run func(vhost, from string, request api.MoveRe
 	if progress.Skipped > 0 {
 		result.Text += fmt.Sprintf(" %s did not match.", formatCount(progress.Skipped))
 	}
-	if result.Warning = progress.Stranded > 0; result.Warning {
+	result.Warning = progress.Stranded > 0
+	if result.Warning {
 		result.Text += fmt.Sprintf(" %s had no queue to return to, and stayed.", formatCount(progress.Stranded))
 	}
 	if !progress.Done {

@@ -40,7 +40,8 @@ func parseTemplates() map[string]*template.Template {
 }
 
 func (v *visit) render(status int, name string, shown data) {
-	if v.Data = shown; v.session != nil && !v.IsUpdate() {
+	v.Data = shown
+	if v.session != nil && !v.IsUpdate() {
 		v.Notice = v.session.swapNotice(notice{})
 	}
 	var out bytes.Buffer

@@ -85,7 +85,8 @@ func (all *sessions) makeRoom(limit int, counts func(*session) bool) {
 	var oldest *session
 	for _, s := range all.byID {
 		if counts(s) {
-			if limit--; oldest == nil || s.used.Before(oldest.used) {
+			limit--
+			if oldest == nil || s.used.Before(oldest.used) {
 				oldest = s
 			}
 		}

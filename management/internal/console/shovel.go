@@ -30,7 +30,8 @@ func listShovels(v *visit) (data, error) {
 		}
 	}
 	for _, key := range shovelFields() {
-		if fields[key], _ = more[key].(string); fields[key] != "" {
+		fields[key], _ = more[key].(string)
+		if fields[key] != "" {
 			delete(more, key)
 		}
 	}

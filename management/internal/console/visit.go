@@ -81,7 +81,8 @@ func (v *visit) Here(pairs ...string) string {
 	query := maps.Clone(v.query)
 	maps.DeleteFunc(query, func(key string, _ []string) bool { return isActionKey(key) })
 	for i := 0; i < len(pairs); i += 2 {
-		if query.Del(pairs[i]); pairs[i+1] != "" {
+		query.Del(pairs[i])
+		if pairs[i+1] != "" {
 			query.Set(pairs[i], pairs[i+1])
 		}
 	}

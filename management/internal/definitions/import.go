@@ -70,7 +70,8 @@ type plan struct {
 }
 
 func (p *plan) note(list *[]api.Problem, reason string) {
-	if p.at.Reason = reason; len(*list) < maxProblems && !slices.Contains(*list, p.at) {
+	p.at.Reason = reason
+	if len(*list) < maxProblems && !slices.Contains(*list, p.at) {
 		*list = append(*list, p.at)
 	}
 }
@@ -195,7 +196,8 @@ func (p *plan) decode(entry jsondoc.Piece, into any, required ...string) bool {
 
 // locate settles which virtual host the current entry goes to.
 func (p *plan) locate(vhost *string) bool {
-	switch p.from = cmp.Or(p.from, *vhost); {
+	p.from = cmp.Or(p.from, *vhost)
+	switch {
 	case p.into == "" && *vhost == "":
 		p.add("", refusal.Invalid("it names no vhost; the definitions of one virtual host must be imported into one"))
 		return false
@@ -220,7 +222,8 @@ func (p *plan) user(entry jsondoc.Piece) {
 	if p.decode(entry, &u, "name") {
 		p.at.Object = refusal.Describe("user", "", u.Name)
 		put, err := convert.PutUser(u)
-		if p.add("", err, put); err != nil {
+		p.add("", err, put)
+		if err != nil {
 			p.add("", nil, &command.PutUser{Name: u.Name}) // so that the rehearsal does not blame its permissions too
 		}
 		p.add("", nil, convert.SetLimits("", u.Name, u.Limits)...)
@@ -237,7 +240,8 @@ func (p *plan) vhost(entry jsondoc.Piece) {
 	}
 	p.at.Object = refusal.Describe("vhost", "", v.Name)
 	put, err := convert.PutVHost(v.VHostSettings, p.vhosts[v.Name])
-	if p.add("", err, put); err != nil {
+	p.add("", err, put)
+	if err != nil {
 		p.add("", nil, &command.PutVHost{VHost: command.VHost{Name: v.Name}}) // so that the rehearsal does not blame all that is in it
 	}
 	// RabbitMQ 3.x may list limits here as pairs, but always has them among the parameters too.

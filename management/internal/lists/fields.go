@@ -14,7 +14,8 @@ type Fields struct {
 func (f *Fields) Get(document any, path string) reflect.Value {
 	v := reflect.ValueOf(document)
 	for name := range strings.SplitSeq(path, ".") {
-		switch v = inside(v); v.Kind() {
+		v = inside(v)
+		switch v.Kind() {
 		case reflect.Struct:
 			index := f.of(v.Type())[name]
 			if index == nil {

@@ -188,7 +188,8 @@ func (c *Conn) flush() {
 	if len(c.out) > 0 {
 		c.write(c.out)
 	}
-	if c.out = c.out[:0]; cap(c.out) > maxFrame {
+	c.out = c.out[:0]
+	if cap(c.out) > maxFrame {
 		c.out = nil
 	}
 }
@@ -199,7 +200,8 @@ func (c *Conn) Send(m codec091.Method) { c.out = codec091.AppendMethod(c.out, ch
 // Publish is Send for a message.
 func (c *Conn) Publish(exchange, key string, properties, body []byte) {
 	c.Send(&codec091.BasicPublish{Exchange: exchange, RoutingKey: key})
-	if c.out = codec091.AppendContent(c.out, channel, properties, body, c.frameMax); len(c.out) >= flushSize {
+	c.out = codec091.AppendContent(c.out, channel, properties, body, c.frameMax)
+	if len(c.out) >= flushSize {
 		c.flush()
 	}
 }

@@ -171,7 +171,8 @@ func (w *walker) bits(flags ...*bool) {
 			packed |= 1 << i
 		}
 	}
-	if w.u8(&packed); w.encoding {
+	w.u8(&packed)
+	if w.encoding {
 		return
 	}
 	for i, flag := range flags {

@@ -195,7 +195,8 @@ func (r *reader) checkValue(depth int) {
 	}
 	after := r.rest
 	r.rest = v[5:]
-	if r.check(v[0], depth+1); r.err == nil {
+	r.check(v[0], depth+1)
+	if r.err == nil {
 		r.rest = after
 	}
 }

@@ -117,7 +117,8 @@ func (s *Sections) split(data []byte, check bool) error {
 		if r.err != nil {
 			return r.err
 		}
-		if s.Depth = r.deepest; !inBody {
+		s.Depth = r.deepest
+		if !inBody {
 			s.Elements += r.checked - before
 		}
 		end := len(data) - len(r.buf)
@@ -270,7 +271,8 @@ func (m MapSection) All() iter.Seq2[[]byte, []byte] {
 			return
 		}
 		r := NewReader(m)
-		if r.Descriptor(); r.Null() {
+		r.Descriptor()
+		if r.Null() {
 			return
 		}
 		for n, _ := r.open(CodeMap, "a map"); n > 0; n -= 2 {

@@ -262,7 +262,8 @@ func (a Array) appendElements(dst []byte) []byte {
 	dst = append(dst, byte(a.Type))
 	for _, v := range a.Items {
 		var c Code
-		if dst, c = appendWide(dst, v); c != a.Type {
+		dst, c = appendWide(dst, v)
+		if c != a.Type {
 			panic(fmt.Sprintf("codec10: a %T in an array of type 0x%02x", v, uint8(a.Type)))
 		}
 	}

@@ -116,10 +116,12 @@ func TestValuesRoundTrip(t *testing.T) {
 			t.Fatalf("seed %d: got %#v, %v, want %#v", seed, got, err, want)
 		}
 		r := NewReader(encoded)
-		if r.Check(); r.Err() != nil || len(r.Rest()) > 0 {
+		r.Check()
+		if r.Err() != nil || len(r.Rest()) > 0 {
 			t.Fatalf("seed %d: Check: %v, with %d bytes left", seed, r.Err(), len(r.Rest()))
 		}
-		if r = NewReader(append(encoded, 0x40)); !bytes.Equal(r.Raw(), encoded) {
+		r = NewReader(append(encoded, 0x40))
+		if !bytes.Equal(r.Raw(), encoded) {
 			t.Fatalf("seed %d: Raw is not the whole value", seed)
 		}
 		if _, err := DecodeValue(encoded[:g.IntN(len(encoded))]); err == nil {

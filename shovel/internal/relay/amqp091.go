@@ -140,7 +140,8 @@ func (p *publisher) openChannel() error {
 	if p.AckMode != spec.OnConfirm {
 		return nil
 	}
-	if p.returns = ch.NotifyReturn(make(chan amqp091.Return, maxBatch)); p.inTransactions {
+	p.returns = ch.NotifyReturn(make(chan amqp091.Return, maxBatch))
+	if p.inTransactions {
 		return ch.Tx()
 	}
 	p.confirms = ch.NotifyPublish(make(chan amqp091.Confirmation, maxBatch))
@@ -203,7 +204,8 @@ func (p *publisher) await(batch []*parcel) (err error) {
 		if !open {
 			return p.explain(amqp091.ErrClosed)
 		}
-		if parcel.arrived = confirm.Ack; !confirm.Ack {
+		parcel.arrived = confirm.Ack
+		if !confirm.Ack {
 			err = refusal("it answers with a nack, as when a queue is full")
 		}
 	}

@@ -154,7 +154,8 @@ func (r *Relay) send10(l link, sender *amqp10.Sender, batch []*parcel) (err erro
 			err = failed
 			break
 		}
-		if _, batch[i].arrived = state.(*amqp10.StateAccepted); !batch[i].arrived && err == nil {
+		_, batch[i].arrived = state.(*amqp10.StateAccepted)
+		if !batch[i].arrived && err == nil {
 			err = refusalOf(state)
 		}
 	}

@@ -36,12 +36,14 @@ func connect[T any](r *Relay, end *spec.End, open func(link) (T, error)) (opened
 			s := newSocket(r.lastCall, conn)
 			spare := context.AfterFunc(attempt, func() { s.fail(context.Cause(attempt)) })
 			opened, err = open(link{s, uri})
-			if spare(); err != nil {
+			spare()
+			if err != nil {
 				err = cmp.Or(context.Cause(attempt), err)
 				s.fail(err)
 			}
 		}
-		if cancel(); err == nil {
+		cancel()
+		if err == nil {
 			return opened, nil
 		}
 		failures = append(failures, fmt.Sprintf("%s: %v", uri.Shown, err))
@@ -88,7 +90,8 @@ func tlsConfig(o *spec.TLS) (*tls.Config, error) {
 	}
 	var roots *x509.CertPool
 	if o.CAFile != "" {
-		if roots = x509.NewCertPool(); !roots.AppendCertsFromPEM(readPEM(o.CAFile)) {
+		roots = x509.NewCertPool()
+		if !roots.AppendCertsFromPEM(readPEM(o.CAFile)) {
 			return nil, fmt.Errorf("cacertfile %q cannot be read, or holds no PEM certificate", o.CAFile)
 		}
 	}

@@ -40,7 +40,8 @@ func (r *Relay) sinkFailed(err error) error {
 
 func (r *Relay) sourceFailed(err error) error {
 	err = fmt.Errorf("source %s: %w", r.source.uri.Shown, err)
-	if r.closeSource(); errors.Is(err, errUnreadable) {
+	r.closeSource()
+	if errors.Is(err, errUnreadable) {
 		r.oneByOne = r.Source.Prefetch
 		return blockage{err}
 	}

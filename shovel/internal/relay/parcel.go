@@ -109,7 +109,8 @@ func encode091(d *amqp091.Delivery) *message.Message {
 	flag(codec091.HasDeliveryMode, d.DeliveryMode != 0)
 	flag(codec091.HasPriority, d.Priority != 0)
 	flag(codec091.HasTimestamp, !d.Timestamp.IsZero())
-	if flag(codec091.HasHeaders, len(d.Headers) > 0); len(d.Headers) > 0 {
+	flag(codec091.HasHeaders, len(d.Headers) > 0)
+	if len(d.Headers) > 0 {
 		p.Headers = codec091.AppendFields(nil, toNeutral(d.Headers).(message.Table))
 	}
 	data := p.Append(nil)

@@ -181,7 +181,8 @@ func (r *Relay) advance(n int) {
 		r.Remaining -= int64(n)
 	}
 	if r.oneByOne > 0 {
-		if r.oneByOne = max(0, r.oneByOne-n); r.oneByOne == 0 {
+		r.oneByOne = max(0, r.oneByOne-n)
+		if r.oneByOne == 0 {
 			r.closeSource() // to open it with its whole prefetch
 		}
 	}

@@ -90,7 +90,8 @@ func (s *socket) Read(into []byte) (int, error) {
 func (s *socket) hold(bytes int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.held += bytes; bytes <= 0 {
+	s.held += bytes
+	if bytes <= 0 {
 		s.changed.Broadcast()
 	}
 }

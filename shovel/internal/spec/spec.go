@@ -90,7 +90,8 @@ func Parse(definition []byte) (*Shovel, error) {
 	}
 	seconds, _ := r.whole("src-delete-after-duration", 1, maxSeconds)
 	s.Lifetime = time.Duration(seconds) * time.Second
-	if s.DeleteAfter = readDeleteAfter(r); s.DeleteAfter == QueueLength && s.Source.Protocol == AMQP10 {
+	s.DeleteAfter = readDeleteAfter(r)
+	if s.DeleteAfter == QueueLength && s.Source.Protocol == AMQP10 {
 		r.fail("src-delete-after", errors.New("cannot be queue-length for an AMQP 1.0 source, which tells no length"))
 	}
 	if r.flag("internal") {
@@ -119,7 +120,8 @@ func readEnd(r *reader, side string) End {
 	e := End{Protocol: r.choice(side+"protocol", AMQP091, AMQP10, Local), Predeclared: r.flag(side + "predeclared")}
 	e.URIs = readURIs(r, side+"uri", e.Protocol)
 	if e.Protocol == AMQP10 {
-		if e.Address, _ = r.text(side+"address", math.MaxUint16); e.Address == "" {
+		e.Address, _ = r.text(side+"address", math.MaxUint16)
+		if e.Address == "" {
 			r.fail(side+"address", errors.New("is needed for amqp10"))
 		}
 		return e
@@ -189,7 +191,8 @@ func readDest(r *reader) Dest {
 		d.Overrides = readOverrides10(r)
 		return d
 	}
-	if d.Overrides = readOverrides091(r); d.Queue == "" && len(d.QueueArgs) > 0 {
+	d.Overrides = readOverrides091(r)
+	if d.Queue == "" && len(d.QueueArgs) > 0 {
 		r.fail("dest-queue-args", errors.New("needs 'dest-queue'"))
 	}
 	return d

@@ -113,7 +113,8 @@ func (u *URI) defaultLogin(amqp10 bool) {
 	default:
 		u.Mechanisms = []string{Plain, AMQPlain}
 	}
-	if u.User = cmp.Or(u.User, "guest"); !u.HasPassword {
+	u.User = cmp.Or(u.User, "guest")
+	if !u.HasPassword {
 		u.Password = "guest"
 	}
 }
@@ -140,7 +141,8 @@ func (u *URI) setOption(key, value string, amqp10 bool) (err error) {
 		u.ContainerID = value
 	case key == "hostname" && amqp10:
 		vhost, named := strings.CutPrefix(value, "vhost:")
-		if u.Hostname = value; named {
+		u.Hostname = value
+		if named {
 			u.VHost = vhost
 		} else if u.VHost != "/" {
 			return errors.New("leaves no room for the virtual host in the path")
@@ -178,7 +180,8 @@ func (t *TLS) setOption(key, value string) (err error) {
 	case "keyfile":
 		t.KeyFile = value
 	case "server_name_indication":
-		if t.ServerName = value; value == "disable" {
+		t.ServerName = value
+		if value == "disable" {
 			t.ServerName = ""
 		} else if value == "" {
 			return errors.New("must be a name, or disable")

@@ -20,7 +20,8 @@ func (o Operator) Converse(line string, dialogue ...string) (screen string, err 
 	for buffer := make([]byte, 4096); err == nil; {
 		var n int
 		n, err = terminal.Read(buffer)
-		if screen += string(buffer[:n]); len(dialogue) > 0 && strings.Contains(screen, dialogue[0]) {
+		screen += string(buffer[:n])
+		if len(dialogue) > 0 && strings.Contains(screen, dialogue[0]) {
 			_, err = terminal.WriteString(dialogue[1])
 			dialogue = dialogue[2:]
 		}

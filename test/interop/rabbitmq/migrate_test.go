@@ -189,7 +189,8 @@ func TestMigration(t *testing.T) {
 		}
 		repeats += checkBacklog(t, to, q)
 	}
-	if t.Logf("%d messages were repeated", repeats); repeats > kills*migrate.Window {
+	t.Logf("%d messages were repeated", repeats)
+	if repeats > kills*migrate.Window {
 		t.Error("that is more than one window for each kill")
 	}
 	if moved := harness.Get(t, to, "dead"); !reflect.DeepEqual(moved.Headers, dead.Headers) || moved.Headers["x-death"] == nil {

@@ -120,7 +120,8 @@ func (c *conn10) next() (codec10.Composite, []byte, error) {
 		if err != nil {
 			return nil, nil, err
 		}
-		if c.in = c.in[size:]; len(f.Body) == 0 {
+		c.in = c.in[size:]
+		if len(f.Body) == 0 {
 			continue
 		}
 		performative, payload, err := c.decoder.Decode(f.Body)
@@ -187,7 +188,8 @@ func (c *conn10) assemble(t *codec10.Transfer, payload []byte) (sections codec10
 	if t.More && !t.Aborted {
 		return sections, false, nil
 	}
-	if c.partial = c.partial[:0]; t.Aborted || sections.Split(payload) != nil {
+	c.partial = c.partial[:0]
+	if t.Aborted || sections.Split(payload) != nil {
 		sections = codec10.Sections{}
 	}
 	return sections, true, nil

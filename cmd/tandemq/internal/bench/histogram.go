@@ -45,7 +45,8 @@ func (h *histogram) merge(other *histogram) {
 func (h *histogram) quantile(share float64) time.Duration {
 	rank, seen := uint64(math.Ceil(share*float64(h.count))), uint64(0)
 	for i, n := range &h.buckets {
-		if seen += n; seen >= rank {
+		seen += n
+		if seen >= rank {
 			shift := max(i>>precision-1, 0)
 			middle := time.Duration(i-shift<<precision)<<shift + time.Duration(1)<<shift/2
 			return min(max(middle, h.least), h.most)

@@ -283,7 +283,8 @@ func (r *run) load(ctx context.Context, progress func(time.Duration, Counts)) (*
 	if due := counts.Sent * r.plan.copies(); end == complete && r.plan.Consumers == 0 {
 		err = r.topology.administer(context.WithoutCancel(ctx), func(a admin) error {
 			held, err := r.topology.awaitDepth(a, due, r.plan.Timeout)
-			if elapsed = time.Since(r.start); err == nil {
+			elapsed = time.Since(r.start)
+			if err == nil {
 				faults.Lost, faults.Repeated = due-min(held, due), held-min(held, due)
 			}
 			return err

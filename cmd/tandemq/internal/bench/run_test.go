@@ -215,7 +215,8 @@ func TestEachFaultIsCaught(t *testing.T) {
 					return publish
 				})
 				report, err := carryOut(t, p)
-				if wantError(t, err, fault.text); report == nil || report.Faults != fault.want || report.Error == "" {
+				wantError(t, err, fault.text)
+				if report == nil || report.Faults != fault.want || report.Error == "" {
 					t.Errorf("got %+v, want %+v", report, fault.want)
 				}
 			})
@@ -248,7 +249,8 @@ func TestBrokerThatStopsReadingEndsTheRun(t *testing.T) {
 	p.Size, p.Count, p.Ahead, p.Confirms, p.Timeout = 100_000, 0, 0, 1000, 2*time.Second
 	p.Publish.URL = tamper(t, broker, func(int, []byte) []byte { <-t.Context().Done(); return nil })
 	report, err := carryOut(t, p)
-	if wantError(t, err, "did nothing for 2s"); report == nil || report.Lost != 0 || depthOf(t, broker) != -1 {
+	wantError(t, err, "did nothing for 2s")
+	if report == nil || report.Lost != 0 || depthOf(t, broker) != -1 {
 		t.Errorf("got %+v, want no loss of what was never confirmed, and the queue deleted", report)
 	}
 }

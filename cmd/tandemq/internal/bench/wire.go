@@ -135,7 +135,8 @@ func (w *wire) lift() { _ = w.raw.SetDeadline(time.Time{}) }
 
 func (w *wire) flush() error {
 	out := w.out
-	if w.out = out[:0]; len(out) == 0 || w.leaving.Load() {
+	w.out = out[:0]
+	if len(out) == 0 || w.leaving.Load() {
 		return nil
 	}
 	_, err := w.socket.Write(out)

@@ -86,7 +86,8 @@ func split(app *cli.App, words []string) line {
 			l.flags = append(l.flags, word)
 			if takesValue(l.command, strings.TrimLeft(word, "-")) {
 				i++
-				if l.unfinished = i == len(words); !l.unfinished {
+				l.unfinished = i == len(words)
+				if !l.unfinished {
 					l.flags = append(l.flags, words[i])
 				}
 			}

@@ -75,7 +75,8 @@ func (c *call) lookup(name string) (value string, given bool) {
 	if i < 0 {
 		return c.String(name), c.IsSet(name) || c.String(name) != ""
 	}
-	if value, given = c.Args().Get(i), i < c.NArg(); given && value == "" && name == "EXCHANGE" {
+	value, given = c.Args().Get(i), i < c.NArg()
+	if given && value == "" && name == "EXCHANGE" {
 		value = "amq.default"
 	}
 	return value, given

@@ -85,7 +85,8 @@ func (t Table) Load(c *cli.Context) (given map[string]bool, err error) {
 				a = assignment{variable(s.Name), []string{text}}
 			}
 			if c.IsSet(s.Name) {
-				if a = (assignment{"--" + s.Name, []string{c.String(s.Name)}}); s.Value.kind == list {
+				a = (assignment{"--" + s.Name, []string{c.String(s.Name)}})
+				if s.Value.kind == list {
 					a.texts = c.StringSlice(s.Name)
 				}
 			}

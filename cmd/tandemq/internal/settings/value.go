@@ -54,7 +54,8 @@ func TextOrEmpty(initial string, set func(string)) Value {
 // Choice is one of some words.
 func Choice(into *string, words ...string) Value {
 	return Value{initial: *into, set: func(text string) error {
-		if *into = strings.ToLower(strings.TrimSpace(text)); !slices.Contains(words, *into) {
+		*into = strings.ToLower(strings.TrimSpace(text))
+		if !slices.Contains(words, *into) {
 			last := len(words) - 1
 			return fmt.Errorf("is %q, and must be %s or %s", text, strings.Join(words[:last], ", "), words[last])
 		}
@@ -66,7 +67,8 @@ func Choice(into *string, words ...string) Value {
 func List(into *[]string) Value {
 	return Value{kind: list, set: func(text string) error {
 		for entry := range strings.SplitSeq(text, ",") {
-			if entry = strings.TrimSpace(entry); entry != "" {
+			entry = strings.TrimSpace(entry)
+			if entry != "" {
 				*into = append(*into, entry)
 			}
 		}

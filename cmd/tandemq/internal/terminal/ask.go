@@ -56,7 +56,8 @@ func Confirm(ctx context.Context, deed string) error {
 	}
 	fmt.Fprintf(os.Stderr, "Really %s? [y/N] ", Escape(deed, ""))
 	answer, err := Line(ctx)
-	if answer = strings.ToLower(strings.TrimSpace(answer)); err != nil || answer == "y" || answer == "yes" {
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	if err != nil || answer == "y" || answer == "yes" {
 		return err
 	}
 	return errors.New("nothing was changed")

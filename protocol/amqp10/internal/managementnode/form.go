@@ -28,7 +28,8 @@ func (f *form) fail(format string, args ...any) {
 // of takes the fields from a request's body.
 func (f *form) of(body any) *form {
 	var ok bool
-	if f.unread, ok = body.(codec10.Map); !ok {
+	f.unread, ok = body.(codec10.Map)
+	if !ok {
 		f.fail("the request's body must be an amqp-value that holds a map")
 	}
 	return f
