@@ -15,7 +15,7 @@ func (m *Machine) Apply(now message.Millis, b command.Batch, dst []command.Effec
 	m.effects = dst
 	var ch *channel
 	for _, cmd := range b.Commands {
-		m.env.Steps = stepsPerCommand
+		m.env.Steps = m.env.Rules.Steps
 		switch c := cmd.(type) {
 		case *command.Publish: // spares the commonest command a look-up of its interface
 			ch = m.applyOnChannel(b.Conn, ch, &c.On, cmd)

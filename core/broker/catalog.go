@@ -57,7 +57,7 @@ func (m *Machine) revoke(r catalog.Revocation) {
 }
 
 func (m *Machine) setLimit(c *command.SetLimit) (command.Reply, *command.Error) {
-	return command.Reply{}, m.catalog.SetLimit(c, m.rules)
+	return command.Reply{}, m.catalog.SetLimit(c, m.env.Rules)
 }
 
 func (m *Machine) setParameter(c *command.SetParameter) (command.Reply, *command.Error) {

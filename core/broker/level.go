@@ -9,7 +9,7 @@ import (
 // Raised tells the machine that its store's level has risen.
 func (m *Machine) Raised() {
 	m.level = m.env.Store.Level()
-	m.rules = m.level.Rules()
+	m.env.Rules = m.level.Rules()
 }
 
 // walkDeclaredLevel ends the record of a queue or an exchange. The first level has no such field.

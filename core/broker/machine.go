@@ -18,10 +18,6 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
-// stepsPerCommand bounds the scanning and dropping that one command does. What
-// is left over goes on at the next Tick.
-const stepsPerCommand = 1024
-
 // A Machine is the whole shared state of a broker.
 type Machine struct {
 	env      queue.Env
@@ -39,7 +35,6 @@ type Machine struct {
 	unsaved    []stored
 	replicated bool
 	level      level.Level
-	rules      level.Rules
 	// enqueued is a hash of what has been enqueued since the last Outcome.
 	enqueued hash
 
@@ -51,7 +46,7 @@ type Machine struct {
 
 func newMachine(s store.Store, inspect message.Inspector) *Machine {
 	m := &Machine{
-		env:        queue.Env{Store: s, Inspect: inspect},
+		env:        queue.Env{Store: s, Inspect: inspect, Rules: s.Level().Rules()},
 		vhosts:     map[string]*vhost{},
 		conns:      map[command.ConnID]*connection{},
 		usage:      map[string]usage{},
@@ -60,7 +55,6 @@ func newMachine(s store.Store, inspect message.Inspector) *Machine {
 		timers:     newTimers(),
 		replicated: s.Replicated(),
 		level:      s.Level(),
-		rules:      s.Level().Rules(),
 	}
 	m.catalog = catalog.New(s, m.env.NewID)
 	return m

@@ -66,6 +66,6 @@ func (m *Machine) tick() {
 		t.owner.expire(m)
 		m.serveAwake()
 	}
-	m.env.Steps = stepsPerCommand
+	m.env.Steps = m.env.Rules.Steps
 	m.env.Sweep()
 }

@@ -29,12 +29,22 @@ type Rules struct {
 	// LimitsCommits makes max-commit-enqueues a limit of virtual hosts. A commit is
 	// one step, so its fan-out decides how long every other client waits.
 	LimitsCommits bool
+	// Steps is what one command may spend. A step is about one message touched.
+	Steps int
+	// ChargesAllWork makes deliveries, requeues, routing and deletions cost steps too.
+	// Without it only scanning and dropping do, so no batch is cut and no task is left.
+	ChargesAllWork bool
 }
 
 // Rules returns the rules of the level.
 func (l Level) Rules() Rules {
+	if l < Second {
+		return Rules{Steps: 1024}
+	}
 	return Rules{
-		LimitsCommits: l >= Second,
+		LimitsCommits:  true,
+		Steps:          4096,
+		ChargesAllWork: true,
 	}
 }
 

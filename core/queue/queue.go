@@ -35,36 +35,6 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
-// Env is what all the queues of one machine share.
-type Env struct {
-	Store   store.Store
-	Inspect message.Inspector
-	Now     message.Millis
-	// Steps is what the current command may still spend on scanning and dropping.
-	Steps int
-
-	lastID uint64
-	sweeps []*sweep
-}
-
-// Walk encodes or decodes the time and the last id.
-func (e *Env) Walk(w *codec.Walker) {
-	codec.Int(w, &e.Now)
-	codec.Uint(w, &e.lastID)
-}
-
-// NewID returns a number that nothing else in the machine has had.
-func (e *Env) NewID() uint64 {
-	e.lastID++
-	return e.lastID
-}
-
-// LastID is the number that NewID last returned.
-func (e *Env) LastID() uint64 { return e.lastID }
-
-// SpendOn takes one step for each 4 KiB that is read.
-func (e *Env) SpendOn(bytes int) { e.Steps -= bytes >> 12 }
-
 // A Position is a message's place in its queue: a priority and a sequence number.
 type Position uint64
 

@@ -102,7 +102,10 @@ func (t *Transport) sendNotices(f *follower) {
 			}
 			if c == nil {
 				peer.Sleep(t.ctx, retryDelay)
-			} else if c.Limit(shortCall); c.Send(peer.Notice, codec.Encode(t.announced.Load().walk)) != nil {
+				continue
+			}
+			c.Limit(shortCall)
+			if c.Send(peer.Notice, codec.Encode(t.announced.Load().walk)) != nil {
 				hangUp()
 			}
 		case <-check.C:
