@@ -95,7 +95,7 @@ func (m *Machine) checkCommit(ch *channel, c *command.Commit) *command.Error {
 		}
 		enqueues += len(m.route.queues) + len(m.route.delays)
 		if v.Limits.Reached(command.MaxCommitEnqueues, enqueues-1) {
-			return command.Refuse(command.LimitExceeded, "the transaction would put messages in queues at least %d times, and %s of vhost '%s' is %d",
+			return command.Refuse(command.PreconditionFailed, "the transaction would put messages in queues at least %d times, and %s of vhost '%s' is %d",
 				enqueues, command.MaxCommitEnqueues, v.Name, v.Limits[command.MaxCommitEnqueues])
 		}
 		for _, q := range m.route.queues {
