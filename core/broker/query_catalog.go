@@ -8,6 +8,7 @@ import (
 
 func (m *Machine) status() report.StatusInfo {
 	return report.StatusInfo{
+		Level: m.level,
 		Nodes: m.catalog.Nodes(), Alarm: m.catalog.Alarm(), Dropped: m.counters, Revision: m.catalog.Revision() + m.index.revision,
 	}
 }

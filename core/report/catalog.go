@@ -3,6 +3,7 @@ package report
 import (
 	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -11,6 +12,8 @@ type Status struct{ Returns[StatusInfo] }
 
 // A StatusInfo describes the whole broker.
 type StatusInfo struct {
+	// Level is what the machine runs at. It only rises.
+	Level level.Level
 	// Nodes has every node that has ever started, the latest start last.
 	Nodes []catalog.Node
 	// Alarm says why publishers are held, or is empty.

@@ -36,8 +36,15 @@ func (c *Caller) PutParameter(p api.Parameter) (created bool, err error) {
 		return c.putShovel(p)
 	}
 	list, err := c.Parameters(p.Component, p.VHost)
-	commands, bad := convert.SetParameter(p)
-	if err := cmp.Or(err, bad); err != nil {
+	if err != nil {
+		return false, err
+	}
+	status, err := askLocal(c, &report.Status{})
+	if err != nil {
+		return false, err
+	}
+	commands, err := convert.SetParameter(p, status.Level)
+	if err != nil {
 		return false, err
 	}
 	return !slices.ContainsFunc(list, func(old api.Parameter) bool { return old.Name == p.Name }), c.together(commands)

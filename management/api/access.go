@@ -21,7 +21,8 @@ type Whoami struct {
 	Internal bool   `json:"is_internal_user"`
 }
 
-// Limits are by name: max-connections, max-queues or max-channels.
+// Limits are by name. A user has max-connections and max-channels. A virtual host has
+// max-connections, max-queues and, from level 2, max-commit-enqueues.
 type Limits map[string]int64
 
 // UnmarshalJSON takes a Table of Ints.

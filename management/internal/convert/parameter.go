@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/jsondoc"
@@ -38,16 +39,20 @@ func ShowParameters(vhosts []report.VHostInfo) []api.Parameter {
 	return list
 }
 
-// SetParameter returns the commands that give a component's parameter its effect.
-func SetParameter(p api.Parameter) ([]command.Command, error) {
+// SetParameter returns the commands that give a component's parameter its effect at a level.
+func SetParameter(p api.Parameter, at level.Level) ([]command.Command, error) {
 	switch p.Component {
 	case api.VHostLimitsComponent:
 		limits := api.Limits{}
 		if err := jsondoc.Unmarshal(p.Value, &limits); err != nil {
 			return nil, err
 		}
-		lifted := SetLimits(p.VHost, "", api.Limits{command.MaxConnections: -1, command.MaxQueues: -1})
-		return append(lifted, SetLimits(p.VHost, "", limits)...), nil
+		// The value replaces all limits. A level refuses even to lift one that it lacks.
+		lifted := api.Limits{command.MaxConnections: -1, command.MaxQueues: -1}
+		if at.Rules().LimitsCommits {
+			lifted[command.MaxCommitEnqueues] = -1
+		}
+		return append(SetLimits(p.VHost, "", lifted), SetLimits(p.VHost, "", limits)...), nil
 	case api.OperatorPolicyComponent:
 		var policy api.Policy
 		if err := jsondoc.Unmarshal(p.Value, &policy, "pattern", "definition"); err != nil {

@@ -40,6 +40,9 @@ func Import(ctx context.Context, log commandlog.Log, vhost string, file []byte, 
 	if err == nil {
 		p.parameters, err = commandlog.Collect(ctx, commandlog.Local(log), &report.Parameters{})
 	}
+	if err == nil {
+		p.status, err = commandlog.Ask(ctx, commandlog.Local(log), &report.Status{})
+	}
 	if err != nil {
 		return p.report, refusal.Unavailable(err)
 	}
@@ -59,6 +62,7 @@ type plan struct {
 	from       string                   // the one that the file names, if into is set
 	vhosts     map[string]command.VHost // the current settings
 	parameters []command.Parameter
+	status     report.StatusInfo
 
 	at        api.Problem // the entry being read
 	steps     []command.ImportStep
@@ -283,7 +287,7 @@ func (p *plan) parameter(entry jsondoc.Piece) {
 			p.add("", err, set)
 			return
 		}
-		commands, err := convert.SetParameter(parameter)
+		commands, err := convert.SetParameter(parameter, p.status.Level)
 		p.add("", err, commands...)
 	}
 }

@@ -117,7 +117,7 @@ func vhostVerbs() []verb {
 	}, {
 		use: "delete VHOST", usage: "Delete a virtual host and all that is in it", examples: "shop",
 		deed: "delete vhost {VHOST}, with all its queues and messages", run: change("DELETE vhosts/{VHOST}", "vhost {VHOST} is deleted"),
-	}}, limitVerbs("vhost", "shop", "max-connections or max-queues")...)
+	}}, limitVerbs("vhost", "shop", "max-connections, max-queues or max-commit-enqueues")...)
 }
 
 func vhostSettings(c *call) (any, error) {
