@@ -49,9 +49,12 @@ func awaitOutput(t *testing.T, at *harness.Node, line string, parts ...string) {
 	}()
 	harness.Eventually(t, fmt.Sprintf("%s to print %q", line, parts), func() bool {
 		output, _ = tandemq(t, at, line)
-		output = strings.Join(strings.Fields(output), " ")
-		return !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(output, part) })
+		return hasAll(strings.Join(strings.Fields(output), " "), parts)
 	})
+}
+
+func hasAll(text string, parts []string) bool {
+	return !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(text, part) })
 }
 
 func wantLevel(t *testing.T, want int, nodes ...*harness.Node) {

@@ -35,10 +35,9 @@ func TestEarlyUpgradeNamesWhoLagsAndChangesNothing(t *testing.T) {
 	cluster := startMixed(t, 1) // node a founds it, and leads
 	a, b, c := cluster.Nodes[0], cluster.Nodes[1], cluster.Nodes[2]
 	const lags = `node "a" runs release "first", which supports only level 1`
-	awaitOutput(t, b, "cluster status", "Level 1, and an upgrade to 2 is waiting", lags, "yes yes first 1 of 1", "1 of 2")
-	harness.Eventually(t, "the log's reminder", func() bool { return strings.Contains(b.Log(), "an upgrade is waiting to be finished") })
-	harness.WantError(t, harness.ErrorOf(tandemq(t, b, setLimit)), "max-commit-enqueues needs level 2", "tandemq cluster upgrade")
+	httpapi.Guest(t, harness.BrokerOf(b), "%2F").Want(http.StatusConflict, "POST cluster/upgrade", "{}", `node \"a\" runs release`)
 	harness.WantError(t, harness.ErrorOf(tandemq(t, b, "cluster upgrade")), "--yes")
+	harness.WantError(t, harness.ErrorOf(tandemq(t, a, upgrade)), `node "a" runs the first release`, "nothing was changed")
 
 	c.Stop(t)
 	harness.WantError(t, harness.ErrorOf(tandemq(t, b, upgrade)), lags, `node "c" is away`, "nothing was changed")
@@ -63,6 +62,31 @@ func TestEarlyUpgradeNamesWhoLagsAndChangesNothing(t *testing.T) {
 	wantLevel(t, 2, cluster.Nodes...)
 	harness.Equal(t, harness.Must(c.Status())(t).UpgradeWaiting, false, "upgrade_waiting")
 	harness.Must(tandemq(t, c, setLimit))(t)
+	harness.CheckDigests(t, cluster.Nodes...)
+}
+
+func TestFirstLevelRefusesOnlyWhatItLacks(t *testing.T) {
+	t.Parallel()
+	cluster := startMixed(t, 1)
+	b := cluster.Nodes[1]
+	h := httpapi.Guest(t, harness.BrokerOf(b), "%2F")
+	const (
+		parameter = "parameters/vhost-limits/$V/limits"
+		file      = `{"queues": [{"name": "q"}], "parameters": [{"component": "vhost-limits", "name": "limits", "value": {%q: 9}}]}`
+	)
+	refusal := []string{"max-commit-enqueues needs level 2, and this cluster is at level 1", "tandemq cluster upgrade"}
+	harness.WantError(t, harness.ErrorOf(tandemq(t, b, setLimit)), refusal...)
+	h.Want(http.StatusBadRequest, "PUT vhost-limits/$V/max-commit-enqueues", `{"value": 9}`, refusal...)
+	h.Want(http.StatusBadRequest, "PUT "+parameter, `{"value": {"max-queues": 9, "max-commit-enqueues": 9}}`, refusal...)
+	h.Want(http.StatusBadRequest, "POST definitions/$V", fmt.Sprintf(file, "max-commit-enqueues"), refusal...)
+	h.Want(http.StatusNotFound, "GET "+parameter, nil)
+	h.Want(http.StatusNotFound, "GET queues/$V/q", nil)
+
+	// Replacing all limits must not name the one that the level lacks.
+	h.Want(http.StatusCreated, "PUT "+parameter, `{"value": {"max-connections": 9}}`)
+	h.Want(http.StatusNoContent, "POST definitions/$V", fmt.Sprintf(file, "max-queues"))
+	h.Want(http.StatusOK, "GET "+parameter, nil, `"value":{"max-queues":9}`)
+	h.Want(http.StatusNoContent, "DELETE "+parameter, nil)
 	harness.CheckDigests(t, cluster.Nodes...)
 }
 

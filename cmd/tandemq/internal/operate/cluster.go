@@ -46,13 +46,7 @@ func clusterVerbs() []verb {
 		use: "upgrade", usage: "Raise the cluster's level, once every node has the new release",
 		about: "Until then the earlier release can be put back. From then on it is refused.",
 		deed:  "raise the cluster's level, after which no node can go back to an earlier release",
-		run: func(c *call) error {
-			var s cluster.Status
-			if err := c.do("POST cluster/upgrade", document{}, &s); err != nil {
-				return err
-			}
-			return c.report(s, "the cluster is at level %d", s.Level)
-		},
+		run:   clusterUpgrade,
 	}, {
 		use: "recover", usage: "Make a stopped node a cluster of its own, after a majority is lost for good", offline: true,
 		about: `Messages that were confirmed without this node are lost. Without --confirm it changes
@@ -92,7 +86,7 @@ func clusterStatus(c *call) error {
 		{"Level", describeLevel(s)},
 	}
 	for _, obstacle := range s.UpgradeObstacles {
-		rows = append(rows, []string{"", obstacle})
+		rows = append(rows, []string{"Obstacle", obstacle})
 	}
 	for _, disagreement := range s.Disagreements {
 		rows = append(rows, []string{"Alert", disagreement})
@@ -111,7 +105,13 @@ func clusterStatus(c *call) error {
 	return c.print(s, rows)
 }
 
+// fromFirstRelease reports whether a status comes from a node that knows nothing of levels.
+func fromFirstRelease(s cluster.Status) bool { return s.HighestLevel == 0 }
+
 func describeLevel(s cluster.Status) string {
+	if fromFirstRelease(s) {
+		return "1; this node runs the first release, so ask an upgraded node for the members' releases"
+	}
 	if !s.UpgradeWaiting {
 		return fmt.Sprint(s.Level)
 	}
@@ -127,6 +127,20 @@ func memberLevel(m cluster.MemberStatus) string {
 		return "unknown"
 	}
 	return fmt.Sprintf("%d of %d", m.Level, m.HighestLevel)
+}
+
+func clusterUpgrade(c *call) error {
+	var s cluster.Status
+	if err := c.do("GET cluster", nil, &s); err != nil {
+		return err
+	}
+	if fromFirstRelease(s) {
+		return cluster.NotUpgradable{fmt.Sprintf("node %q runs the first release, and only an upgraded node can name any others that lag", s.Node)}
+	}
+	if err := c.do("POST cluster/upgrade", document{}, &s); err != nil {
+		return err
+	}
+	return c.report(s, "the cluster is at level %d", s.Level)
 }
 
 func clusterJoin(c *call) error {
