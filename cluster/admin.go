@@ -12,6 +12,7 @@ import (
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 	"github.com/tandemq/tandemq/core/level"
 )
 
@@ -32,7 +33,7 @@ func (n *Node) Digest(ctx context.Context) (Digest, error) {
 
 func poll(ctx context.Context, otherwise string, done func() bool) error {
 	for !done() {
-		if !peer.Sleep(ctx, pollDelay) {
+		if !wait.Sleep(ctx, pollDelay) {
 			return errors.New(otherwise)
 		}
 	}
@@ -88,7 +89,7 @@ func (n *Node) command(ctx context.Context, o order) (node string, err error) {
 		if result.Error == "" {
 			return result.Node, nil
 		}
-		if !result.Retry || !peer.Sleep(ctx, tick) {
+		if !result.Retry || !wait.Sleep(ctx, tick) {
 			return "", errors.New(result.Error)
 		}
 	}

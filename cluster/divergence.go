@@ -13,6 +13,7 @@ import (
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/level"
 )
@@ -137,7 +138,7 @@ func outvoted(voters []peer.Member, comparisons map[raft.ServerID]*comparison) (
 // compareOutcomes runs until the node stops, or stops it.
 func (n *Node) compareOutcomes() {
 	var comparisons map[raft.ServerID]*comparison
-	for peer.Sleep(n.ctx, peer.UntilNext(renewPeriod)) {
+	for wait.Sleep(n.ctx, wait.UntilNext(renewPeriod)) {
 		members, before := n.members(), comparisons
 		comparisons = map[raft.ServerID]*comparison{}
 		var calls sync.WaitGroup

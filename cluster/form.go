@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 	"github.com/tandemq/tandemq/core/level"
 )
 
@@ -41,7 +42,7 @@ func (n *Node) form() (founded bool, err error) {
 			reported = obstacle.Error()
 			n.config.Logger.Info().Str("reason", reported).Msg("waiting for a cluster")
 		}
-		if !peer.Sleep(n.ctx, probeDelay) {
+		if !wait.Sleep(n.ctx, probeDelay) {
 			return false, errStopped
 		}
 	}

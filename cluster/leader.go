@@ -8,6 +8,7 @@ import (
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 )
@@ -15,7 +16,7 @@ import (
 // yieldStall is how long a leader's disk may stall while a follower's works.
 const yieldStall = 700 * time.Millisecond
 
-func (n *Node) nextTick() bool { return peer.Sleep(n.ctx, peer.UntilNext(tick)) }
+func (n *Node) nextTick() bool { return wait.Sleep(n.ctx, wait.UntilNext(tick)) }
 
 func (n *Node) leading() bool {
 	r := n.raft.Load()
@@ -38,7 +39,7 @@ func (n *Node) logTicks() {
 			alarm.Set(deadline)
 		default:
 			if n.wait(n.logEntry(replica.Entry{Kind: replica.Tick}.Encode(), 0)) != nil {
-				peer.Sleep(n.ctx, tick)
+				wait.Sleep(n.ctx, tick)
 			}
 			continue
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 )
 
 // A member is a server in Raft's configuration, which is the one list of them.
@@ -79,7 +80,7 @@ func (n *Node) tendMembers() {
 		select {
 		case m := <-n.moved:
 			n.changeMembers(func() error { return n.readdress(m) })
-		case <-time.After(peer.UntilNext(tick)):
+		case <-time.After(wait.UntilNext(tick)):
 		case <-n.ctx.Done():
 			return
 		}

@@ -21,6 +21,7 @@ import (
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
 	"github.com/tandemq/tandemq/cluster/internal/transport"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/level"
@@ -51,8 +52,8 @@ type Node struct {
 	workers sync.WaitGroup
 	close   func() error
 
-	changed  transport.Signal // for the proposer: the leader or its own lease
-	due      transport.Signal // for the ticker: the leader or the deadline
+	changed  wait.Signal // for the proposer: the leader or its own lease
+	due      wait.Signal // for the ticker: the leader or the deadline
 	requests chan request
 	moved    chan peer.Member
 	// changing is held by a leader around each change of members.
@@ -76,8 +77,8 @@ func Start(config Config) (_ *Node, err error) {
 		Switchboard: commandlog.NewSwitchboard(),
 		Intake:      commandlog.NewIntake(maxUnapplied),
 		config:      config,
-		changed:     transport.NewSignal(),
-		due:         transport.NewSignal(),
+		changed:     wait.NewSignal(),
+		due:         wait.NewSignal(),
 		requests:    make(chan request),
 		moved:       make(chan peer.Member, 1),
 	}

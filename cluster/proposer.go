@@ -11,6 +11,7 @@ import (
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/report"
@@ -87,12 +88,12 @@ func (n *Node) propose() {
 			p.take(r)
 		case <-ticker.C:
 			p.tick()
-			ticker.Reset(peer.UntilNext(tick))
+			ticker.Reset(wait.UntilNext(tick))
 		case <-renewal.C:
 			if p.incarnation != 0 && len(p.unapplied) == 0 {
 				p.add(replica.Commands, nil)
 			}
-			renewal.Reset(peer.UntilNext(renewPeriod))
+			renewal.Reset(wait.UntilNext(renewPeriod))
 		case <-n.ctx.Done():
 			return
 		}

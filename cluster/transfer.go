@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 )
 
 // The leadership is moved here, and never by Raft's LeadershipTransfer. A second
@@ -83,7 +84,7 @@ func (n *Node) withinElection(condition func() bool) bool {
 	ctx, cancel := context.WithTimeout(n.ctx, electionTimeout)
 	defer cancel()
 	for !condition() {
-		if !peer.Sleep(ctx, transferPoll) {
+		if !wait.Sleep(ctx, transferPoll) {
 			return false
 		}
 	}

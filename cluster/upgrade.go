@@ -11,6 +11,7 @@ import (
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/level"
 )
@@ -169,7 +170,7 @@ func (n *Node) reportLevels() {
 		reported string
 		at       time.Time
 	)
-	for peer.Sleep(n.ctx, peer.UntilNext(renewPeriod)) {
+	for wait.Sleep(n.ctx, wait.UntilNext(renewPeriod)) {
 		s := n.Status()
 		var releases []string
 		for _, m := range s.Members {

@@ -20,6 +20,8 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 )
 
 const (
@@ -95,7 +97,7 @@ func (n *Network) Serve(listener net.Listener, handle func(*Conn)) {
 		for n.ctx.Err() == nil {
 			raw, err := listener.Accept()
 			if err != nil {
-				Sleep(n.ctx, 50*time.Millisecond) // descriptors may have run out
+				wait.Sleep(n.ctx, 50*time.Millisecond) // descriptors may have run out
 				continue
 			}
 			handshakes <- struct{}{}
@@ -111,23 +113,6 @@ func (n *Network) Serve(listener net.Listener, handle func(*Conn)) {
 			})
 		}
 	})
-}
-
-// Sleep waits for d, and reports whether ctx has lasted that long.
-func Sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
-
-// UntilNext is the time to the clock's next multiple of period. Timers that use
-// it ring together, and so wake an idle process less often.
-func UntilNext(period time.Duration) time.Duration {
-	now := time.Now()
-	return now.Truncate(period).Add(period).Sub(now)
 }
 
 func (n *Network) wrap(raw net.Conn, side func(net.Conn, *tls.Config) *tls.Conn) *Conn {

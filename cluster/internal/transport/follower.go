@@ -6,22 +6,9 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 	"github.com/tandemq/tandemq/core/codec"
 )
-
-// A Signal wakes one goroutine. Raising it never blocks.
-type Signal chan struct{}
-
-// NewSignal returns a signal that is not raised.
-func NewSignal() Signal { return make(Signal, 1) }
-
-// Raise wakes the goroutine, now or when it next waits.
-func (s Signal) Raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
 
 // Progress is what a leader knows of a follower.
 type Progress struct {
@@ -36,7 +23,7 @@ type follower struct {
 	Progress
 	member peer.Member
 	term   uint64
-	notify Signal
+	notify wait.Signal
 }
 
 func (t *Transport) reached(member peer.Member, term, index uint64) {
@@ -51,7 +38,7 @@ func (t *Transport) record(member peer.Member, term uint64, p Progress) {
 		return
 	}
 	if f == nil || f.term != term || f.member != member {
-		f = &follower{member: member, term: term, notify: NewSignal()}
+		f = &follower{member: member, term: term, notify: wait.NewSignal()}
 		t.followers[member.ID()] = f
 		t.workers.Go(func() { t.sendNotices(f) })
 	}
@@ -101,7 +88,7 @@ func (t *Transport) sendNotices(f *follower) {
 				c, _ = t.config.Network.Dial(t.ctx, f.member)
 			}
 			if c == nil {
-				peer.Sleep(t.ctx, retryDelay)
+				wait.Sleep(t.ctx, retryDelay)
 				continue
 			}
 			c.Limit(shortCall)

@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/tandemq/tandemq/cluster/internal/peer"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 	"github.com/tandemq/tandemq/core/codec"
 )
 
@@ -76,7 +77,7 @@ func (t *Transport) receiveAppend(r *raft.AppendEntriesRequest) (answer, error) 
 	ctx, cancel := context.WithTimeout(t.ctx, appendCall)
 	defer cancel()
 	for t.config.Backlogged() {
-		if !peer.Sleep(ctx, time.Millisecond) {
+		if !wait.Sleep(ctx, time.Millisecond) {
 			return answer{}, ctx.Err()
 		}
 	}

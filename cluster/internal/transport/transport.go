@@ -23,6 +23,7 @@ import (
 	"github.com/tandemq/tandemq/cluster/internal/peer"
 	"github.com/tandemq/tandemq/cluster/internal/raftlog"
 	"github.com/tandemq/tandemq/cluster/internal/replica"
+	"github.com/tandemq/tandemq/cluster/internal/wait"
 	"github.com/tandemq/tandemq/core/codec"
 )
 
@@ -66,7 +67,7 @@ type Transport struct {
 	rivals atomic.Uint64
 
 	announced, heard atomic.Pointer[notice]
-	learn            Signal
+	learn            wait.Signal
 
 	mu        sync.Mutex
 	followers map[raft.ServerID]*follower
@@ -74,7 +75,7 @@ type Transport struct {
 
 // New returns a transport, which runs until Close.
 func New(config Config) *Transport {
-	t := &Transport{config: config, requests: make(chan raft.RPC), learn: NewSignal(), followers: map[raft.ServerID]*follower{}}
+	t := &Transport{config: config, requests: make(chan raft.RPC), learn: wait.NewSignal(), followers: map[raft.ServerID]*follower{}}
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	t.workers.Go(t.learnCommits)
 	return t
@@ -136,7 +137,7 @@ func (t *Transport) AppendEntries(_ raft.ServerID, address raft.ServerAddress, r
 }
 
 func (t *Transport) sendHeartbeat(to peer.Member, request raft.AppendEntriesRequest) (answer, error) {
-	peer.Sleep(t.ctx, peer.UntilNext(heartbeatPeriod))
+	wait.Sleep(t.ctx, wait.UntilNext(heartbeatPeriod))
 	if t.Stalled() > leaderStall {
 		return answer{}, errStalled
 	}
@@ -164,7 +165,7 @@ func (t *Transport) sendEntries(to peer.Member, request raft.AppendEntriesReques
 }
 
 func (t *Transport) awaitRetry(term uint64, to peer.Member) bool {
-	return peer.Sleep(t.ctx, retryDelay) && t.config.Leads(term, to)
+	return wait.Sleep(t.ctx, retryDelay) && t.config.Leads(term, to)
 }
 
 func (t *Transport) canvass(address raft.ServerAddress, kind peer.Kind, b ballot) (answer, error) {
@@ -187,7 +188,7 @@ func (t *Transport) RequestVote(_ raft.ServerID, address raft.ServerAddress, r *
 func (t *Transport) RequestPreVote(_ raft.ServerID, address raft.ServerAddress, r *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse) error {
 	b, rivals := ballot{term: r.Term, lastIndex: r.LastLogIndex, lastTerm: r.LastLogTerm}, t.rivals.Load()
 	a, err := t.canvass(address, peer.PreVote, b)
-	for end := time.Now().Add(longestRound); err == nil && !a.success && a.term < r.Term && time.Now().Before(end) && peer.Sleep(t.ctx, retryDelay); {
+	for end := time.Now().Add(longestRound); err == nil && !a.success && a.term < r.Term && time.Now().Before(end) && wait.Sleep(t.ctx, retryDelay); {
 		if now := t.rivals.Load(); now != rivals {
 			rivals = now
 			a, err = t.canvass(address, peer.PreVote, b)
