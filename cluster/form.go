@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	// seedIndex is the index of a new cluster's snapshot. Above 1, a log cannot be sent in its place.
+	// seedIndex is the index of a new cluster's snapshot. It is above 1, so that
+	// Raft must send a new member the snapshot, and cannot send it the log from the start.
 	seedIndex  = 2
 	probeDelay = 100 * time.Millisecond
 )

@@ -52,8 +52,8 @@ type Node struct {
 	workers sync.WaitGroup
 	close   func() error
 
-	changed  wait.Signal // for the proposer: the leader or its own lease
-	due      wait.Signal // for the ticker: the leader or the deadline
+	changed  wait.Signal // wakes the proposer: the leader or this node's lease has changed
+	due      wait.Signal // wakes logTicks: the leader or the machine's deadline has changed
 	requests chan request
 	moved    chan peer.Member
 	// changing is held by a leader around each change of members.

@@ -50,7 +50,7 @@ type proposal struct {
 type proposer struct {
 	*Node
 	nonce uint64
-	// incarnation is 0 between leases. A Begin has then been sent to follow predecessor, if asked.
+	// incarnation is 0 while the node has no lease. A Begin has then been sent to follow predecessor, if asked.
 	incarnation, predecessor command.Incarnation
 	asked                    bool
 	installs                 int
@@ -220,7 +220,7 @@ func (p *proposer) gather() {
 	batches, total := p.Take()
 	w, cost := codec.Writer(p.scratch[:0]), 0
 	for i := range batches {
-		// Others come from connections that were closed with an earlier lease.
+		// Others come from connections that were closed when an earlier lease ended.
 		if b := &batches[i]; p.incarnation != 0 && (b.Conn == 0 || b.Conn.Incarnation() == p.incarnation) {
 			b.Walk(&w)
 			cost += b.Cost()

@@ -29,23 +29,23 @@ func snapshotMetadata(index, term uint64, members raft.Configuration, membersInd
 	}
 }
 
-// snapshotStore is a raft.SnapshotStore of one snapshot without content. It stands for
-// the replica's state, which is durable up to the metadata's index or beyond.
+// snapshotStore is a raft.SnapshotStore that keeps the latest snapshot's metadata, and no
+// content. The content is the replica's store, which is durable up to that snapshot's index or beyond.
 type snapshotStore struct{ *directory }
 
-func (l snapshotStore) List() ([]*raft.SnapshotMeta, error) {
-	if meta := l.record.Load().Snapshot; meta.Index > 0 {
+func (s snapshotStore) List() ([]*raft.SnapshotMeta, error) {
+	if meta := s.record.Load().Snapshot; meta.Index > 0 {
 		return []*raft.SnapshotMeta{&meta}, nil
 	}
 	return nil, nil
 }
 
-func (l snapshotStore) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
-	return new(l.record.Load().Snapshot), io.NopCloser(strings.NewReader("")), nil
+func (s snapshotStore) Open(string) (*raft.SnapshotMeta, io.ReadCloser, error) {
+	return new(s.record.Load().Snapshot), io.NopCloser(strings.NewReader("")), nil
 }
 
-func (l snapshotStore) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
-	return &metadataSink{io.Discard, l.directory, snapshotMetadata(index, term, members, membersIndex)}, nil
+func (s snapshotStore) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, _ raft.Transport) (raft.SnapshotSink, error) {
+	return &metadataSink{io.Discard, s.directory, snapshotMetadata(index, term, members, membersIndex)}, nil
 }
 
 type metadataSink struct {
@@ -106,7 +106,7 @@ func (f fsm) Snapshot() (raft.FSMSnapshot, error) { return f, context.Cause(f.ct
 func (f fsm) Persist(raft.SnapshotSink) error     { return f.dir.replica.Flush() }
 func (fsm) Release()                              {}
 
-// Restore has nothing to do: the transport installs the state before it shows Raft the metadata.
+// Restore has nothing to do: the transport installs a snapshot's state before it tells Raft of it.
 func (fsm) Restore(io.ReadCloser) error { return nil }
 
 // backlogged bounds the entries in Raft's queue for the replica, which it counts in batches.

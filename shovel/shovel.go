@@ -87,8 +87,8 @@ func (m *Manager) pause(ctx context.Context, ticker *time.Ticker) {
 
 type key struct{ vhost, name string }
 
-// A term is a manager's work during one incarnation of its node.
-type term struct {
+// A supervisor runs the node's shovels during one incarnation of the node.
+type supervisor struct {
 	*Manager
 	ctx     context.Context
 	end     context.CancelFunc
@@ -102,117 +102,117 @@ type term struct {
 }
 
 // Receive implements commandlog.Receiver. The answers are read from the machine.
-func (t *term) Receive([]command.Effect) { t.Wake() }
+func (s *supervisor) Receive([]command.Effect) { s.Wake() }
 
 // Evict implements commandlog.Receiver.
-func (t *term) Evict(string) { t.end() }
+func (s *supervisor) Evict(string) { s.end() }
 
 func (m *Manager) serve(ctx context.Context, ticker *time.Ticker) {
-	t := &term{Manager: m, workers: map[key]*worker{}}
-	t.ctx, t.end = context.WithCancel(ctx)
-	defer t.end()
+	s := &supervisor{Manager: m, workers: map[key]*worker{}}
+	s.ctx, s.end = context.WithCancel(ctx)
+	defer s.end()
 	var err error
-	if t.conn, err = m.config.Log.Connect(t); err != nil {
+	if s.conn, err = m.config.Log.Connect(s); err != nil {
 		return
 	}
-	defer m.config.Log.Disconnect(t.conn)
-	for ; t.ctx.Err() == nil; m.pause(t.ctx, ticker) {
-		t.reconcile()
-		ticker.Reset(t.interval())
+	defer m.config.Log.Disconnect(s.conn)
+	for ; s.ctx.Err() == nil; m.pause(s.ctx, ticker) {
+		s.reconcile()
+		ticker.Reset(s.interval())
 	}
-	for _, w := range t.workers {
+	for _, w := range s.workers {
 		<-w.done
-		t.conclude(w)
+		s.conclude(w)
 	}
-	t.submit()
+	s.submit()
 }
 
-func (t *term) interval() time.Duration {
-	if len(t.defined)+len(t.workers) == 0 {
+func (s *supervisor) interval() time.Duration {
+	if len(s.defined)+len(s.workers) == 0 {
 		return idleInterval
 	}
 	return lookInterval
 }
 
 // look reports whether parameters or nodes have changed since the last call.
-func (t *term) look(log commandlog.Querier) bool {
+func (s *supervisor) look(log commandlog.Querier) bool {
 	// It is not cut short at the end, when a stale snapshot could start a shovel that has finished.
-	now, err := Look(context.WithoutCancel(t.ctx), log)
-	if err != nil || now.equal(t.seen) {
+	now, err := Look(context.WithoutCancel(s.ctx), log)
+	if err != nil || now.equal(s.seen) {
 		return false
 	}
 	defined := map[key]Definition{}
 	for _, p := range now.Parameters {
 		if k := (key{p.VHost, p.Name}); p.Component == api.ShovelComponent {
-			defined[k] = t.defined[k]
+			defined[k] = s.defined[k]
 			if !slices.Equal(defined[k].stored, p.Value) {
 				defined[k] = definitionOf(p)
 			}
 		}
 	}
-	t.seen, t.defined = now, defined
+	s.seen, s.defined = now, defined
 	return true
 }
 
-func (t *term) reconcile() {
-	changed := t.look(commandlog.Local(t.config.Log))
-	counters := time.Since(t.reported) >= reportInterval
+func (s *supervisor) reconcile() {
+	changed := s.look(commandlog.Local(s.config.Log))
+	counters := time.Since(s.reported) >= reportInterval
 	if counters {
-		t.reported = time.Now()
+		s.reported = time.Now()
 	}
-	for k, w := range t.workers {
-		if t.defined[k].Revision != w.Revision {
+	for k, w := range s.workers {
+		if s.defined[k].Revision != w.Revision {
 			w.stop()
 		}
 		select {
 		case <-w.done:
 			// Its last commands must be applied before the parameters say what comes next.
-			t.conclude(w)
-			t.submit()
-			t.look(t.config.Log)
-			delete(t.workers, k)
+			s.conclude(w)
+			s.submit()
+			s.look(s.config.Log)
+			delete(s.workers, k)
 			changed = true
 		default:
-			t.report(w, counters)
+			s.report(w, counters)
 		}
 	}
 	if changed {
-		t.assign()
+		s.assign()
 	}
-	t.submit()
+	s.submit()
 }
 
 // assign claims the shovels that no node runs, starts those that it holds, and drops the claims of deleted ones.
-func (t *term) assign() {
-	me := t.conn.Incarnation()
-	for _, p := range t.seen.Parameters {
+func (s *supervisor) assign() {
+	me := s.conn.Incarnation()
+	for _, p := range s.seen.Parameters {
 		k := key{p.VHost, p.Name}
-		if t.workers[k] != nil || p.Component != api.ShovelComponent && p.Component != claimComponent {
+		if s.workers[k] != nil || p.Component != api.ShovelComponent && p.Component != claimComponent {
 			continue
 		}
-		d, defined := t.defined[k]
-		switch last, holder := t.seen.claim(k.vhost, k.name); {
+		d, defined := s.defined[k]
+		switch last, holder := s.seen.claim(k.vhost, k.name); {
 		case holder != 0 && holder != me:
 		case !defined:
-			t.commands = append(t.commands, &command.SetParameter{Parameter: t.claim(k, claimValue{}), Remove: true})
+			s.commands = append(s.commands, &command.SetParameter{Parameter: s.claim(k, claimValue{}), Remove: true})
 		case p.Component == claimComponent:
 		case holder == me:
 			if parsed, err := spec.Parse(d.Value); err == nil { // or else its status says why not
-				t.workers[k] = t.start(d, parsed, last)
+				s.workers[k] = s.start(d, parsed, last)
 			}
 		default:
 			last.State = ""
-			t.commands = append(t.commands, &command.SetParameter{Parameter: t.claim(k, last)})
+			s.commands = append(s.commands, &command.SetParameter{Parameter: s.claim(k, last)})
 		}
 	}
 }
 
-func (t *term) claim(k key, r claimValue) command.Parameter {
-	return command.Parameter{VHost: k.vhost, Component: claimComponent, Name: k.name, Value: marshal(r), Holder: t.conn.Incarnation()}
+func (s *supervisor) claim(k key, r claimValue) command.Parameter {
+	return command.Parameter{VHost: k.vhost, Component: claimComponent, Name: k.name, Value: marshal(r), Holder: s.conn.Incarnation()}
 }
 
 // report stores a worker's new state and, if asked, its new counters.
-func (t *term) report(w *worker, counters bool) {
+func (s *supervisor) report(w *worker, counters bool) {
 	now := w.last
 	now.Progress = w.relay.Progress()
 	if now.State != w.last.State {
@@ -220,31 +220,31 @@ func (t *term) report(w *worker, counters bool) {
 	}
 	if now.State != w.last.State || now.Reason != w.last.Reason || counters && now != w.last {
 		w.last = now
-		t.commands = append(t.commands, &command.SetParameter{Parameter: t.claim(key{w.VHost, w.Name}, now)})
+		s.commands = append(s.commands, &command.SetParameter{Parameter: s.claim(key{w.VHost, w.Name}, now)})
 	}
 }
 
 // conclude stores what a worker that has ended has done, and deletes a shovel whose work is finished.
-func (t *term) conclude(w *worker) {
-	t.report(w, true)
+func (s *supervisor) conclude(w *worker) {
+	s.report(w, true)
 	if w.finished {
 		remove := w.Restart()
 		remove.Remove = true
-		t.commands = append(t.commands, remove)
+		s.commands = append(s.commands, remove)
 	}
 }
 
-func (t *term) submit() {
-	if len(t.commands) > 0 {
-		t.config.Log.Submit(command.Batch{Conn: t.conn, Commands: t.commands})
-		t.commands = nil
+func (s *supervisor) submit() {
+	if len(s.commands) > 0 {
+		s.config.Log.Submit(command.Batch{Conn: s.conn, Commands: s.commands})
+		s.commands = nil
 	}
 }
 
 // brokerName is the cluster's if it has been given one.
-func (t *term) brokerName() string {
-	name := t.config.Node
-	if p, found := catalog.FindParameter(t.seen.Parameters, "", "", "cluster_name"); found {
+func (s *supervisor) brokerName() string {
+	name := s.config.Node
+	if p, found := catalog.FindParameter(s.seen.Parameters, "", "", "cluster_name"); found {
 		_ = json.Unmarshal(p.Value, &name) // checked when it was set
 	}
 	return name

@@ -24,15 +24,15 @@ type worker struct {
 }
 
 // start goes on from the last report, if that is of the same revision.
-func (t *term) start(d Definition, parsed *spec.Shovel, last claimValue) *worker {
-	logger := t.config.Logger.With().Str("shovel", d.Name).Str("vhost", d.VHost).Logger()
+func (s *supervisor) start(d Definition, parsed *spec.Shovel, last claimValue) *worker {
+	logger := s.config.Logger.With().Str("shovel", d.Name).Str("vhost", d.VHost).Logger()
 	config := relay.Config{
-		Shovel: parsed, Name: d.Name, VHost: d.VHost, By: t.brokerName(), Forwarded: last.Forwarded, Remaining: last.Remaining,
+		Shovel: parsed, Name: d.Name, VHost: d.VHost, By: s.brokerName(), Forwarded: last.Forwarded, Remaining: last.Remaining,
 		DialLocal: func(ctx context.Context, u *spec.URI) (net.Conn, error) {
-			return t.door.dial(ctx, auth.Insider{Node: t.config.Node, User: cmp.Or(u.User, d.Owner), Password: u.Password, Checked: u.HasPassword})
+			return s.door.dial(ctx, auth.Insider{Node: s.config.Node, User: cmp.Or(u.User, d.Owner), Password: u.Password, Checked: u.HasPassword})
 		},
 		Changed: func(state, reason string) {
-			t.Wake()
+			s.Wake()
 			if reason == "" {
 				logger.Info().Msg("a shovel is " + state)
 			} else {
@@ -43,11 +43,11 @@ func (t *term) start(d Definition, parsed *spec.Shovel, last claimValue) *worker
 	if last.Revision != d.Revision {
 		config.Forwarded, config.Remaining = 0, parsed.DeleteAfter
 	}
-	ctx, stop := context.WithCancel(t.ctx)
-	w := &worker{Definition: d, relay: relay.New(config), last: claimValue{Revision: d.Revision, Node: t.config.Node}, stop: stop, done: make(chan struct{})}
-	t.report(w, true)
+	ctx, stop := context.WithCancel(s.ctx)
+	w := &worker{Definition: d, relay: relay.New(config), last: claimValue{Revision: d.Revision, Node: s.config.Node}, stop: stop, done: make(chan struct{})}
+	s.report(w, true)
 	go func() {
-		defer t.Wake()
+		defer s.Wake()
 		defer close(w.done)
 		defer stop()
 		ctx := ctx

@@ -12,8 +12,11 @@ import (
 	"github.com/tandemq/tandemq/core/codec"
 )
 
-// A snapshot goes as its metadata, which is answered with whether the state is
-// wanted; the state in chunks, if it is; and an empty chunk, which Raft answers.
+// A snapshot is sent in three parts:
+//
+//  1. Its metadata. The receiver answers whether it wants the state.
+//  2. The state in chunks, if it is wanted.
+//  3. An empty chunk. The receiver's Raft answers it.
 const (
 	chunkSize    = 256 << 10
 	chunkTimeout = 10 * time.Second
