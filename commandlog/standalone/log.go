@@ -62,6 +62,7 @@ type Log struct {
 	durable    store.Epoch
 	awaited    bool           // an effect waits for a commit
 	committing *storage.Batch // nil while the committer is idle
+	answers    []heldAnswer   // oldest first
 	commits    chan *storage.Batch
 	committed  chan error
 	dirtySince time.Time
@@ -196,6 +197,7 @@ func (l *Log) turnLocked(work func() error) {
 		return
 	}
 	l.dispatch()
+	l.releaseAnswers()
 	l.beginCommit()
 	l.backlogged.Store(l.committing != nil && l.store.Unsealed() > maxUnsealed)
 	l.alarm.Set(l.nextWake())
