@@ -36,7 +36,7 @@ type Snapshot struct {
 
 // Look reads the nodes after the parameters, so it knows the holder of every claim.
 func Look(ctx context.Context, log commandlog.Querier) (Snapshot, error) {
-	parameters, err := commandlog.Collect(ctx, log, &report.Parameters{})
+	parameters, err := commandlog.Collect(ctx, log, &report.Parameters{InVHosts: true})
 	if err != nil {
 		return Snapshot{}, err
 	}

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -31,9 +32,11 @@ func newIndex() index {
 			return report.Cursor{VHost: x.vhost.Name, Name: x.declared.Name}
 		}, compareCursors),
 		bindings: ordered.New(func(b *binding) report.Cursor {
-			return report.Cursor{VHost: b.source.vhost.Name, Name: b.source.declared.Name, IDs: [3]uint64{b.ID}}
+			return report.Cursor{VHost: b.source.vhost.Name, Name: b.source.declared.Name, Peer: b.To.name(), Key: b.Key, IDs: [3]uint64{b.ID}}
 		}, compareCursors),
-		inbound:     ordered.New(func(b *binding) report.Cursor { return byIDs(b.To.id, b.ID, 0) }, compareCursors),
+		inbound: ordered.New(func(b *binding) report.Cursor {
+			return report.Cursor{Peer: b.source.declared.Name, Key: b.Key, IDs: [3]uint64{b.To.id, b.ID}}
+		}, compareInbound),
 		connections: ordered.New(func(c *connection) report.Cursor { return byIDs(c.object.id, 0, 0) }, compareCursors),
 		channels:    ordered.New(func(ch *channel) report.Cursor { return byIDs(ch.conn.object.id, ch.id, 0) }, compareCursors),
 		consumers: ordered.New(func(c *consumer) report.Cursor {
@@ -51,7 +54,21 @@ func compareCursors(a, b report.Cursor) int {
 	if order := strings.Compare(a.Name, b.Name); order != 0 {
 		return order
 	}
+	if a.Peer != b.Peer {
+		return strings.Compare(a.Peer, b.Peer)
+	}
+	if a.Key != b.Key {
+		return strings.Compare(a.Key, b.Key)
+	}
 	return slices.Compare(a.IDs[:], b.IDs[:])
+}
+
+// compareInbound puts the destination's id first.
+func compareInbound(a, b report.Cursor) int {
+	if a.IDs[0] != b.IDs[0] {
+		return cmp.Compare(a.IDs[0], b.IDs[0])
+	}
+	return compareCursors(a, b)
 }
 
 func (x *index) addQueue(q *queueState) {

@@ -39,14 +39,14 @@ func inVHost(name string) scope {
 	return scope{report.Cursor{VHost: name}, func(at report.Cursor) bool { return at.VHost == name }}
 }
 
-// ownedBy is the scope of a connection's channels or consumers, or of a destination's bindings.
+// ownedBy is the scope of a connection's channels or consumers.
 func ownedBy(id uint64) scope {
 	return scope{byIDs(id, 0, 0), func(at report.Cursor) bool { return at.IDs[0] == id }}
 }
 
 // scan yields the objects of a scope from a cursor on, until the page is full.
 func scan[T, R any](p *pager[R], objects *ordered.Index[report.Cursor, T], from report.Cursor, in scope) iter.Seq[*T] {
-	if compareCursors(from, in.first) < 0 {
+	if from == (report.Cursor{}) || in.has != nil && !in.has(from) {
 		from = in.first
 	}
 	return func(yield func(*T) bool) {

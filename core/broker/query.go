@@ -48,6 +48,8 @@ func (m *Machine) Answer(query report.Query) (report.Result, *command.Error) {
 		return m.bindingsFrom(q)
 	case *report.BindingsTo:
 		return m.bindingsTo(q)
+	case *report.Declared:
+		return m.checkDeclared(q), nil
 
 	// Clients.
 	case *report.Connections:

@@ -36,8 +36,11 @@ func (m *Machine) namedUsers(q *report.NamedUsers) ([]catalog.User, *command.Err
 }
 
 func (m *Machine) listParameters(q *report.Parameters) report.Page[command.Parameter] {
-	all := m.catalog.Parameters()
-	start, _ := catalog.SearchParameters(all, q.From.VHost, q.From.Component, q.From.Name)
+	all, vhost := m.catalog.Parameters(), q.From.VHost
+	if q.InVHosts && vhost == "" {
+		vhost = "\x00" // the first name after the empty one
+	}
+	start, _ := catalog.SearchParameters(all, vhost, q.From.Component, q.From.Name)
 	end := min(start+report.PageSize, len(all))
 	page := report.Page[command.Parameter]{Items: all[start:end:end], More: end < len(all)}
 	if page.More {
@@ -48,12 +51,13 @@ func (m *Machine) listParameters(q *report.Parameters) report.Page[command.Param
 
 func (m *Machine) listVHosts(q *report.VHosts) report.Page[report.VHostInfo] {
 	var p pager[report.VHostInfo]
-	for name, entry := range m.catalog.VHosts(q.From.VHost) {
+	for name := range m.catalog.VHosts(q.From.VHost) {
 		if !p.admit(report.Cursor{VHost: name}) {
 			break
 		}
-		p.spent += len(entry.Policies)
-		p.add(m.vhosts[name].info())
+		info := m.vhosts[name].info(q.Brief)
+		p.spent += len(info.Policies)
+		p.add(info)
 	}
 	return p.Page
 }
@@ -63,13 +67,16 @@ func (m *Machine) showVHost(q *report.VHost) (report.VHostInfo, *command.Error) 
 	if err != nil {
 		return report.VHostInfo{}, err
 	}
-	return v.info(), nil
+	return v.info(q.Brief), nil
 }
 
-func (v *vhost) info() report.VHostInfo {
+func (v *vhost) info(brief bool) report.VHostInfo {
 	info := report.VHostInfo{
 		VHost: v.VHost.VHost, Limits: v.Limits, Queues: len(v.queues), Exchanges: len(v.exchanges) + 1,
 		Connections: v.connections, Traffic: v.traffic,
+	}
+	if brief {
+		return info
 	}
 	for _, p := range v.Policies {
 		info.Policies = append(info.Policies, report.Policy{

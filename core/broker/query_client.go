@@ -49,32 +49,62 @@ func (m *Machine) ofConnection(id command.ConnID) scope {
 	return scope{has: func(report.Cursor) bool { return false }}
 }
 
+// consumersWithChannel is how many of a channel's consumers its listing has.
+const consumersWithChannel = 16
+
 func (m *Machine) listChannels(q *report.Channels) report.Page[report.ChannelInfo] {
 	var (
 		p      pager[report.ChannelInfo]
 		conn   *connection
-		staged = map[command.ChannelID]int{} // of conn
+		staged map[command.ChannelID]int // of conn
 	)
 	for ch := range scan(&p, m.index.channels, q.From, m.ofConnection(q.Conn)) {
 		if !ch.conn.isClientOf(q.VHost) {
 			continue
 		}
 		if ch.conn != conn {
-			conn = ch.conn
-			clear(staged)
-			for _, s := range conn.staged {
-				staged[s.channel]++
-			}
-			p.spent += min(len(conn.staged), report.PageSize/2)
+			conn, staged = ch.conn, ch.conn.countStaged()
+			p.spent += len(conn.staged) / 100
 		}
-		p.add(ch.info(staged[ch.number]))
+		info := ch.info(staged[ch.number])
+		info.Connection, info.Consumers = m.connectionInfo(conn), m.oldestConsumers(ch)
+		p.spent += 1 + 2*len(info.Consumers)
+		p.add(info)
 	}
 	return p.Page
 }
 
+// countStaged counts the outcomes that wait for a commit, by channel. They mostly come in long runs.
+func (c *connection) countStaged() map[command.ChannelID]int {
+	if len(c.staged) == 0 {
+		return nil
+	}
+	counts, start := map[command.ChannelID]int{}, 0
+	for end := 1; end <= len(c.staged); end++ {
+		if end == len(c.staged) || c.staged[end].channel != c.staged[start].channel {
+			counts[c.staged[start].channel] += end - start
+			start = end
+		}
+	}
+	return counts
+}
+
+func (m *Machine) oldestConsumers(ch *channel) (list []report.ConsumerInfo) {
+	if len(ch.consumers) == 0 {
+		return nil
+	}
+	for _, c := range m.index.consumers.From(byIDs(ch.conn.object.id, ch.id, 0)) {
+		if c.channel != ch || len(list) == consumersWithChannel {
+			break
+		}
+		list = append(list, m.consumerInfo(c))
+	}
+	return list
+}
+
 func (ch *channel) info(staged int) report.ChannelInfo {
 	info := report.ChannelInfo{
-		ID: ch.id, Conn: ch.conn.id, Number: ch.number, Prefetch: ch.prefetch, Paused: ch.paused,
+		ID: ch.id, ConsumerCount: len(ch.consumers), Number: ch.number, Prefetch: ch.prefetch, Paused: ch.paused,
 		Unsettled: ch.unsettled.count, Staged: staged, Traffic: ch.traffic,
 	}
 	if ch.link != nil {
@@ -98,7 +128,12 @@ func (m *Machine) consumerInfo(c *consumer) report.ConsumerInfo {
 
 func (m *Machine) listConsumers(q *report.Consumers) report.Page[report.ConsumerInfo] {
 	var p pager[report.ConsumerInfo]
-	for c := range scan(&p, m.index.consumers, q.From, m.ofConnection(q.Conn)) {
+	in := m.ofConnection(q.Conn)
+	if q.Channel != 0 {
+		conn := in.first.IDs[0]
+		in = scope{byIDs(conn, q.Channel, 0), func(at report.Cursor) bool { return at.IDs[0] == conn && at.IDs[1] == q.Channel }}
+	}
+	for c := range scan(&p, m.index.consumers, q.From, in) {
 		if c.channel.conn.isClientOf(q.VHost) {
 			p.add(m.consumerInfo(c))
 		}

@@ -10,8 +10,12 @@ import (
 	"github.com/tandemq/tandemq/core/report"
 )
 
-// maxPageBytes ends a page early, though never before its first message.
-const maxPageBytes = 4 << 20
+// A message may have to be read from the disk, so a page has few. It ends early
+// at maxPageBytes, though never before its first message.
+const (
+	maxPageMessages = 64
+	maxPageBytes    = 512 << 10
+)
 
 func (m *Machine) viewer(v report.Viewer) (*channel, *command.Error) {
 	if ch := m.channel(v.Conn, v.Channel); ch != nil {
@@ -43,7 +47,7 @@ func (m *Machine) peek(query *report.Peek) (page report.Peeked, _ *command.Error
 		if !ok {
 			return page, nil
 		}
-		if len(page.Messages) >= min(query.Count, report.PageSize) || bytes >= maxPageBytes {
+		if len(page.Messages) >= min(query.Count, maxPageMessages) || bytes >= maxPageBytes {
 			page.More, page.Next = true, it.Place()
 			return page, nil
 		}
@@ -87,7 +91,7 @@ func (m *Machine) listDelayed(q *report.Delayed) (page report.Waiting, _ *comman
 		return page, err
 	}
 	next := q.From
-	for _, w := range line.List(q.From, min(q.Count, report.PageSize)) {
+	for _, w := range line.List(q.From, min(q.Count, maxPageMessages)) {
 		page.Messages = append(page.Messages, report.WaitingMessage{Ticket: w.Ticket, Message: copyMessage(w.Message)})
 		next = delay.Ticket{Due: w.Due, Serial: w.Serial + 1}
 	}
@@ -97,10 +101,21 @@ func (m *Machine) listDelayed(q *report.Delayed) (page report.Waiting, _ *comman
 	return page, nil
 }
 
-func (m *Machine) explain(query *report.Explain) (e report.Explanation, _ *command.Error) {
+// An explanation is being noted while a message is routed.
+type explanation struct {
+	report.Explanation
+	// noted is nil for a message with one key, which matches no binding twice.
+	noted map[uint64]bool
+}
+
+func (m *Machine) explain(query *report.Explain) (report.Explanation, *command.Error) {
+	var e explanation
 	x, err := m.findExchange(query.VHost, query.Message.Exchange)
 	if err != nil {
-		return e, err
+		return e.Explanation, err
+	}
+	if extra := query.Message.Extra; extra != nil && len(extra.CC)+len(extra.BCC) > 0 {
+		e.noted = map[uint64]bool{}
 	}
 	turn := m.turn
 	m.route.explanation = &e
@@ -112,16 +127,28 @@ func (m *Machine) explain(query *report.Explain) (e report.Explanation, _ *comma
 	for _, x := range m.route.delays {
 		e.DelayedAt = append(e.DelayedAt, x.declared.Name)
 	}
-	slices.Sort(e.Queues)
 	e.Duplicate = m.route.duplicate
-	return e, nil
+	return e.Explanation, nil
 }
 
 func (r *route) noteHop(x *exchangeState, id uint64, key string, args message.Table, to *destination) {
-	e := r.explanation
-	if e != nil && (id == 0 || !slices.ContainsFunc(e.Hops, func(h report.BindingInfo) bool { return h.ID == id })) {
-		b := binding{source: x}
-		b.ID, b.Key, b.Args, b.To = id, key, args, to
-		e.Hops = append(e.Hops, b.info())
+	if r.explanation != nil {
+		r.explanation.addHop(x, id, key, args, to, len(r.matches))
 	}
+}
+
+// addHop takes the number of hops that the exchange has, to make room for them at once.
+func (e *explanation) addHop(x *exchangeState, id uint64, key string, args message.Table, to *destination, expected int) {
+	last := len(e.Hops) - 1
+	if id != 0 && (e.noted[id] || last >= 0 && e.Hops[last].ID == id) {
+		return
+	}
+	if e.noted != nil {
+		e.noted[id] = true
+	} else if len(e.Hops) == cap(e.Hops) {
+		e.Hops = slices.Grow(e.Hops, expected)
+	}
+	b := binding{source: x}
+	b.ID, b.Key, b.Args, b.To = id, key, args, to
+	e.Hops = append(e.Hops, b.info())
 }

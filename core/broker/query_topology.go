@@ -167,7 +167,14 @@ func (m *Machine) bindingsTo(q *report.BindingsTo) (report.Page[report.BindingIn
 	if err != nil {
 		return report.Page[report.BindingInfo]{}, onFirstPage(q.From, err)
 	}
-	return listBindings(m.index.inbound, q.From, ownedBy(to.id)), nil
+	inbound := scope{
+		first: report.Cursor{Peer: q.Source, IDs: [3]uint64{to.id}},
+		has:   func(at report.Cursor) bool { return at.IDs[0] == to.id && (q.Source == "" || at.Peer == q.Source) },
+	}
+	if q.From != (report.Cursor{}) && !inbound.has(q.From) {
+		return report.Page[report.BindingInfo]{}, nil // another destination has taken the name
+	}
+	return listBindings(m.index.inbound, q.From, inbound), nil
 }
 
 func (m *Machine) findDestination(vhost, name string, isExchange bool) (*destination, *command.Error) {

@@ -259,7 +259,7 @@ func (r *wildRun) step() {
 // look asks one replica every query, which must not make it differ from the other.
 func (r *wildRun) look(at *rig) {
 	for _, ch := range listAll(r, at.Machine, &report.Channels{}) {
-		viewer := report.Viewer{Conn: ch.Conn, Channel: ch.Number}
+		viewer := report.Viewer{Conn: ch.Connection.ID, Channel: ch.Number}
 		_, _ = at.Answer(&report.Peek{Viewer: viewer, Queue: pick(r.dice, wildQueues...), Count: 50})
 		_, _ = at.Answer(&report.Delayed{Viewer: viewer, Name: pick(r.dice, wildExchanges...), IsExchange: true, Count: 50})
 	}

@@ -9,7 +9,6 @@ import (
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/message"
-	"github.com/tandemq/tandemq/core/report"
 )
 
 const delayHeader = "x-delay"
@@ -29,7 +28,7 @@ type route struct {
 	matches   []*exchange.Binding[*destination]
 	input     exchange.Input
 	// explanation is nil unless the route is only being explained.
-	explanation *report.Explanation
+	explanation *explanation
 }
 
 func (r *route) clear() {

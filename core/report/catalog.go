@@ -33,7 +33,11 @@ type NamedUsers struct {
 }
 
 // Parameters lists all parameters, by virtual host, component and name.
-type Parameters struct{ Paged[command.Parameter] }
+type Parameters struct {
+	Paged[command.Parameter]
+	// InVHosts leaves out those of the whole broker.
+	InVHosts bool
+}
 
 // Parameter asks for one parameter's value, which is nil if it is not set.
 type Parameter struct {
@@ -42,12 +46,18 @@ type Parameter struct {
 }
 
 // VHosts lists the virtual hosts by name.
-type VHosts struct{ Paged[VHostInfo] }
+type VHosts struct {
+	Paged[VHostInfo]
+	// Brief leaves out the policies.
+	Brief bool
+}
 
 // VHost asks for one virtual host.
 type VHost struct {
 	Returns[VHostInfo]
 	Name string
+	// Brief leaves out the policies.
+	Brief bool
 }
 
 // A VHostInfo describes a virtual host.

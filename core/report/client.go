@@ -43,7 +43,7 @@ type Channels struct {
 // A ChannelInfo describes a 0-9-1 channel or a 1.0 link.
 type ChannelInfo struct {
 	ID                uint64
-	Conn              command.ConnID
+	Connection        ConnectionInfo
 	Number            command.ChannelID
 	Prefetch          uint32
 	Paused            bool
@@ -53,6 +53,9 @@ type ChannelInfo struct {
 	IsLink bool
 	Link   command.Attach
 	Target string
+	// Consumers are the oldest of its ConsumerCount. The query Consumers lists them all.
+	Consumers     []ConsumerInfo
+	ConsumerCount int
 }
 
 // Consumers lists consumers by connection and channel, each oldest first.
@@ -61,6 +64,8 @@ type Consumers struct {
 	VHost string
 	// Conn, unless it is 0, is the only connection to list.
 	Conn command.ConnID
+	// Channel, unless it is 0, is the ID of the only one of Conn's channels to list.
+	Channel uint64
 }
 
 // QueueConsumers lists one queue's consumers, oldest first.

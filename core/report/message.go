@@ -15,7 +15,7 @@ type Viewer struct {
 }
 
 // Peek asks for a queue's ready messages, in the order of delivery, from a place
-// on. It gets fewer than Count if they are large, and never more than PageSize.
+// on. It gets fewer than Count if they are many or large.
 type Peek struct {
 	Returns[Peeked]
 	Viewer
@@ -41,7 +41,7 @@ type ReadyMessage struct {
 }
 
 // Delayed asks for the messages that wait at a queue or an exchange, from a
-// ticket on. It gets up to Count, and never more than PageSize.
+// ticket on. It gets fewer than Count if they are many or large.
 type Delayed struct {
 	Returns[Waiting]
 	Viewer
@@ -78,7 +78,8 @@ type Explanation struct {
 	Hops []BindingInfo
 	// Alternates pairs each exchange that matches nothing with its alternate.
 	Alternates [][2]string
-	Queues     []string
+	// Queues are in the order of their creation.
+	Queues []string
 	// DelayedAt are the exchanges that would hold it back.
 	DelayedAt []string
 	Duplicate bool

@@ -70,5 +70,7 @@ type Page[T any] struct {
 // the machine, and is valid on every replica, even when the object has gone.
 type Cursor struct {
 	VHost, Component, Name string
-	IDs                    [3]uint64
+	// Peer and Key are a binding's other end, and its routing key.
+	Peer, Key string
+	IDs       [3]uint64
 }

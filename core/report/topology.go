@@ -81,23 +81,25 @@ type ExchangeInfo struct {
 	Traffic                       Traffic
 }
 
-// Bindings lists bindings by virtual host and source, and then oldest first.
+// Bindings lists bindings by virtual host, source, destination and key, and then oldest first.
 type Bindings struct {
 	Paged[BindingInfo]
 	VHost string
 }
 
-// BindingsFrom lists one exchange's bindings, oldest first.
+// BindingsFrom lists one exchange's bindings, in the order of Bindings.
 type BindingsFrom struct {
 	Paged[BindingInfo]
 	VHost, Exchange string
 }
 
-// BindingsTo lists the bindings that lead to a queue or an exchange, oldest first.
+// BindingsTo lists the bindings that lead to a queue or an exchange, in the order of Bindings.
 type BindingsTo struct {
 	Paged[BindingInfo]
 	VHost, Name string
 	IsExchange  bool
+	// Source, unless it is empty, is the only exchange whose bindings to list.
+	Source string
 }
 
 // A BindingInfo describes a binding. Those of the default exchange are not listed.
@@ -106,4 +108,19 @@ type BindingInfo struct {
 	VHost, Source, Destination, Key string
 	ToExchange, Durable             bool
 	Args                            message.Table
+}
+
+// Declared asks, for each declaration, whether an import would accept it and change
+// nothing. The result may cover only the first ones, but covers at least one.
+type Declared struct {
+	Returns[[]bool]
+	Declarations []Declaration
+}
+
+// A Declaration is the one of its three commands that has a name or a source.
+type Declaration struct {
+	VHost    string
+	Queue    command.DeclareQueue
+	Exchange command.DeclareExchange
+	Binding  command.Bind
 }

@@ -205,8 +205,8 @@ func (c *Caller) Channels(pick Clients) ([]api.Channel, error) {
 	}
 	trends, list := c.sampler.Trends(), []api.Channel{}
 	err = commandlog.Each(c.ctx, c.local(), &report.Channels{VHost: pick.VHost, Conn: single}, func(ch *report.ChannelInfo) {
-		if conn := picked[ch.Conn]; conn != nil {
-			list = append(list, showChannel(conn, ch, consumers[channelKey{ch.Conn, ch.Number}], trends.Object(ch.ID)))
+		if conn := picked[ch.Connection.ID]; conn != nil {
+			list = append(list, showChannel(conn, ch, consumers[channelKey{ch.Connection.ID, ch.Number}], trends.Object(ch.ID)))
 		}
 	})
 	return list, refusal.Of(err)

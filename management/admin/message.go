@@ -27,6 +27,8 @@ const (
 	maxGetBytes = 64 << 20
 
 	defaultBrowseCount = 20
+	// maxPageBytes ends a page of messages early, though never before its first.
+	maxPageBytes = 4 << 20
 	// defaultTruncate is how many bytes of each body a page shows, unless it is told.
 	defaultTruncate = 50_000
 
@@ -124,7 +126,7 @@ func (c *Caller) Browse(vhost, name string, p Paging) (page api.MessagePage, _ e
 	}
 	var found report.Peeked
 	err = c.within(vhost, nil, func(call *commandlog.Call) (err error) {
-		found, err = commandlog.Ask(c.ctx, c.config.Log, &report.Peek{Viewer: viewer(call), Queue: name, From: queue.Place(from[0]), Count: p.Count})
+		found, err = c.peek(&report.Peek{Viewer: viewer(call), Queue: name, From: queue.Place(from[0]), Count: p.Count})
 		return err
 	})
 	page.Items = lists.Map(found.Messages, func(it report.ReadyMessage) api.StoredMessage {
@@ -134,6 +136,29 @@ func (c *Caller) Browse(vhost, name string, p Paging) (page api.MessagePage, _ e
 		page.Next = formatCursor(uint64(found.Next))
 	}
 	return page, err
+}
+
+// peek fills a page from several queries, each of which reads only a few messages.
+func (c *Caller) peek(query *report.Peek) (page report.Peeked, _ error) {
+	var log commandlog.Querier = c.config.Log
+	for bytes := 0; ; log = c.local() {
+		part, err := commandlog.Ask(c.ctx, log, query)
+		if err != nil {
+			return page, err
+		}
+		for _, m := range part.Messages {
+			if bytes >= maxPageBytes {
+				page.More, page.Next = true, m.Place
+				return page, nil
+			}
+			page.Messages, bytes = append(page.Messages, m), bytes+m.Message.Size()
+		}
+		page.More, page.Next = part.More, part.Next
+		query.From, query.Count = part.Next, query.Count-len(part.Messages)
+		if !part.More || query.Count == 0 || bytes >= maxPageBytes {
+			return page, nil
+		}
+	}
 }
 
 // A Holder is a queue or an exchange at which delayed messages wait.
@@ -153,13 +178,28 @@ func viewer(call *commandlog.Call) report.Viewer {
 }
 
 // delayed returns waiting messages, and the ticket of the one after them if there is one.
-func (c *Caller) delayed(call *commandlog.Call, at Holder, from delay.Ticket, count int) (_ []report.WaitingMessage, next string, _ error) {
+func (c *Caller) delayed(call *commandlog.Call, at Holder, from delay.Ticket, count int) (list []report.WaitingMessage, next string, _ error) {
 	query := &report.Delayed{Viewer: viewer(call), Name: at.Name, IsExchange: at.IsExchange, From: from, Count: count}
-	found, err := commandlog.Ask(c.ctx, c.config.Log, query)
-	if found.More {
-		next = ticketID(found.Next)
+	var log commandlog.Querier = c.config.Log
+	for bytes := 0; ; log = c.local() {
+		part, err := commandlog.Ask(c.ctx, log, query)
+		if err != nil {
+			return nil, "", err
+		}
+		for _, m := range part.Messages {
+			if bytes >= maxPageBytes {
+				return list, ticketID(m.Ticket), nil
+			}
+			list, bytes = append(list, m), bytes+m.Message.Size()
+		}
+		query.From, query.Count = part.Next, query.Count-len(part.Messages)
+		switch {
+		case !part.More:
+			return list, "", nil
+		case query.Count == 0 || bytes >= maxPageBytes:
+			return list, ticketID(part.Next), nil
+		}
 	}
-	return found.Messages, next, err
 }
 
 // Delayed shows the messages that wait, the first that is due first.

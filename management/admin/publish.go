@@ -3,6 +3,7 @@ package admin
 import (
 	"cmp"
 	"net/http"
+	"slices"
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
@@ -55,6 +56,7 @@ func (c *Caller) Explain(vhost, exchange string, p api.Publishing) (api.Explanat
 	if err != nil {
 		return api.Explanation{}, err
 	}
+	slices.Sort(found.Queues)
 	return api.Explanation{
 		Queues: append([]string{}, found.Queues...), DelayedAt: append([]string{}, found.DelayedAt...), Duplicate: found.Duplicate,
 		Bindings:   lists.Map(found.Hops, convert.ShowBinding),
