@@ -116,26 +116,67 @@ func (d *Window) Add(key Key, v message.View, mark uint64, now message.Millis) {
 		d.Records.Delete(store.SeenOrder.Key(d.Owner, old.serial))
 		d.size--
 	}
-	e := entry{serial: d.next, mark: mark, until: now.Add(ttl)}
+	d.push(key, entry{mark: mark, until: now.Add(ttl)})
+	d.evict(now)
+}
+
+// push stores a key as the newest.
+func (d *Window) push(key Key, e entry) {
+	e.serial = d.next
 	d.Records.Put(d.keyRecord(key), codec.Encode(e.walk))
 	d.Records.Put(store.SeenOrder.Key(d.Owner, d.next), key[:])
 	d.next++
 	d.size++
-	d.evict(now)
 }
 
 // evict looks at two keys for each one added, so that it keeps up.
 func (d *Window) evict(now message.Millis) {
-	for _, r := range store.First(d.Records, store.SeenOrder.Key(d.Owner, d.first), store.SeenOrder.Key(d.Owner, d.next), 2) {
-		key := Key(r.Value)
-		e, _ := d.find(key)
-		d.first = e.serial
-		if d.size <= d.Limits.Size && d.current(key, e, now) {
+	for range 2 {
+		key, e, ok := d.oldest()
+		if !ok || d.size <= d.Limits.Size && d.current(key, e, now) {
 			return
 		}
-		d.Records.Delete(r.Key)
-		d.Records.Delete(d.keyRecord(key))
-		d.first++
-		d.size--
+		d.dropOldest(key)
+	}
+}
+
+// oldest finds the oldest key, and moves first up to it.
+func (d *Window) oldest() (key Key, e entry, ok bool) {
+	// A scan would step over the store's traces of deleted keys, so it is the last resort.
+	value, ok := d.Records.Get(store.SeenOrder.Key(d.Owner, d.first))
+	if !ok {
+		found := store.First(d.Records, store.SeenOrder.Key(d.Owner, d.first), store.SeenOrder.Key(d.Owner, d.next), 1)
+		if len(found) == 0 {
+			return key, e, false
+		}
+		value = found[0].Value
+	}
+	key = Key(value)
+	e, _ = d.find(key)
+	d.first = e.serial
+	return key, e, true
+}
+
+func (d *Window) dropOldest(key Key) {
+	d.Records.Delete(store.SeenOrder.Key(d.Owner, d.first))
+	d.Records.Delete(d.keyRecord(key))
+	d.first++
+	d.size--
+}
+
+// Span counts the keys that were added from the oldest one on, those since replaced too.
+func (d *Window) Span() uint64 { return d.next - d.first }
+
+// Trim evicts the oldest key if its time is over. Otherwise it makes that key the
+// newest, so that the keys behind it get their turn.
+func (d *Window) Trim(now message.Millis) {
+	key, e, ok := d.oldest()
+	if !ok {
+		d.first = d.next
+		return
+	}
+	d.dropOldest(key)
+	if d.current(key, e, now) {
+		d.push(key, e)
 	}
 }
