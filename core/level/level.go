@@ -29,6 +29,16 @@ type Rules struct {
 	// LimitsCommits makes max-commit-enqueues a limit of virtual hosts. A commit is
 	// one step, so its fan-out decides how long every other client waits.
 	LimitsCommits bool
+	// BoundsGroups gives each message that a group sets aside a record of its own, which
+	// leaves with the message, and replaces a long name of a group by its hash.
+	// Without it they are all rewritten with the queue's state.
+	BoundsGroups bool
+	// BoundsRevisits moves a filtering consumer's cursor back once it has many requeued
+	// messages to look at. Without it they are all rewritten with the channel's record.
+	BoundsRevisits bool
+	// TrimsWindows has a queue evict the deduplication keys of departed messages,
+	// also from behind the key of one that stays.
+	TrimsWindows bool
 	// Steps is what one command may spend. A step is about one message touched.
 	Steps int
 	// ChargesAllWork makes deliveries, requeues, routing and deletions cost steps too.
@@ -42,6 +52,9 @@ func (l Level) Rules() Rules {
 		return Rules{Steps: 1024}
 	}
 	return Rules{
+		BoundsGroups:   true,
+		BoundsRevisits: true,
+		TrimsWindows:   true,
 		LimitsCommits:  true,
 		Steps:          4096,
 		ChargesAllWork: true,

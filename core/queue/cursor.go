@@ -4,6 +4,8 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/google/btree"
+
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/message"
 )
@@ -11,6 +13,13 @@ import (
 // StreamOffset is the consumer argument that says where to start in a stream,
 // and the header that says where a message stands.
 const StreamOffset = "x-stream-offset"
+
+const (
+	// maxRevisits bounds the requeued messages that a filtering consumer's cursor lists.
+	maxRevisits = 4096
+	// seekSteps is the charge for reading a message far from the last one.
+	seekSteps = 64
+)
 
 // A Filter says whether a consumer wants a message.
 type Filter func(m *message.Message, failures uint32) bool
@@ -30,34 +39,77 @@ type Cursor struct {
 	// next has, for each priority that the cursor has visited, the first position that
 	// it has not looked at. revisits has the messages that were requeued after it had
 	// passed them. Both are in the order of delivery.
-	next, revisits []Position
+	next     []Position
+	revisits *btree.BTreeG[Position] // nil if there is none
 	// notBefore hides the messages that arrived earlier.
 	notBefore message.Millis
+	index     int // in its queue's cursors
 }
 
 // Walk encodes or decodes where the cursor stands.
 func (c *Cursor) Walk(w *codec.Walker) {
-	for _, list := range [...]*[]Position{&c.next, &c.revisits} {
+	revisits := c.listRevisits()
+	for _, list := range [...]*[]Position{&c.next, &revisits} {
 		codec.List(w, list, func(p *Position) { codec.Uint(w, p) })
 	}
 	codec.Int(w, &c.notBefore)
+	if w.Reading() {
+		c.addRevisits(revisits...)
+	}
 }
 
 // Clone returns a cursor that stands where c does.
 func (c *Cursor) Clone() *Cursor {
-	return &Cursor{next: slices.Clone(c.next), revisits: slices.Clone(c.revisits), notBefore: c.notBefore}
+	clone := &Cursor{next: slices.Clone(c.next), notBefore: c.notBefore}
+	clone.addRevisits(c.listRevisits()...)
+	return clone
+}
+
+func (c *Cursor) listRevisits() (list []Position) {
+	if c.revisits != nil {
+		c.revisits.Ascend(func(p Position) bool {
+			list = append(list, p)
+			return true
+		})
+	}
+	return list
+}
+
+func (c *Cursor) addRevisits(positions ...Position) {
+	for _, p := range positions {
+		if c.revisits == nil {
+			c.revisits = btree.NewG(16, func(a, b Position) bool { return a.Place() < b.Place() })
+		}
+		c.revisits.ReplaceOrInsert(p)
+	}
+}
+
+func (c *Cursor) firstRevisit() (Position, bool) {
+	if c.revisits == nil {
+		return 0, false
+	}
+	return c.revisits.Min()
 }
 
 // Attach starts a cursor, or resumes one that was loaded.
 func (q *Queue) Attach(c *Cursor) {
 	if !c.Browses {
-		q.cursors = append(q.cursors, c)
+		c.index, q.cursors = len(q.cursors), append(q.cursors, c)
 	}
 }
 
 // Detach ends a cursor.
 func (q *Queue) Detach(c *Cursor) {
-	q.cursors = slices.DeleteFunc(q.cursors, func(other *Cursor) bool { return other == c })
+	last := len(q.cursors) - 1
+	if c.index > last || q.cursors[c.index] != c {
+		return
+	}
+	moved := q.cursors[last]
+	q.cursors[c.index], moved.index = moved, c.index
+	q.cursors = slices.Delete(q.cursors, last, last+1)
+	if last <= cap(q.cursors)/4 {
+		q.cursors = append([]*Cursor(nil), q.cursors...)
+	}
 }
 
 // nextIn returns the cursor's entry in next for a priority, and adds one if there is none.
@@ -70,20 +122,52 @@ func (c *Cursor) nextIn(priority uint8) *Position {
 	return &c.next[i]
 }
 
-// Revisit has the cursor look at a position again, if it has passed it.
-func (c *Cursor) Revisit(p Position) {
-	if i, found := slices.BinarySearchFunc(c.revisits, p, compareDeliveryOrder); !found && p < *c.nextIn(p.priority()) {
-		c.revisits = slices.Insert(c.revisits, i, p)
-		c.Moved()
+// Revisit has the cursor look at a position again, and reports whether it had passed it.
+func (c *Cursor) Revisit(p Position) (passed bool) {
+	if p >= *c.nextIn(p.priority()) {
+		return false
 	}
+	c.addRevisits(p)
+	c.Moved()
+	return true
+}
+
+// revisit tells the cursors of a requeued message.
+func (q *Queue) revisit(p Position) {
+	const cursorsPerStep = 16
+	q.env.Charge(len(q.cursors) / cursorsPerStep)
+	for _, c := range q.cursors {
+		if !c.Revisit(p) {
+			continue
+		}
+		q.env.Charge(1)
+		if c.revisits.Len() > maxRevisits && q.env.Rules.BoundsRevisits {
+			c.rewind()
+		}
+	}
+}
+
+// rewind moves a cursor back to its first revisit in each priority, and so needs no
+// list. It will look again at messages that it did not want. One that browses must
+// never do this, since it would also see again those that it did want.
+func (c *Cursor) rewind() {
+	c.revisits.Ascend(func(p Position) bool {
+		next := c.nextIn(p.priority())
+		*next = min(*next, p)
+		return true
+	})
+	c.revisits = nil
 }
 
 // Pass moves a cursor past the item that Next found for it.
 func (c *Cursor) Pass(p Position) {
-	if len(c.revisits) > 0 && c.revisits[0] == p {
-		c.revisits = c.revisits[1:]
-	} else {
+	switch first, ok := c.firstRevisit(); {
+	case !ok || first != p:
 		*c.nextIn(p.priority()) = p + 1
+	case c.revisits.Len() == 1:
+		c.revisits = nil
+	default:
+		c.revisits.DeleteMin()
 	}
 	c.Moved()
 }
@@ -111,7 +195,7 @@ func (q *Queue) nextAt(c *Cursor, t Taker) (Item, Search) {
 			}
 			if q.grouped && !c.Browses {
 				it.Group = q.groupOf(&it)
-				if !q.groups.byName[it.Group].allows(t) {
+				if !q.groups.byName.Get(it.Group).allows(t) {
 					return Item{}, None // passing it would break its group's order
 				}
 			}
@@ -123,8 +207,8 @@ func (q *Queue) nextAt(c *Cursor, t Taker) (Item, Search) {
 
 // candidate returns the next position in a lane that the cursor has not seen.
 func (q *Queue) candidate(c *Cursor, l *lane) (Position, bool) {
-	if len(c.revisits) > 0 && c.revisits[0].priority() == l.priority {
-		return c.revisits[0], true
+	if p, ok := c.firstRevisit(); ok && p.priority() == l.priority {
+		return p, true
 	}
 	return l.firstFrom(c.nextIn(l.priority).Seq())
 }
@@ -146,6 +230,7 @@ func (l *lane) firstFrom(from uint64) (Position, bool) {
 
 func (q *Queue) wants(c *Cursor, it *Item) bool {
 	if it.stored.Arrived < c.notBefore {
+		q.env.ChargeBytes(sizeInLane(it))
 		return false
 	}
 	if c.Filter == nil {
@@ -158,6 +243,9 @@ func (q *Queue) wants(c *Cursor, it *Item) bool {
 	q.env.SpendOn(int(it.size))
 	return c.Filter(q.open(it), failures)
 }
+
+// sizeInLane is the bytes that finding an item has read.
+func sizeInLane(it *Item) int { return it.stored.Size() }
 
 // End is the offset that a stream's next message will have.
 func (q *Queue) End() uint64 {
@@ -180,7 +268,10 @@ func (q *Queue) SeekTime(c *Cursor, from message.Millis) {
 	}
 	l := q.lanes[0]
 	skipped := sort.Search(int(l.tail-l.head), func(i int) bool {
-		return q.mustFind(position(0, l.head+uint64(i))).stored.Arrived >= from
+		it := q.mustFind(position(0, l.head+uint64(i)))
+		q.env.Charge(seekSteps)
+		q.env.ChargeBytes(sizeInLane(&it))
+		return it.stored.Arrived >= from
 	})
 	q.SeekOffset(c, l.head+uint64(skipped))
 }

@@ -38,7 +38,7 @@ func (q *Queue) Purge() (purged uint64) {
 		l.raiseFloor()
 	}
 	q.ready = tally{}
-	q.groups.clearBacklog()
+	q.clearBacklog()
 	q.Changed(q.durable)
 	return before - q.Len()
 }
@@ -70,6 +70,7 @@ func (q *Queue) Delete() {
 		}
 		l.Release()
 	}
+	q.clearBacklog()
 	if q.indexFrom != message.Never {
 		q.env.Discard(q.id, q.durable, store.Expiry)
 	}

@@ -26,11 +26,7 @@ func (q *Queue) Walk(w *codec.Walker) {
 	codec.Int(w, &q.expiry)
 	codec.Int(w, &q.indexFrom)
 	w.Flags(&q.hasShared)
-	if q.env.Store.Replicated() {
-		q.groups.walk(w)
-	} else {
-		new(groups).walk(w) // a restart would forget them, and they can be many
-	}
+	q.walkBacklog(w)
 	if q.window != nil {
 		q.window.Walk(w)
 	}
@@ -47,7 +43,7 @@ func (q *Queue) Restart(kept []Held) {
 	q.ready.durable.count += q.out.durable.count
 	q.ready.durable.bytes += q.out.durable.bytes
 	q.ready, q.out = tally{durable: q.ready.durable}, tally{}
-	q.groups.clearBacklog()
+	q.clearBacklog()
 	for _, l := range q.lanes {
 		l.head, l.nextFloor = l.floor, l.floor
 		l.older, l.newer = 0, 0

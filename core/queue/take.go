@@ -114,6 +114,7 @@ func (q *Queue) hold(it *Item, stays bool) {
 	if q.notes[it.Position] != nil || !atHead && stays {
 		q.setState(q.noteFor(it.Held), held)
 	}
+	q.leaveBacklog(it.Position)
 	q.ready.add(it.Held, -1)
 	q.out.add(it.Held, 1)
 	q.Changed(it.durable)
@@ -131,6 +132,7 @@ func (q *Queue) Remove(h Held) {
 	}
 	q.laneOf(h.Position).remove(h.Seq(), h.durable)
 	q.out.add(h, -1)
+	q.trimWindow()
 	q.Changed(h.durable)
 }
 
@@ -179,9 +181,7 @@ func (q *Queue) makeReady(n *note) {
 		q.index(q.mustFind(n.Position).Held)
 	}
 	q.setAsideRequeued(n.Held)
-	for _, c := range q.cursors {
-		c.Revisit(n.Position)
-	}
+	q.revisit(n.Position)
 	q.Changed(n.durable)
 }
 

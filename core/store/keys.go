@@ -19,6 +19,7 @@ const (
 	Binding    Kind = 'B' // [id]
 	Connection Kind = 'C' // [connection]
 	Channel    Kind = 'H' // [id] with its consumers and unsettled deliveries
+	Aside      Kind = 'A' // [backlog, position] the group of a message that is set aside
 	Sightings  Kind = 'G' // [id] who has used a queue, an exchange or a virtual host
 	Sweep      Kind = 'W' // [id] a range of records that is being deleted
 )
