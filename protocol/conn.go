@@ -37,6 +37,7 @@ type Conn struct {
 	// writing is held by whoever writes to the socket, and is taken before mu.
 	writing sync.Mutex
 	output  output
+	stall   stall
 
 	// mu is held around every call to the handler, and guards Out and all below.
 	mu            sync.Mutex
@@ -46,10 +47,16 @@ type Conn struct {
 	commands      []command.Command
 	zeroCopies    []zeroCopy
 	zeroCopyBytes int
+	atHand        atHand
 	lastChannel   command.ChannelID
 	converter     Converter
 	windowGrowth  int
 	answered      int // bytes that Input has added to Out
+	unread        int // what the connection has of the spool's Answers
+	reserved      int // the client's input that the handler keeps in memory
+	tapes         int // those on which it keeps the rest
+	postponed     int // the effects in its backlogs, and its remainders
+	untilEviction int // the effects that come before it, once evicting is set
 	handshakeEnd  time.Time
 	idleTimeout   time.Duration
 	keepAlive     *time.Timer
@@ -57,6 +64,9 @@ type Conn struct {
 	wrote         bool // since the keep-alive timer last fired
 	trimming      bool // trim is due
 	holding       bool // Input waits for ReleaseInput
+	mayWait       bool // the writer is calling the handler
+	unfinished    bool // the handler is owed a Continue
+	evicting      bool
 	stopping      bool
 	closed        bool
 }
@@ -211,7 +221,8 @@ func (c *Conn) trim() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.trimming, c.commands, c.converter = false, nil, nil
-	c.inbox.trim()
+	c.inbox.effects.Trim()
+	c.reserveAnswers()
 }
 
 // serve runs the connection until it has ended and left the broker.
@@ -224,6 +235,7 @@ func (c *Conn) serve() {
 	}
 	c.leave()
 	writer.Wait()
+	c.dropOutput()
 	c.discardInput()
 	c.hangUp.Stop()
 	c.cut()
@@ -235,6 +247,8 @@ func (c *Conn) leave() {
 		h.Leave()
 	}
 	c.Close()
+	c.inbox.effects.Close()
+	c.reserveAnswers()
 	if c.keepAlive != nil {
 		c.keepAlive.Stop()
 	}

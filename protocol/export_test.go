@@ -28,10 +28,11 @@ func Replay(config *Config, peer net.IP, input []byte, step int) (output []byte)
 	defer config.census.leave(c)
 	write := func() {
 		for o := &c.output; ; {
-			c.fillOutput()
+			c.fillOutput(true)
+			c.releasePermit()
 			output = append(output, o.buffer...)
 			putBuffer(o.buffer)
-			if o.last || len(o.effects) == 0 {
+			if o.last || !o.more {
 				return
 			}
 		}

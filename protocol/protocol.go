@@ -19,6 +19,7 @@ import (
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/protocol/spool"
 )
 
 // The headers that a client may open with.
@@ -53,7 +54,12 @@ type Handler interface {
 }
 
 // A Leaver is a Handler with last commands to submit, however its socket has ended.
+// It must also drop each Backlog, Remainder, Partial and Posted that it has.
 type Leaver interface{ Leave() }
+
+// A Continuer is a Handler that uses a Backlog or a Remainder. If it was told to
+// wait, Continue is called when it may go on, and before any more effects.
+type Continuer interface{ Continue() }
 
 // A Cause is why the broker ends a connection.
 type Cause uint8
@@ -79,6 +85,8 @@ type Config struct {
 	Auth   *auth.Authenticator
 	Limits Limits
 	Logger zerolog.Logger
+	// Spool bounds what waits for all of the node's clients. If it is nil, nothing does.
+	Spool *spool.Spool
 	// Node is this node's name, and Version is TandemQ's own.
 	Node, Version string
 	// NewConverter is called once for each connection that needs one.
@@ -93,6 +101,15 @@ type Config struct {
 	RequireTLS bool
 
 	census census
+}
+
+var unbounded = spool.New(spool.Config{})
+
+func (c *Conn) spool() *spool.Spool {
+	if c.Config.Spool == nil {
+		return unbounded
+	}
+	return c.Config.Spool
 }
 
 // RandomName returns prefix followed by 22 characters that nobody can guess.

@@ -8,62 +8,101 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/tandemq/tandemq/protocol/spool"
 )
 
 const (
 	// smallRead is the buffer that a quiet connection waits with.
 	smallRead = 1 << 10
+	// crowdedRead is that of a busy one, while the node has no larger one to lend.
+	crowdedRead = 8 << 10
 	// linger is how long a reader waits with a borrowed buffer.
 	linger = 20 * time.Millisecond
 	// maxHandshakeFrame is the most that is held for a client that has not opened its connection.
 	maxHandshakeFrame = 64 << 10
 	// maxUnsentAnswers stops reading from a client that does not read its answers.
+	// Beyond ownAnswers, the memory that they take must also fit the node's budget.
 	maxUnsentAnswers = 8 << 20
+	ownAnswers       = 64 << 10
 )
 
+// A readBuffer holds what has been read and not yet used.
+type readBuffer struct {
+	pending []byte
+	// small is the connection's own. Unless borrowed is set, no other is from the pool.
+	small    []byte
+	borrowed bool
+	budget   *spool.Budget
+}
+
+// moveTo puts rest in another buffer, and gives back one that was borrowed.
+func (r *readBuffer) moveTo(buffer, rest []byte) {
+	old := r.pending
+	r.pending = append(buffer, rest...)
+	if r.borrowed {
+		putBuffer(old)
+		r.budget.Give(bufferSize)
+	}
+	r.borrowed = false
+}
+
+// discard drops the bytes that were used, and makes room for more.
+func (r *readBuffer) discard(used int, open bool) {
+	size, rest := cap(r.pending), r.pending[used:]
+	wantsMore := open && len(r.pending) == size && size < bufferSize
+	switch {
+	case wantsMore && r.budget.Take(bufferSize):
+		r.moveTo(getBuffer(), rest)
+		r.borrowed = true
+	case wantsMore && size < crowdedRead:
+		r.moveTo(make([]byte, 0, crowdedRead), rest)
+	case len(rest) == size: // the handler bounds a frame
+		r.moveTo(make([]byte, 0, 2*size), rest)
+	case used > 0:
+		r.pending = append(r.pending[:0], rest...)
+	}
+}
+
 func (c *Conn) readLoop(header string) {
-	small := make([]byte, 0, smallRead)
-	pending := append(small, header...)
+	r := readBuffer{small: make([]byte, 0, smallRead), budget: &c.spool().ReadBuffers}
+	r.moveTo(r.small, []byte(header))
+	defer r.moveTo(nil, nil)
 	for err := error(nil); ; {
-		used, open := c.input(pending, err)
+		used, open := c.input(r.pending, err)
 		c.flushUnwoken()
 		if !open {
 			return
 		}
+		// However long this waits, the client's silence counts only from the next read.
 		if c.id != 0 {
 			c.Config.Log.Admit()
 		}
-		switch rest := pending[used:]; {
-		case len(pending) == cap(pending) && cap(pending) < bufferSize && c.id != 0:
-			pending = append(getBuffer(), rest...)
-		case len(rest) == cap(pending): // the handler bounds a frame
-			pending = append(make([]byte, 0, 2*len(rest)), rest...)
-		case used > 0:
-			pending = append(pending[:0], rest...)
-		}
-		pending, err = c.read(pending, small)
+		r.discard(used, c.id != 0)
+		err = c.read(&r)
 	}
 }
 
-// read adds to pending. When the client pauses, it moves what is there to a
-// buffer that fits it.
-func (c *Conn) read(pending, small []byte) ([]byte, error) {
-	deadline := c.readDeadline()
-	if need := 2 * len(pending); c.id != 0 && cap(pending) > max(smallRead, need) {
-		filled, err := c.readBy(time.Now().Add(linger), pending)
+// read adds to what is pending. When the client pauses, it moves that to a buffer
+// that fits it.
+func (c *Conn) read(r *readBuffer) (err error) {
+	deadline, had := c.readDeadline(), len(r.pending)
+	if need := 2 * had; c.id != 0 && cap(r.pending) > max(smallRead, need) {
+		r.pending, err = c.readBy(time.Now().Add(linger), r.pending)
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
-			return filled, err
+			return err
 		}
-		if len(filled) > len(pending) {
-			return filled, nil
+		if len(r.pending) > had {
+			return nil
 		}
+		fitting := r.small
 		if need > smallRead {
-			small = make([]byte, 0, need)
+			fitting = make([]byte, 0, need)
 		}
-		pending = append(small, pending...)
-		putBuffer(filled)
+		r.moveTo(fitting, r.pending)
 	}
-	return c.readBy(deadline, pending)
+	r.pending, err = c.readBy(deadline, r.pending)
+	return err
 }
 
 func (c *Conn) readBy(deadline time.Time, pending []byte) ([]byte, error) {
@@ -77,14 +116,13 @@ func (c *Conn) input(data []byte, err error) (used int, open bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for again := true; again && !c.closed; {
-		before := len(c.Out)
-		used += c.handler.Input(data[used:])
-		if len(c.Out) > before {
-			c.answered += len(c.Out) - before
-			c.inbox.wakeWriter()
+		if c.tapes > 0 {
+			used += c.parseInTurn(data[used:])
+		} else {
+			used += c.parse(data[used:])
 		}
 		again = c.holding && !c.stopping
-		for !c.closed && (c.holding && !c.stopping || c.answered+c.inbox.answerBytes() > maxUnsentAnswers) {
+		for !c.closed && (c.holding && !c.stopping || !c.reserveAnswers()) {
 			c.flushCommands()
 			c.written.Wait()
 		}
@@ -99,6 +137,49 @@ func (c *Conn) input(data []byte, err error) (used int, open bool) {
 		c.giveUp(fmt.Sprintf("a frame is over %d bytes before the connection is open", maxHandshakeFrame))
 	}
 	return used, err == nil && !c.closed
+}
+
+func (c *Conn) parse(data []byte) (used int) {
+	before := len(c.Out)
+	used = c.handler.Input(data)
+	if len(c.Out) > before {
+		c.answered += len(c.Out) - before
+		c.inbox.wakeWriter()
+	}
+	return used
+}
+
+// parseInTurn is parse for a connection with input on tape, which a small frame may
+// bring back to memory. Such connections take turns, and only while the log has room.
+func (c *Conn) parseInTurn(data []byte) (used int) {
+	loading := &c.spool().Loading
+	c.mu.Unlock()
+	loading.Lock()
+	defer loading.Unlock()
+	c.Config.Log.Admit() // for the node: a wait for this connection alone would hold up the others
+	c.mu.Lock()
+	if !c.closed {
+		used = c.parse(data)
+		c.flushCommands()
+	}
+	return used
+}
+
+// reserveAnswers reports whether the answers that the client has not read are within bounds.
+func (c *Conn) reserveAnswers() bool {
+	// The messages of returns and gets can go to the scratch file. The rest cannot.
+	need := max(c.answered+int(c.inbox.replies.Load())*replySize-ownAnswers, 0)
+	if c.closed {
+		need = 0
+	}
+	if need < c.unread {
+		c.spool().Answers.Give(c.unread - need)
+	}
+	if need > c.unread && !c.spool().Answers.Take(need-c.unread) {
+		return false
+	}
+	c.unread = need
+	return c.answered+int(c.inbox.answers.Load()) <= maxUnsentAnswers
 }
 
 func (c *Conn) readDeadline() time.Time {

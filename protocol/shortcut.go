@@ -24,7 +24,7 @@ func isTraffic(cmd command.Command) bool {
 // takeShortcut applies the commands of one read, if it can. Call flushUnwoken once mu is free.
 func (c *Conn) takeShortcut() {
 	log, ok := c.Config.Log.(commandlog.Shortcut)
-	if !ok || c.id == 0 || len(c.commands) > shortcutSize || !slices.ContainsFunc(c.commands, isTraffic) {
+	if !ok || c.id == 0 || len(c.commands) > shortcutSize || !slices.ContainsFunc(c.commands, isTraffic) || c.spool().Short() {
 		return
 	}
 	if c.unwoken == nil {
@@ -58,20 +58,16 @@ func (c *Conn) tryWrite() bool {
 	defer c.writing.Unlock()
 	o := &c.output
 	socket, plain := c.socket.(*net.TCPConn)
-	if !plain || o.buffer != nil || len(o.effects) > 0 || o.last || !c.mu.TryLock() {
+	if !plain || o.buffer != nil || o.more || o.last || !c.mu.TryLock() {
 		return false
 	}
-	c.fillOutput()
-	if o.next == len(o.effects) {
-		c.inbox.recycle(o.effects) // under mu, since the reader may be waiting for that
-		o.effects, o.next = nil, 0
-	}
+	c.fillOutput(false)
 	c.mu.Unlock()
 	if len(o.zeroCopies) > 0 {
 		return false
 	}
 	o.sent = writeWithoutWaiting(socket, o.buffer)
-	if o.sent < len(o.buffer) || len(o.effects) > 0 || o.last {
+	if o.sent < len(o.buffer) || o.more || o.last {
 		return false
 	}
 	putBuffer(o.buffer)

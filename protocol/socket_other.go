@@ -1,8 +1,10 @@
-//go:build !unix
+//go:build !linux && !darwin
 
 package protocol
 
 import "net"
 
-// writeWithoutWaiting leaves everything to the writer.
+// writeWithoutWaiting leaves all to a write that may wait.
 func writeWithoutWaiting(*net.TCPConn, []byte) int { return 0 }
+
+func (c *Conn) sendPlain(_ *net.TCPConn, spans []span) error { return c.sendPieces(spans) }

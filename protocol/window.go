@@ -14,13 +14,16 @@ const (
 type Window struct{ unreturned, growth int }
 
 // Sent accounts for a Delivered effect that has been written to Out, or dropped.
-func (w *Window) Sent(c *Conn, e *command.Effect) {
-	w.unreturned += e.Cost()
+func (w *Window) Sent(c *Conn, e *command.Effect) { w.Reopen(c, e.Channel, e.Cost()) }
+
+// Reopen is Sent for a delivery whose message is no longer at hand.
+func (w *Window) Reopen(c *Conn, channel command.ChannelID, cost int) {
+	w.unreturned += cost
 	if w.unreturned < (command.InitialWindow+w.growth)/4 {
 		return
 	}
 	more := min(w.unreturned, maxChannelGrowth-w.growth, maxConnGrowth-c.windowGrowth)
-	c.Submit(&command.Grant{Channel: e.Channel, Bytes: uint32(w.unreturned + more)})
+	c.Submit(&command.Grant{Channel: channel, Bytes: uint32(w.unreturned + more)})
 	w.unreturned, w.growth, c.windowGrowth = 0, w.growth+more, c.windowGrowth+more
 }
 
@@ -29,3 +32,7 @@ func (w *Window) Close(c *Conn) {
 	c.windowGrowth -= w.growth
 	*w = Window{}
 }
+
+// MaxGets is how many requests for one message each may await their answers on a
+// connection. No window bounds those answers, and each may be of the largest size.
+func (c *Conn) MaxGets() int { return max(4, c.spool().Fits(c.Config.Limits.MessageSize)) }

@@ -43,6 +43,7 @@ func (s *Server) forClients() *protocol.Config {
 		Auth:         s.auth,
 		Limits:       s.config.Limits.forClients(),
 		Logger:       s.config.Logger,
+		Spool:        s.spool,
 		Node:         s.nodeName(),
 		Version:      Version(),
 		NewConverter: func() protocol.Converter { return &bridge.Converter{} },

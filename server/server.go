@@ -27,6 +27,7 @@ import (
 	"github.com/tandemq/tandemq/commandlog/standalone"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/protocol/bridge"
+	"github.com/tandemq/tandemq/protocol/spool"
 	"github.com/tandemq/tandemq/shovel"
 	"github.com/tandemq/tandemq/storage"
 )
@@ -61,6 +62,7 @@ type Server struct {
 	store   *storage.Store // nil in a cluster
 	auth    *auth.Authenticator
 	monitor *resource.Monitor
+	spool   *spool.Spool
 	shovels *shovel.Manager
 	// closers undo the steps of open, and run last to first.
 	closers []func() error
@@ -117,6 +119,7 @@ func (s *Server) open(fs vfs.FS) error {
 		MemoryLimit: c.Limits.Memory, DiskFloor: c.Limits.DiskFree, Store: s.log, Logger: c.Logger,
 	})
 	s.onClose(s.monitor.Close)
+	s.spool = s.newSpool(fs, dataDir)
 	if err := s.loadDefinitions(); err != nil {
 		return err
 	}

@@ -52,6 +52,9 @@ func (ch *channel) perform(e *command.Effect) {
 	case command.Failed:
 		ch.refused(refusal(e.Reply.Err).causedBy(codec091.MethodID(e.Reply.Ref & refMethod)))
 	case command.Replied:
+		if e.Reply.Ref == uint32(codec091.IDBasicGet) {
+			ch.answeredGets(1)
+		}
 		if e.Reply.Ref == uint32(codec091.IDChannelClose) {
 			ch.finish()
 		} else if m := answer(e.Reply); m != nil {

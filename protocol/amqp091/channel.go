@@ -32,6 +32,8 @@ type channel struct {
 	ownPrefetch, sharedPrefetch uint32
 	// replyQueue is the direct reply-to address that replyConsumer reads.
 	replyQueue, replyConsumer string
+	// gets counts those that await their answers.
+	gets int
 
 	incoming incoming
 	// inserting says that publishes go to the channel's target queue, unrouted.
@@ -156,8 +158,7 @@ func (ch *channel) method(m codec091.Method) *fault {
 	case *codec091.BasicCancelOK:
 		// Some clients answer the broker's basic.cancel, though it asks for no answer.
 	case *codec091.BasicGet:
-		get := &command.Get{On: ch.on(m.ID(), false), Queue: m.Queue, NoAck: m.NoAck}
-		return ch.submitForQueue(&get.Queue, get)
+		return ch.get(m)
 	case *codec091.BasicNack:
 		ch.settle(m.ID(), m.DeliveryTag, m.Multiple, rejectUnless(m.Requeue, command.Nack))
 	case *codec091.BasicReject:
@@ -233,8 +234,8 @@ func (ch *channel) finish() {
 	delete(c.byID, ch.id)
 	c.lastOutput = nil
 	ch.window.Close(c.Conn)
-	ch.takeIncoming()
-	ch.takeTransaction()
+	ch.dropInput()
+	ch.answeredGets(ch.gets)
 	if f := ch.fault; f != nil {
 		c.Log(zerolog.InfoLevel).Uint16("channel", ch.number).Str("reason", f.text).Msg("closing a channel")
 		ch.send(&codec091.ChannelClose{Code: f.code, Text: f.text, Cause: f.cause})

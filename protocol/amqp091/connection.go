@@ -57,6 +57,11 @@ type connection struct {
 	alarm   string
 	blocked bool
 
+	// gets counts those that await their answers. At maxGets, the next one waits
+	// unread with all that follows it.
+	gets, maxGets int
+	getWaits      bool
+
 	lastTxn uint32
 	// The bytes in half-sent messages, and in open transactions.
 	partialBytes, txnBytes int
@@ -73,6 +78,7 @@ func New(conn *protocol.Conn) protocol.Handler {
 	return &connection{
 		Conn:     conn,
 		frameMax: conn.Config.Limits.FrameSize,
+		maxGets:  conn.MaxGets(),
 		byNumber: map[uint16]*channel{},
 		byID:     map[command.ChannelID]*channel{},
 	}
@@ -96,6 +102,11 @@ func (c *connection) Input(data []byte) (used int) {
 		}
 		if c.alarm != "" && c.phase == running && methodOf(f) == codec091.IDBasicPublish {
 			c.block()
+			return used
+		}
+		if c.gets >= c.maxGets && c.phase == running && methodOf(f) == codec091.IDBasicGet {
+			c.getWaits = true
+			c.HoldInput()
 			return used
 		}
 		used += size
@@ -254,6 +265,13 @@ func (c *connection) Stop(cause protocol.Cause, reason string) {
 	}
 }
 
+// Leave implements protocol.Leaver.
+func (c *connection) Leave() {
+	for _, ch := range c.byID {
+		ch.dropInput()
+	}
+}
+
 // fail ends the connection once the client has had the answers that it is owed.
 func (c *connection) fail(f *fault) {
 	switch {
@@ -295,7 +313,7 @@ func (c *connection) finish() {
 	if c.clientClosed {
 		c.send(0, &codec091.ConnectionCloseOK{})
 	}
-	if c.blocked { // the close-ok is behind the publish that waits
+	if c.blocked || c.getWaits { // the close-ok is behind the frame that waits
 		c.ReleaseInput()
 	}
 	c.phase = awaitCloseOK

@@ -60,6 +60,27 @@ func (ch *channel) declareReplyQueue(m *codec091.BasicConsume) *fault {
 	return nil
 }
 
+func (ch *channel) get(m *codec091.BasicGet) *fault {
+	if fault := ch.resolveQueue(&m.Queue); fault != nil {
+		return fault
+	}
+	ch.gets++
+	ch.conn.gets++
+	ch.conn.Submit(&command.Get{On: ch.on(m.ID(), false), Queue: m.Queue, NoAck: m.NoAck})
+	return nil
+}
+
+// answeredGets lets a get that waits unread go on.
+func (ch *channel) answeredGets(n int) {
+	c := ch.conn
+	ch.gets -= n
+	c.gets -= n
+	if c.getWaits && c.gets <= c.maxGets/2 {
+		c.getWaits = false
+		c.ReleaseInput()
+	}
+}
+
 func (ch *channel) cancel(m *codec091.BasicCancel) {
 	if m.ConsumerTag == ch.replyConsumer {
 		ch.replyQueue, ch.replyConsumer = "", ""

@@ -9,6 +9,7 @@ import (
 func (ch *channel) deliver(e *command.Effect) {
 	c, m := ch.conn, e.Message
 	if e.Reply != nil {
+		ch.answeredGets(1)
 		ch.send(&codec091.BasicGetOK{
 			DeliveryTag: e.Tag, Redelivered: e.Redelivered, Exchange: m.Exchange, RoutingKey: m.RoutingKey,
 			Messages: count(e.Reply.Messages),
@@ -26,11 +27,7 @@ func (ch *channel) deliver(e *command.Effect) {
 func (ch *channel) sendContent(e *command.Effect) {
 	c := ch.conn
 	m := c.Deliverable(message.AMQP091, e)
-	if properties, body := Delivered(m, e), m.Data[m.Split:]; m.Format == e.Message.Format {
-		c.Out = codec091.AppendContentBy(c.AppendZeroCopy, c.Out, ch.number, properties, body, c.frameMax)
-	} else { // a converted body lasts only until the next one
-		c.Out = codec091.AppendContent(c.Out, ch.number, properties, body, c.frameMax)
-	}
+	c.Out = codec091.AppendContentBy(c.AppendZeroCopy, c.Out, ch.number, Delivered(m, e), m.Data[m.Split:], c.frameMax)
 }
 
 // Delivered returns the properties that a consumer sees of m, which is e's message

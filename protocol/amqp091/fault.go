@@ -36,6 +36,14 @@ func malformed(err error) *fault {
 	return faultf(codec091.FrameError, "%v", err)
 }
 
+// noRoom words the failure to keep a client's input. It passes nil through.
+func noRoom(err error) *fault {
+	if err == nil {
+		return nil
+	}
+	return faultf(codec091.PreconditionFailed, "%v", err)
+}
+
 // refusal words a refusal by the core.
 func refusal(err *command.Error) *fault {
 	code := codec091.PreconditionFailed

@@ -3,6 +3,7 @@ package amqp091
 import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
@@ -12,8 +13,10 @@ type incoming struct {
 	method codec091.BasicPublish
 	// expects is the type of the message's next frame, or 0 between messages.
 	expects codec091.FrameType
-	// publish's data is complete once it has reached its capacity.
+	// publish gets its data once that has reached size.
 	publish *command.Publish
+	data    protocol.Partial
+	size    int
 }
 
 func (ch *channel) beginPublish(payload []byte) *fault {
@@ -36,20 +39,28 @@ func (ch *channel) content(f codec091.Frame) *fault {
 	case f.Type != in.expects:
 		return faultf(codec091.UnexpectedFrame, "expected content body, got non content body frame instead")
 	case f.Type == codec091.FrameHeader:
-		if fault := ch.contentHeader(f.Payload); fault != nil {
-			return fault
-		}
-	default:
-		m := &in.publish.Message
-		if missing := cap(m.Data) - len(m.Data); len(f.Payload) > missing {
-			return faultf(codec091.FrameError, "body frame of %d bytes, but the content header left room for %d", len(f.Payload), missing)
-		}
-		m.Data = append(m.Data, f.Payload...)
+		return ch.contentHeader(f.Payload)
 	}
-	if data := in.publish.Message.Data; len(data) < cap(data) {
-		return nil
+	if missing := in.size - in.data.Len(); len(f.Payload) > missing {
+		return faultf(codec091.FrameError, "body frame of %d bytes, but the content header left room for %d", len(f.Payload), missing)
 	}
-	return ch.publish(ch.takeIncoming())
+	return ch.addContent(f.Payload)
+}
+
+// addContent publishes the message if that completes it.
+func (ch *channel) addContent(data []byte) *fault {
+	in := &ch.incoming
+	if in.data.Len()+len(data) < in.size {
+		return noRoom(in.data.Add(ch.conn.Conn, data))
+	}
+	whole, err := in.data.Finish(ch.conn.Conn, data)
+	if err != nil {
+		return noRoom(err)
+	}
+	publish := in.publish
+	publish.Message.Data = whole
+	ch.endIncoming()
+	return ch.publish(publish)
 }
 
 func (ch *channel) contentHeader(payload []byte) *fault {
@@ -81,20 +92,24 @@ func (ch *channel) contentHeader(payload []byte) *fault {
 		return faultf(codec091.PreconditionFailed, "half-sent messages would hold %d bytes, a connection's limit is %d (max-partial-size)", c.partialBytes+size, limits.PendingBytes)
 	}
 	c.partialBytes += size
-	publish.Message.Data = append(make([]byte, 0, size), properties...)
 	publish.Message.Split = uint32(len(properties))
-	in.publish, in.expects = publish, codec091.FrameBody
-	return nil
+	in.publish, in.size, in.expects = publish, size, codec091.FrameBody
+	in.data.Expect(c.Conn, size)
+	return ch.addContent(properties)
 }
 
-// takeIncoming ends the message that is being received, if any, and returns it.
-func (ch *channel) takeIncoming() *command.Publish {
-	publish := ch.incoming.publish
-	if publish != nil {
-		ch.conn.partialBytes -= cap(publish.Message.Data)
-	}
-	ch.incoming.publish, ch.incoming.expects = nil, 0
-	return publish
+// endIncoming makes the channel ready for its next message. Its data must be empty.
+func (ch *channel) endIncoming() {
+	in := &ch.incoming
+	ch.conn.partialBytes -= in.size
+	in.publish, in.size, in.expects = nil, 0, 0
+}
+
+// dropInput frees what the client has left unfinished.
+func (ch *channel) dropInput() {
+	ch.incoming.data.Drop(ch.conn.Conn)
+	ch.endIncoming()
+	ch.endPosting()
 }
 
 func (ch *channel) publish(p *command.Publish) *fault {

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp091/codec091"
 )
 
@@ -14,8 +15,10 @@ const heldOverhead = 160
 type transaction struct {
 	// number is 0 unless the channel is transactional.
 	number    uint32
-	publishes []*command.Publish
+	publishes protocol.Posted
 	bytes     int
+	// exchange is that of the last publish.
+	exchange string
 }
 
 func (ch *channel) selectTransactions() *fault {
@@ -37,11 +40,11 @@ func (ch *channel) beginTransaction() {
 	ch.txn.number = ch.conn.lastTxn
 }
 
-func (ch *channel) takeTransaction() transaction {
-	txn := ch.txn
+// endPosting drops what the transaction still holds.
+func (ch *channel) endPosting() {
+	ch.txn.publishes.Drop(ch.conn.Conn)
+	ch.conn.txnBytes -= ch.txn.bytes
 	ch.txn = transaction{}
-	ch.conn.txnBytes -= txn.bytes
-	return txn
 }
 
 func (ch *channel) hold(p *command.Publish) *fault {
@@ -51,13 +54,13 @@ func (ch *channel) hold(p *command.Publish) *fault {
 		return faultf(codec091.PreconditionFailed, "open transactions would hold %d bytes, a connection's limit is %d (max-transaction-size)", c.txnBytes+size, limit)
 	}
 	// Clients expect to hear of a missing exchange at once, not at the commit.
-	if n := len(txn.publishes); exchange != "" && (n == 0 || txn.publishes[n-1].Message.Exchange != exchange) {
+	if exchange != "" && exchange != txn.exchange {
 		c.Submit(&command.Target{On: p.On, Name: exchange, IsExchange: true})
 	}
-	txn.publishes = append(txn.publishes, p)
+	txn.exchange = exchange
 	txn.bytes += size
 	c.txnBytes += size
-	return nil
+	return noRoom(txn.publishes.Add(c.Conn, p, size))
 }
 
 // endTransaction serves tx.commit and tx.rollback.
@@ -65,11 +68,16 @@ func (ch *channel) endTransaction(id codec091.MethodID) *fault {
 	if ch.txn.number == 0 {
 		return faultf(codec091.PreconditionFailed, "channel is not transactional")
 	}
-	if txn := ch.takeTransaction(); id == codec091.IDTxCommit {
-		ch.conn.Submit(&command.Commit{On: ch.on(id, false), Txn: txn.number, Publishes: txn.publishes})
+	if id == codec091.IDTxCommit {
+		publishes, err := ch.txn.publishes.Finish(ch.conn.Conn)
+		if err != nil {
+			return noRoom(err)
+		}
+		ch.conn.Submit(&command.Commit{On: ch.on(id, false), Txn: ch.txn.number, Publishes: publishes})
 	} else {
-		ch.conn.Submit(&command.Rollback{On: ch.on(id, false), Txn: txn.number})
+		ch.conn.Submit(&command.Rollback{On: ch.on(id, false), Txn: ch.txn.number})
 	}
+	ch.endPosting()
 	ch.beginTransaction()
 	return nil
 }

@@ -78,6 +78,8 @@ type connection struct {
 	channels    numbers[uint16]     // the broker's channels
 	links       map[command.ChannelID]*link
 	lastSession uint32
+	// paused are the sessions whose backlogs wait for Continue.
+	paused []*session
 
 	transactions map[uint32]*transaction
 	lastTxn      uint32
@@ -275,6 +277,11 @@ func (c *connection) stopDeliveries() {
 func (c *connection) Leave() {
 	c.phase = closed
 	c.stopDeliveries()
+	for _, l := range c.links {
+		if out, ok := l.role.(*outbound); ok {
+			l.s.backlog.forget(out)
+		}
+	}
 }
 
 // Perform implements protocol.Handler.

@@ -115,16 +115,17 @@ func (co *coordinator) discharge(d *incoming, request *codec10.Discharge) *codec
 		txn.owner.fail(err)
 		co.fail(err)
 	case request.Fail:
-		co.end(discharge{txn: txn, request: *d})
+		co.end(discharge{txn: txn, request: *d}, nil)
 	default:
-		co.end(discharge{txn: txn, request: *d, commit: txn.doomed == nil, err: txn.doomed})
+		posted := txn.takePosted()
+		co.end(discharge{txn: txn, request: *d, commit: txn.doomed == nil, err: txn.doomed}, posted)
 	}
 	return nil
 }
 
-func (co *coordinator) end(d discharge) {
+func (co *coordinator) end(d discharge, posted []*command.Publish) {
 	co.discharges = append(co.discharges, d)
-	d.txn.end(co.soft(refDischarge), d.commit)
+	d.txn.end(co.soft(refDischarge), d.commit, posted)
 }
 
 func (co *coordinator) onEffect(e *command.Effect) {
@@ -162,7 +163,7 @@ func (co *coordinator) release() { co.c.rollBack(func(owner *coordinator) bool {
 func (c *connection) rollBack(matches func(*coordinator) bool) {
 	for _, id := range slices.Sorted(maps.Keys(c.transactions)) {
 		if txn := c.transactions[id]; txn != nil && matches(txn.owner) {
-			txn.owner.end(discharge{txn: txn})
+			txn.owner.end(discharge{txn: txn}, nil)
 		}
 	}
 }

@@ -9,98 +9,16 @@ import (
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
-// A backlog holds, in order, what waits for the client's session window. The
-// links' byte windows bound it, because they reopen only as deliveries are written.
-type backlog []waiting
-
-// A waiting effect is a delivery, or a flow that must not overtake one.
-type waiting struct {
-	link   *outbound
-	effect command.Effect
-	// rest is what remains of a delivery whose first frames have been sent.
-	rest []byte
-	// then, unless it is nil, is called once rest is sent or dropped.
-	then func()
-}
-
-func (b *backlog) push(out *outbound, e *command.Effect) *waiting {
-	if n := len(*b); n > 0 && e.Kind == command.Flowed {
-		// Only the newest state matters, so a client cannot pile up answers.
-		for i := n - 1; i >= 0 && (*b)[i].effect.Kind == command.Flowed; i-- {
-			if w := &(*b)[i]; w.link == out {
-				w.effect = *e
-				return w
-			}
-		}
-	}
-	out.waiting++
-	*b = append(*b, waiting{link: out, effect: *e})
-	return &(*b)[len(*b)-1]
-}
-
-func (b *backlog) forget(out *outbound) {
-	var then func()
-	if (*b)[0].link == out {
-		then = (*b)[0].then
-	}
-	*b = slices.DeleteFunc(*b, func(w waiting) bool { return w.link == out })
-	if then != nil {
-		then()
-	}
-}
-
-// deliver writes a delivery as far as the session's window allows.
-func (s *session) deliver(out *outbound, e *command.Effect) {
-	// While the window is open the backlog is empty.
-	if s.peerWindow == 0 {
-		s.backlog.push(out, e)
-	} else if rest := out.begin(e); rest != nil {
-		s.backlog.push(out, e).rest = rest
-	}
-}
-
-func (s *session) sendBacklog() {
-	for len(s.backlog) > 0 {
-		w := &s.backlog[0]
-		switch {
-		case w.effect.Kind == command.Flowed:
-			w.link.sendFlow(&w.effect)
-		case s.peerWindow == 0:
-			return
-		case w.rest == nil:
-			w.rest = w.link.begin(&w.effect)
-		case w.link.wants(&w.effect):
-			_, w.rest = w.link.write(w.link.nextFrame(), nil, w.rest, true)
-			if w.rest == nil {
-				w.link.sent(&w.effect)
-			}
-		default:
-			w.rest = nil
-		}
-		if w.rest != nil {
-			return
-		}
-		w.link.waiting--
-		then := w.then
-		*w = waiting{}
-		s.backlog = s.backlog[1:]
-		if then != nil {
-			then()
-		}
-	}
-	s.backlog = nil
-}
-
 // wants says whether a delivery is still to be sent. Once the link has stopped,
 // the core takes back all but those that it has already let go of.
-func (out *outbound) wants(e *command.Effect) bool {
-	return out.c.phase != closed && (!out.stopped || e.Settled && out.err == nil)
+func (out *outbound) wants(settled bool) bool {
+	return out.c.phase != closed && (!out.stopped || settled && out.err == nil)
 }
 
-// begin writes a delivery's first frames. It returns what the window had no room for.
-func (out *outbound) begin(e *command.Effect) (rest []byte) {
-	if !out.wants(e) {
-		return nil
+// begin writes a delivery's first frames. What the window has no room for goes first in the backlog.
+func (out *outbound) begin(e *command.Effect) {
+	if !out.wants(e.Settled) {
+		return
 	}
 	var head, bare []byte
 	m := e.Message
@@ -110,7 +28,7 @@ func (out *outbound) begin(e *command.Effect) (rest []byte) {
 	}
 	if err := out.checkSize(len(head)+len(bare), out.maxMessageSize); err != nil {
 		out.fail(err)
-		return nil
+		return
 	}
 	delivery := entry{id: out.s.nextDeliveryID, tag: e.Tag, link: out}
 	first := out.firstFrame(e.Tag, out.sendSettled)
@@ -130,16 +48,15 @@ func (out *outbound) begin(e *command.Effect) (rest []byte) {
 		out.s.unsettled.add(delivery)
 	}
 	out.deliveryCount++
-	head, bare = out.write(&first, head, bare, m == e.Message)
-	switch {
-	case head == nil && bare == nil:
-		out.sent(e)
-		return nil
-	case len(head) == 0 && m == e.Message:
-		return bare
+	head, bare = out.write(&first, head, bare)
+	if head == nil && bare == nil {
+		out.sent(e.Tag, e.Cost(), e.Settled)
+		return
 	}
-	// A rendered head and a converted message last only until the next one.
-	return slices.Concat(head, bare)
+	if len(head) > 0 || m != e.Message {
+		bare = slices.Concat(head, bare) // a rendered head and a converted message last only until the next one
+	}
+	out.s.backlog.half = &halfSent{link: out, rest: out.c.conn.Keep(bare), tag: e.Tag, cost: e.Cost(), settled: e.Settled}
 }
 
 func (l *link) checkSize(size int, maxMessageSize uint64) *codec10.Error {
@@ -174,46 +91,49 @@ func (out *outbound) nextFrame() *codec10.Transfer {
 
 // write sends head and then tail while the window is open, starting with the
 // frame t. It returns what is left of each, which is nil once all is sent.
-// A tail that is lasting never changes.
-func (l *link) write(t *codec10.Transfer, head, tail []byte, lasting bool) (_, _ []byte) {
-	s, c := l.s, l.c
-	for s.peerWindow > 0 && c.phase != closed {
-		s.peerWindow--
-		s.nextOutgoingID++
-		start, mark := codec10.BeginFrame(*c.out, codec10.FrameAMQP, s.channel)
-		frame := codec10.Append(start, t)
-		if len(frame)-mark+len(head)+len(tail) <= c.frameSize {
-			c.endTransfer(append(frame, head...), mark, tail, lasting)
-			return nil, nil
+func (l *link) write(t *codec10.Transfer, head, tail []byte) (_, _ []byte) {
+	for l.s.peerWindow > 0 && l.c.phase != closed {
+		head, tail = l.writeFrame(t, head, tail)
+		if head == nil && tail == nil {
+			break
 		}
-		t.More = true
-		frame = codec10.Append(start, t)
-		room := c.frameSize - (len(frame) - mark)
-		fromHead := min(room, len(head))
-		fromTail := min(room-fromHead, len(tail))
-		c.endTransfer(append(frame, head[:fromHead]...), mark, tail[:fromTail], lasting)
-		head, tail = head[fromHead:], tail[fromTail:]
-		*t = codec10.Transfer{Handle: l.handle, Settled: t.Settled, State: codec10.State{Transactional: t.State.Transactional, TxnID: t.State.TxnID}}
 	}
 	return head, tail
 }
 
-func (c *connection) endTransfer(frame []byte, mark int, tail []byte, lasting bool) {
-	frame = codec10.EndFrameBefore(frame, mark, len(tail))
-	if lasting {
-		*c.out = c.conn.AppendZeroCopy(frame, tail)
-	} else {
-		*c.out = append(frame, tail...)
+// writeFrame is write for one frame. It makes t the frame that would follow.
+func (l *link) writeFrame(t *codec10.Transfer, head, tail []byte) (_, _ []byte) {
+	s, c := l.s, l.c
+	s.peerWindow--
+	s.nextOutgoingID++
+	start, mark := codec10.BeginFrame(*c.out, codec10.FrameAMQP, s.channel)
+	frame := codec10.Append(start, t)
+	if len(frame)-mark+len(head)+len(tail) <= c.frameSize {
+		c.endTransfer(append(frame, head...), mark, tail)
+		return nil, nil
 	}
+	t.More = true
+	frame = codec10.Append(start, t)
+	room := c.frameSize - (len(frame) - mark)
+	fromHead := min(room, len(head))
+	fromTail := min(room-fromHead, len(tail))
+	c.endTransfer(append(frame, head[:fromHead]...), mark, tail[:fromTail])
+	*t = codec10.Transfer{Handle: l.handle, Settled: t.Settled, State: codec10.State{Transactional: t.State.Transactional, TxnID: t.State.TxnID}}
+	return head[fromHead:], tail[fromTail:]
 }
 
-func (out *outbound) sent(e *command.Effect) {
+func (c *connection) endTransfer(frame []byte, mark int, tail []byte) {
+	*c.out = c.conn.AppendZeroCopy(codec10.EndFrameBefore(frame, mark, len(tail)), tail)
+}
+
+// sent follows a delivery's last frame. The arguments are its effect's.
+func (out *outbound) sent(tag uint64, cost int, settled bool) {
 	if out.stopped {
 		return
 	}
-	out.lastSent = max(out.lastSent, e.Tag)
-	out.window.Sent(out.c.conn, e)
-	if out.sendSettled && !e.Settled && out.current == nil {
-		out.settle(e.Tag, command.Accept, nil)
+	out.lastSent = max(out.lastSent, tag)
+	out.window.Reopen(out.c.conn, out.channel, cost)
+	if out.sendSettled && !settled && out.current == nil {
+		out.settle(tag, command.Accept, nil)
 	}
 }

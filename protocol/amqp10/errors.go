@@ -67,3 +67,8 @@ func (c *connection) shortened(err *codec10.Error) *codec10.Error {
 
 // clip cuts s to at most n bytes, at the end of a character.
 func clip(s string, n int) string { return strings.ToValidUTF8(s[:min(len(s), max(n, 0))], "") }
+
+// noRoom words the failure to keep a client's input.
+func noRoom(err error) *codec10.Error {
+	return codec10.Errorf(codec10.ResourceLimitExceeded, "%v", err)
+}

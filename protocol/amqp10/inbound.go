@@ -1,10 +1,10 @@
 package amqp10
 
 import (
-	"bytes"
 	"cmp"
 
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -21,6 +21,7 @@ type inbound struct {
 	deliveryCount uint32
 	sinceFlow     uint32
 	current       incoming
+	partial       protocol.Partial // the current delivery's bytes so far
 }
 
 // A target takes an inbound link's messages: a publisher, coordinator or requester.
@@ -47,21 +48,9 @@ type incoming struct {
 	tagSize    uint8
 	tag        [codec10.MaxTagSize]byte
 	id, format uint32
-	// data is set once the delivery is whole. Until then, size bytes are in pieces.
-	data   []byte
-	pieces [][]byte
-	size   int
-}
-
-// keep adds a frame's payload. Small ones share a piece.
-func (d *incoming) keep(payload []byte) {
-	const smallPiece = 16 << 10
-	if n := len(d.pieces) - 1; n >= 0 && len(d.pieces[n]) < smallPiece {
-		d.pieces[n] = append(d.pieces[n], payload...)
-	} else {
-		d.pieces = append(d.pieces, bytes.Clone(payload))
-	}
-	d.size += len(payload)
+	// size counts the bytes before the last frame. data is set once the delivery is whole.
+	data []byte
+	size int
 }
 
 func newInbound(l *link, a *codec10.Attach) *inbound {
@@ -130,20 +119,27 @@ func (in *inbound) onTransfer(t *codec10.Transfer, payload []byte) {
 	} else if !t.State.Transactional && outcomeOf(&t.State) != 0 {
 		d.outcome = t.State.Kind
 	}
-	if t.More && !t.Aborted {
-		d.keep(payload)
+	var data []byte
+	var err error
+	switch {
+	case t.Aborted:
+		in.partial.Drop(in.c.conn)
+	case t.More:
+		d.size += len(payload)
 		in.c.unfinished += len(payload)
+		err = in.partial.Add(in.c.conn, payload)
+	default:
+		data, err = in.partial.Finish(in.c.conn, payload)
+	}
+	if err != nil {
+		in.fail(noRoom(err))
+		return
+	}
+	if t.More && !t.Aborted {
 		return
 	}
 	whole := in.take()
-	switch {
-	case t.Aborted:
-	case whole.size == 0:
-		whole.data = bytes.Clone(payload)
-	default:
-		whole.data = bytes.Join(append(whole.pieces, payload), nil)
-	}
-	whole.pieces = nil
+	whole.data = data
 	in.deliveryCount++
 	in.target.receive(whole)
 	in.sinceFlow++
@@ -214,6 +210,7 @@ func (in *inbound) drop(t *codec10.Transfer) {
 func (in *inbound) perform(e *command.Effect) { in.target.onEffect(e) }
 
 func (in *inbound) stop() {
+	in.partial.Drop(in.c.conn)
 	if d := in.take(); d.txn != nil {
 		d.txn.doom(cmp.Or(in.err, codec10.Errorf(codec10.IllegalState, "link %q ended in the middle of a message", in.name)))
 	}

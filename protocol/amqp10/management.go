@@ -129,7 +129,7 @@ func (p *pair) respond() {
 		return
 	}
 	if r.rest != nil {
-		_, r.rest = r.write(&codec10.Transfer{Handle: r.handle, Settled: true}, nil, r.rest, false)
+		_, r.rest = r.write(&codec10.Transfer{Handle: r.handle, Settled: true}, nil, r.rest)
 		if r.rest != nil {
 			return
 		}
@@ -149,7 +149,7 @@ func (p *pair) respond() {
 		}
 		r.deliveryCount++
 		first := r.firstFrame(r.deliveryCount, true)
-		_, r.rest = r.write(&first, nil, response, false)
+		_, r.rest = r.write(&first, nil, response)
 		if r.rest != nil {
 			return
 		}

@@ -38,8 +38,8 @@ type outbound struct {
 	drain                bool
 	// lastSent is the core's tag of the last delivery that was written whole.
 	lastSent uint64
-	// waiting counts the link's effects in the session's backlog.
-	waiting int
+	// waiting is nil unless the link has a turn in the session's backlog.
+	waiting *waitingLink
 	settler
 	resumingConsumer
 }
@@ -131,11 +131,7 @@ func (out *outbound) perform(e *command.Effect) {
 	case command.Delivered:
 		out.s.deliver(out, e)
 	case command.Flowed:
-		if out.waiting > 0 {
-			out.s.backlog.push(out, e)
-		} else {
-			out.sendFlow(e)
-		}
+		out.s.flow(out, e)
 	case command.Replied:
 		if e.Reply.Ref == refSettle {
 			out.confirmSettled()
@@ -193,7 +189,5 @@ func (out *outbound) closed() {
 	if !out.parked {
 		out.s.unsettled.forget(out.link)
 	}
-	if out.waiting > 0 {
-		out.s.backlog.forget(out)
-	}
+	out.s.backlog.forget(out)
 }

@@ -87,8 +87,8 @@ func TestOutgoingSerialNumbersWrap(t *testing.T) {
 		t.Fatalf("sent the ids %v, want %v", ids, want)
 	}
 	r.input(&codec10.Flow{NextIncomingID: codec10.Some[uint32](start + 1), IncomingWindow: 6})
-	if r.s.peerWindow != 2 || len(r.s.backlog) != 0 {
-		t.Fatalf("the window is %d with %d waiting, want 2 with none", r.s.peerWindow, len(r.s.backlog))
+	if r.s.peerWindow != 2 || len(r.s.backlog.turns) != 0 {
+		t.Fatalf("the window is %d with %d waiting, want 2 with none", r.s.peerWindow, len(r.s.backlog.turns))
 	}
 	r.input(&codec10.Disposition{Role: true, First: start + 1, Last: codec10.Some[uint32](1), Settled: true})
 	if settle := r.s.links[consuming].role.(*outbound).last; settle.First != 2 || settle.Last != 4 {

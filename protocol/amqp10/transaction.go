@@ -7,6 +7,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/protocol"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
 )
 
@@ -27,7 +28,7 @@ type transaction struct {
 	// doomed is the first refusal, after which no commit can succeed.
 	doomed *codec10.Error
 
-	posted []*command.Publish
+	posted protocol.Posted
 	bytes  int
 	// partial counts the messages that are only partly posted.
 	partial int
@@ -85,20 +86,32 @@ func (txn *transaction) post(p *command.Publish) *codec10.Error {
 	case c.posted+size > c.limits.TransactionBytes:
 		return codec10.Errorf(codec10.ResourceLimitExceeded, "the messages of the connection's open transactions are over %d bytes together (max-transaction-size)", c.limits.TransactionBytes)
 	}
-	txn.posted, txn.bytes, c.posted = append(txn.posted, p), txn.bytes+size, c.posted+size
+	txn.bytes, c.posted = txn.bytes+size, c.posted+size
+	if err := txn.posted.Add(c.conn, p, size); err != nil {
+		return noRoom(err)
+	}
 	return nil
 }
 
+// takePosted returns the messages for a commit. If it cannot, it dooms the transaction.
 func (txn *transaction) takePosted() []*command.Publish {
-	posted := txn.posted
-	txn.owner.c.posted -= txn.bytes
-	txn.posted, txn.bytes = nil, 0
+	posted, err := txn.posted.Finish(txn.owner.c.conn)
+	if err != nil {
+		txn.doom(noRoom(err))
+	}
 	return posted
+}
+
+func (txn *transaction) dropPosted() {
+	c := txn.owner.c
+	txn.posted.Drop(c.conn)
+	c.posted -= txn.bytes
+	txn.bytes = 0
 }
 
 func (txn *transaction) doom(err *codec10.Error) {
 	txn.doomed = cmp.Or(txn.doomed, err)
-	txn.takePosted()
+	txn.dropPosted()
 }
 
 func (txn *transaction) claim(out *outbound, id int64, tag uint64) *claim {
@@ -124,12 +137,13 @@ func (cl *claim) fallback() command.Outcome {
 	return outcomeOf(&cl.link.defaultOutcome)
 }
 
-// end submits a commit or a rollback, whose answer comes to on.
-func (txn *transaction) end(on command.On, commit bool) {
+// end submits a rollback, or a commit of what was posted. The answer comes to on.
+func (txn *transaction) end(on command.On, commit bool, posted []*command.Publish) {
 	c := txn.owner.c
 	txn.ended = true
 	delete(c.transactions, txn.id)
-	if posted := txn.takePosted(); commit {
+	txn.dropPosted()
+	if commit {
 		cmd := &command.Commit{On: on, Txn: txn.id, Publishes: posted, NeedsQueues: true}
 		for _, cl := range txn.claims {
 			if cl.outcome.Kind != 0 {
@@ -202,8 +216,9 @@ func (s *session) sendSettled(first, last int64, outcome codec10.State) {
 // afterSending calls done once no message that the transaction acquired is half sent.
 func (txn *transaction) afterSending(done func()) {
 	for _, cl := range txn.claims {
-		if b := cl.link.s.backlog; cl.acquired && len(b) > 0 && b[0].rest != nil && b[0].link == cl.link && b[0].effect.Tag == cl.tag {
-			b[0].then = func() { txn.afterSending(done) }
+		half := cl.link.s.backlog.half
+		if cl.acquired && half != nil && half.link == cl.link && half.tag == cl.tag {
+			half.then = func() { txn.afterSending(done) }
 			return
 		}
 	}
