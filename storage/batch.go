@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/cockroachdb/pebble/v2"
-
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -40,9 +38,9 @@ func (s *Store) Seal() *Batch { return s.seal(s.replicated) }
 
 func (s *Store) seal(withCheckpoint bool) *Batch {
 	b := &Batch{store: s, epoch: s.open}
-	s.discarded.Store(s.consumed)
+	s.discarded.Store(s.deletedBytes)
 	if s.ahead != nil {
-		b.journalPart = s.ahead.seal()
+		b.journalPart = s.ahead.seal(s.sizes)
 		withCheckpoint = withCheckpoint || b.trims || s.dirty.bytes > minDirty+s.extraDirtyBytes()
 	}
 	if withCheckpoint {
@@ -74,7 +72,7 @@ func (b *Batch) Commit() error {
 		return b.commitAhead()
 	}
 	defer close(b.checkpoint.done)
-	b.checkpoint.err = b.store.apply(b.checkpoint, func(*pebble.Batch) error { return nil })
+	b.checkpoint.err = b.store.apply(b.checkpoint, nil)
 	return b.checkpoint.err
 }
 
@@ -84,6 +82,7 @@ func (s *Store) Written(b *Batch) store.Epoch {
 		s.ahead.written(b.journalPart)
 	}
 	s.endCheckpoints()
+	s.noteUnwritten()
 	return b.epoch
 }
 

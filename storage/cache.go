@@ -1,15 +1,17 @@
 package storage
 
 import (
+	"math/bits"
+
 	"github.com/tandemq/tandemq/core/message"
 )
 
 const (
 	// Estimates of memory.
-	pageCost        = 640
+	pageCost        = 768
 	messageOverhead = 160
 	deleteCost      = 32
-	// bulkCost stands for the unknown size of a range, or of a body that queues shared.
+	// bulkCost stands for the unknown size of a range.
 	bulkCost = 16 << 20
 )
 
@@ -33,14 +35,24 @@ func (c *cache) init(limit, maxExtraBytes int) {
 func (c *cache) reduceExtraBytes(bytes int) { c.extraBytes = max(c.extraBytes-bytes, 0) }
 
 func (c *cache) add(l *lane, number uint64) *page {
-	p := &page{lane: l, number: number, prev: c.ring.prev, next: &c.ring}
-	p.prev.next, c.ring.prev = p, p
+	p := &page{lane: l, number: number}
+	c.admit(p)
 	if l.pages == nil {
 		l.pages = map[uint64]*page{}
 	}
 	l.pages[number] = p
+	l.mostPages = max(l.mostPages, len(l.pages))
 	c.resize(p, pageCost)
 	return p
+}
+
+// admit makes a page the newest in the ring, unless it is in the ring already.
+func (c *cache) admit(p *page) {
+	if p.evicted() {
+		p.prev, p.next = c.ring.prev, &c.ring
+		p.prev.next, c.ring.prev = p, p
+		c.bytes += p.bytes
+	}
 }
 
 func (c *cache) resize(p *page, by int) {
@@ -87,9 +99,7 @@ func (c *cache) drop(p *page) {
 	c.evict(p)
 	l := p.lane
 	delete(l.pages, p.number)
-	if len(l.pages) == 0 {
-		l.pages = nil
-	}
+	l.shrinkPages()
 	if l.tail == p {
 		l.tail = nil
 	}
@@ -107,19 +117,58 @@ func (s *Store) dropIfUnneeded(p *page) {
 	}
 }
 
-// Trim evicts pages until the cache is within its bound. One with changes
-// is dropped only after their checkpoint. Call it between commands.
+// shed lets go of the messages that Pebble has, if the page is evicted and cannot be dropped yet.
+func (s *Store) shed(p *page) {
+	if p.lane == nil || !p.evicted() || p.stored > s.checkpointed {
+		return
+	}
+	stored := p.live &^ p.unwritten
+	for rest := stored; rest != 0; rest &= rest - 1 {
+		s.cache.empty(p, uint64(bits.TrailingZeros64(rest)))
+	}
+	p.known &^= stored
+}
+
+// Trim evicts pages until the cache is within its bound. One with changes is dropped
+// only after their checkpoint. Call it between commands. Reads call it too, so that a
+// long command does not keep all that it has read.
 func (s *Store) Trim() {
 	s.endCheckpoints()
 	for c := &s.cache; c.bytes > c.limit+c.extraBytes; {
-		p := c.ring.next
-		c.reduceExtraBytes(p.bytes / 2)
-		c.evict(p)
-		if p.unwritten != 0 || p.changed > s.checkpointBegun {
-			// Only a checkpoint can free the page, so its bytes count towards the next one.
-			s.markDirty(p, p.bytes)
-			s.wrote(p.bytes, false)
-		}
-		s.dropIfUnneeded(p)
+		s.evictOldest()
 	}
+	s.noteUnwritten()
+}
+
+func (s *Store) evictOldest() {
+	c := &s.cache
+	p := c.ring.next
+	c.reduceExtraBytes(p.bytes / 2)
+	c.evict(p)
+	if p.changed > s.checkpointed || p.unwritten != 0 {
+		s.shed(p)
+	}
+	if p.unwritten != 0 || p.changed > s.checkpointBegun {
+		// Only a checkpoint can free the page, so its bytes count towards the next one.
+		s.markDirty(p, p.bytes)
+		s.wrote(p.bytes, false)
+	}
+	s.dropIfUnneeded(p)
+}
+
+// DropCaches frees the memory that only saves time. What Pebble lacks is freed by the next checkpoint.
+func (s *Store) DropCaches() {
+	s.endCheckpoints()
+	s.cache.extraBytes = 0
+	for s.cache.bytes > 0 {
+		s.evictOldest()
+	}
+	for _, r := range [...]*records{s.durable, s.transient} {
+		r.forgetReads()
+		r.gaps = gaps{}
+	}
+	// A reservation of all Pebble's cache pushes its blocks out.
+	release := s.blocks.Reserve(blockCacheBytes)
+	release()
+	s.noteUnwritten()
 }

@@ -73,7 +73,9 @@ func (f *failStopFS) events() *pebble.EventListener {
 	return &pebble.EventListener{
 		DataCorruption: func(info pebble.DataCorruptionInfo) { f.stop(damage(info)) },
 		BackgroundError: func(err error) {
-			if f.err() == nil {
+			if errors.Is(err, errNoRoom) {
+				f.logger.Debug().Str("part", "pebble").Msg(err.Error())
+			} else if f.err() == nil {
 				f.logger.Error().Str("part", "pebble").Msg(err.Error())
 			}
 			if errors.Is(err, syscall.EIO) {

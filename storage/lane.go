@@ -3,6 +3,7 @@ package storage
 import (
 	"encoding/binary"
 	"fmt"
+	"maps"
 	"math/bits"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -17,6 +18,8 @@ const (
 	minReadAhead, maxReadAhead = 16 << 10, 512 << 10
 	// Shorter ranges are deleted key by key: many range deletes slow Pebble down.
 	shortRange = 256
+	// firstWindow is how many numbers a load looks at. It doubles while none has a message.
+	firstWindow = 4096
 )
 
 type laneID struct {
@@ -38,9 +41,12 @@ type lane struct {
 	store *Store
 	id    laneID
 	pages map[uint64]*page
+	// mostPages is how large that map has been.
+	mostPages int
+	holes     holes
 	// tail is the page last appended to, and reading the one last found. They save lookups in pages.
 	tail, reading *page
-	rangeDeletes  []*rangeDelete
+	rangeDeletes  []*rangeDelete // oldest first
 	// loadedTo is where the last load from Pebble ended, and readAhead was its budget in bytes.
 	loadedTo  uint64
 	readAhead int
@@ -65,6 +71,16 @@ func (l *lane) find(number uint64) *page {
 	return l.reading
 }
 
+// shrinkPages gives back the room of dropped pages, which a map never does by itself.
+func (l *lane) shrinkPages() {
+	switch {
+	case len(l.pages) == 0:
+		l.pages, l.mostPages = nil, 0
+	case l.mostPages > 64 && len(l.pages) < l.mostPages/8:
+		l.pages, l.mostPages = maps.Collect(maps.All(l.pages)), len(l.pages)
+	}
+}
+
 func (l *lane) page(number uint64) *page {
 	p := l.find(number)
 	if p == nil {
@@ -81,6 +97,8 @@ func (l *lane) Append(seq uint64, m *message.Message, durable bool) {
 			s.dropIfUnneeded(left)
 		}
 	}
+	l.holes.endAt(seq)
+	s.messageSize.add(cost(m))
 	bit := s.cache.fill(p, seq, m, durable)
 	p.unwritten |= bit
 	if durable {
@@ -112,6 +130,10 @@ func (l *lane) Delete(seq uint64, durable bool) {
 	// A message that was never to leave memory does not count as consumed.
 	if inPebble || s.goesToPebble(p, durable) {
 		s.consumed += int64(max(freed, messageOverhead))
+		s.deletedBytes += int64(freed)
+		if freed == 0 {
+			s.deletedBytes += int64(s.messageSize.estimate(s.inherited))
+		}
 	}
 
 	// What the open epoch commits.
@@ -163,6 +185,7 @@ func (l *lane) DeleteRange(from, to uint64) {
 	l.rangeDeletes = append(l.rangeDeletes, c)
 	s.dirty.rangeDeletes = append(s.dirty.rangeDeletes, c)
 	s.consumed += bulkCost
+	s.deletedBytes += bulkCost
 	s.wrote(deleteCost, true)
 	s.dirty.bytes += changeOverhead
 	if s.ahead != nil {
@@ -170,16 +193,45 @@ func (l *lane) DeleteRange(from, to uint64) {
 	}
 }
 
+// endRangeDelete forgets the oldest range delete, which Pebble now has.
+func (l *lane) endRangeDelete() {
+	l.rangeDeletes = l.rangeDeletes[1:]
+	if len(l.rangeDeletes) == 0 {
+		l.rangeDeletes = nil
+	}
+}
+
 func (l *lane) Release() {
-	l.tail = nil
+	l.tail, l.holes = nil, nil
 	for _, p := range l.pages {
 		l.store.dropIfUnneeded(p)
 	}
 }
 
-func (l *lane) Next(from, to uint64) (store.Entry, bool) {
+func (l *lane) Next(from, to uint64) (e store.Entry, found bool) {
+	at := from
+	for at < to && !found {
+		end, resume := to, to
+		if next, ok := l.holes.after(at); ok && next.from < to {
+			end, resume = next.from, next.to
+		}
+		e, found = l.search(at, end)
+		at = resume
+	}
+	if found {
+		to = e.Seq
+	}
+	if to > from && to-from >= worthHole {
+		l.holes.add(from, to)
+	}
+	return e, found
+}
+
+// search is Next, without the help of holes.
+func (l *lane) search(from, to uint64) (store.Entry, bool) {
 	// Pebble has no message in [from, noneStoredBefore) that is not also cached.
 	noneStoredBefore := from
+	window := uint64(firstWindow)
 	for from < to {
 		number := from / pageSlots
 		end := min(to, (number+1)*pageSlots)
@@ -200,7 +252,10 @@ func (l *lane) Next(from, to uint64) (store.Entry, bool) {
 		if m := p.messages[from%pageSlots]; m != nil {
 			return store.Entry{Seq: from, Message: m, Written: p.writtenBy(slotBit(from))}, true
 		}
-		noneStoredBefore = l.load(from, to)
+		l.store.Trim()
+		// The window keeps a load from reading far ahead through tombstones.
+		noneStoredBefore = l.load(from, from+min(window, to-from))
+		window = max(window, 2*window)
 	}
 	return store.Entry{}, false
 }
@@ -233,6 +288,9 @@ func (l *lane) load(from, to uint64) uint64 {
 func (l *lane) loadSpace(from, to uint64, budget int, durable bool, filled []*page) (next uint64, _ []*page) {
 	next = to
 	l.store.iterate(l.id.key(nil, durable, from), l.id.key(nil, durable, to), func(it *pebble.Iterator) {
+		defer func() {
+			l.store.tombstonesPassed += max(0, stepsOf(it)-it.Stats().ForwardStepCount[pebble.InterfaceCall])
+		}()
 		var p *page
 		previous := new(message.Message)
 		for valid := it.First(); valid; {
@@ -257,13 +315,9 @@ func (l *lane) loadSpace(from, to uint64, budget int, durable bool, filled []*pa
 				if w.Finish() != nil {
 					fail(fmt.Sprintf("message %d of queue %d", seq, l.id.queue), w.Err())
 				}
+				l.store.cache.admit(p)
 				l.store.cache.fill(p, seq, m, durable)
-				// The cache does not count an evicted page, so its bytes count towards
-				// the checkpoint that frees it.
-				if s := l.store; p.evicted() && p.changed > s.checkpointBegun {
-					s.markDirty(p, cost(m))
-					s.wrote(cost(m), false)
-				}
+				l.store.messageSize.add(cost(m))
 				budget, previous = budget-len(m.Data), m
 			}
 			valid = it.Next()

@@ -19,7 +19,8 @@ const pageSlots = 64
 //	                  └────────────────────► dropped ◄─────────────────┘
 //
 // A cached page is in the cache's ring, and counts against its limit. An evicted
-// page has left the ring, but its lane still reads and writes it.
+// page has left the ring, but its lane still reads and writes it. It sheds the messages
+// that Pebble has, whose slots become unknown, and a load brings it back to the ring.
 //
 // Four bitmaps give the state of each slot:
 //
@@ -57,6 +58,8 @@ type page struct {
 	// changed is the epoch of the newest change that Pebble must get. The page is in
 	// Store.dirty while that is above Store.checkpointBegun.
 	changed store.Epoch
+	// stored is the epoch of the newest checkpoint that took a message from the page.
+	stored store.Epoch
 	// appended has the last two epochs with a durable append, the newer first. Two are
 	// enough: one epoch is open, one may be committing, and all before are on disk.
 	appended [2]struct {

@@ -32,28 +32,34 @@ func Recover(err *error) {
 	}
 }
 
-func pebbleOptions(o Options, lock *pebble.Lock, disk *failStopFS) *pebble.Options {
+func (s *Store) pebbleOptions(logger zerolog.Logger) *pebble.Options {
 	options := &pebble.Options{
-		FS:            disk,
-		EventListener: disk.events(),
-		Lock:          lock,
-		Logger:        pebbleLogger{o.Logger},
+		FS:            s.room,
+		EventListener: s.failStop.events(),
+		Lock:          s.lock,
+		Logger:        pebbleLogger{logger},
 		// Named, so that a newer Pebble does not upgrade the files by itself.
-		FormatMajorVersion: pebble.FormatValueSeparation,
-		DisableWAL:         true, // the journal, or Raft's log, replays what is not flushed
-		// Without cgo these live on the Go heap. Memtables count against the cache.
-		CacheSize:                   16 << 20,
+		FormatMajorVersion:          pebble.FormatValueSeparation,
+		DisableWAL:                  true, // the journal, or Raft's log, replays what is not flushed
+		Cache:                       s.blocks,
 		MemTableSize:                4 << 20,
 		MemTableStopWritesThreshold: 3,
 		L0CompactionThreshold:       4,
 		L0StopWritesThreshold:       1000,
+		LBaseMaxBytes:               int64(s.sizes.baseLevel),
+		// The manifest grows with each flush and compaction, until it is written afresh.
+		MaxManifestFileSize: int64(s.sizes.table),
 		// Many files that go at once hold up the journal's syncs. Closing waits for them too.
 		TargetByteDeletionRate: 128 << 20,
 	}
+	options.EventListener.CompactionBegin = func(pebble.CompactionInfo) { s.room.taken.Store(0) }
 	options.Levels[0].BlockSize = 32 << 10 // the other levels follow it
-	options.TargetFileSizes[0] = 8 << 20
+	options.TargetFileSizes[0] = int64(s.sizes.table)
 	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
 	options.Experimental.SpanPolicyFunc = spanOf
+	// Else Pebble would trust its write-ahead log to remember the tables.
+	options.Experimental.DisableIngestAsFlushable = func() bool { return true }
+	options.EnsureDefaults()
 	return options
 }
 
@@ -127,6 +133,9 @@ func (s *Store) iterate(from, to []byte, use func(*pebble.Iterator)) {
 	}()
 	use(it)
 }
+
+// stepsOf counts the keys that an iterator has passed, tombstones included.
+func stepsOf(it *pebble.Iterator) int { return it.Stats().ForwardStepCount[pebble.InternalIterCall] }
 
 func valueAt(it *pebble.Iterator) []byte {
 	value, err := it.ValueAndErr()

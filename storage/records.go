@@ -1,110 +1,134 @@
 package storage
 
 import (
-	"bytes"
-
-	"github.com/cockroachdb/pebble/v2"
-	"github.com/google/btree"
-
-	"github.com/tandemq/tandemq/core/store"
+	"slices"
 )
 
-// records implements store.Records. A read looks first in pending, the changes that
+// maxRecentBytes bounds what a space remembers of its reads, but for one larger value.
+const maxRecentBytes = 2 << 20
+
+// records implements store.Records. A read looks first in the layers of changes that
 // Pebble does not have yet, and then in Pebble.
 type records struct {
-	store   *Store
-	space   byte
-	pending *btree.BTreeG[*change]
+	store *Store
+	space byte
+	// layers has one for each checkpoint under way, oldest first, and then the dirty one.
+	layers []*layer
+	gaps   gaps
+
+	// recent has what Get has lately found in Pebble, so that the queues which share a
+	// body read it once. A later change hides it, and it is dropped before that change is.
+	recent      map[string]lookup
+	recentBytes int
+
+	// sizes has the typical size of each kind's values, for deletions that read nothing.
+	sizes [256]typicalSize
 }
 
-// A change is a record's newest value, and is never modified.
-type change struct {
-	key, value []byte
-	in         *records
-	epoch      store.Epoch
-	slot       int // its index in Store.dirty.changes
-	deleted    bool
+type lookup struct {
+	value []byte
+	found bool
 }
-
-const changeOverhead = 128
-
-func (c *change) cost() int { return changeOverhead + len(c.key) + len(c.value) }
 
 func newRecords(s *Store, space byte) *records {
-	less := func(a, b *change) bool { return bytes.Compare(a.key, b.key) < 0 }
-	return &records{store: s, space: space, pending: btree.NewG(16, less)}
+	return &records{store: s, space: space, layers: []*layer{new(layer)}}
 }
 
-func (r *records) diskKey(dst, key []byte) []byte {
-	return append(append(dst, r.space, recordKind), key...)
+func recordKey[K string | []byte](dst []byte, space byte, key K) []byte {
+	return append(append(dst, space, recordKind), key...)
 }
+
+func (r *records) dirty() *layer { return r.layers[len(r.layers)-1] }
+
+// beginCheckpoint returns the dirty layer, and starts the next.
+func (r *records) beginCheckpoint() *layer {
+	taken := r.dirty()
+	r.layers = append(r.layers, new(layer))
+	return taken
+}
+
+func (r *records) endCheckpoint() {
+	r.layers = slices.Clone(r.layers[1:]) // a scan may be using the old list
+	r.forgetReads()
+}
+
+func (r *records) forgetReads() { r.recent, r.recentBytes = nil, 0 }
 
 func (r *records) Get(key []byte) ([]byte, bool) {
-	if c, ok := r.pending.Get(&change{key: key}); ok {
-		return c.value, !c.deleted
+	for _, l := range slices.Backward(r.layers) {
+		if c := l.byKey[string(key)]; c != nil {
+			return c.value, !c.deleted
+		}
 	}
-	return r.store.get(r.diskKey(nil, key))
+	if known, ok := r.recent[string(key)]; ok {
+		return known.value, known.found
+	}
+	value, found := r.store.get(recordKey(make([]byte, 0, 2+len(key)), r.space, key))
+	if found {
+		r.sizes[key[0]].add(len(value))
+	}
+	cost := changeOverhead + len(key) + len(value)
+	// The small reads that come between two of a large body must not push it out.
+	counted := min(cost, maxRecentBytes/2+1)
+	if r.recent == nil || r.recentBytes+counted > maxRecentBytes {
+		r.recent, r.recentBytes = map[string]lookup{}, 0
+	}
+	r.recent[string(key)] = lookup{value, found}
+	r.recentBytes += counted
+	return value, found
 }
 
-func (r *records) Put(key, value []byte) { r.set(&change{key: key, value: value}) }
+func (r *records) Put(key, value []byte) { r.put(key, value, false) }
+
+func (r *records) Insert(key, value []byte) { r.put(key, value, true) }
+
+func (r *records) put(key, value []byte, isNew bool) {
+	c := r.open(key, isNew)
+	r.update(c, value, false)
+	r.sizes[key[0]].add(len(value))
+	r.gaps.fill(c.key)
+}
 
 func (r *records) Delete(key []byte) {
-	r.set(&change{key: key, deleted: true})
-	if store.Kind(key[0]) == store.Body {
-		r.store.consumed += bulkCost
+	s, c := r.store, r.open(key, false)
+	freed := len(c.value)
+	if c.value == nil {
+		freed = r.sizes[key[0]].estimate(s.inherited)
+	}
+	s.consumed += int64(len(key) + freed)
+	s.deletedBytes += int64(len(key) + freed)
+	r.update(c, nil, true)
+	if c.newToPebble {
+		r.dirty().remove(c)
+		s.dirty.bytes -= c.cost()
 	}
 }
 
-func (r *records) set(c *change) {
-	s := r.store
-	c.in, c.epoch = r, s.open
-	if old, ok := r.pending.ReplaceOrInsert(c); ok && old.epoch > s.checkpointBegun {
-		c.slot = old.slot
-		s.dirty.changes[c.slot] = c
-		s.dirty.bytes -= old.cost()
-	} else {
-		c.slot = len(s.dirty.changes)
-		s.dirty.changes = append(s.dirty.changes, c)
+// open returns the open epoch's change to a record, which it adds if there is none.
+func (r *records) open(key []byte, isNew bool) *change {
+	s, dirty := r.store, r.dirty()
+	old := dirty.byKey[string(key)]
+	if old != nil && old.epoch == s.open {
+		return old
 	}
-	s.dirty.bytes += c.cost()
+	c := &change{epoch: s.open, space: r.space}
+	if old != nil {
+		c.key, c.value, c.newToPebble = old.key, old.value, old.newToPebble
+	} else {
+		c.key, c.newToPebble, c.newToJournal = string(key), isNew, isNew
+		s.dirty.bytes += c.cost()
+	}
+	dirty.put(c)
 	s.wrote(c.cost(), r.space == durableSpace)
 	if s.ahead != nil && r.space == durableSpace {
 		s.ahead.open.changes = append(s.ahead.open.changes, c)
 	}
+	return c
 }
 
-func (r *records) isNewest(c *change) bool {
-	newest, _ := r.pending.Get(c)
-	return newest == c
-}
-
-func (r *records) Scan(from, to []byte, visit func(key, value []byte) bool) {
-	r.store.iterate(r.diskKey(nil, from), r.diskKey(nil, to), func(it *pebble.Iterator) {
-		more := true
-		// visitStored visits what Pebble has before limit, and skips limit itself.
-		visitStored := func(limit []byte) {
-			for ; more && it.Valid(); it.Next() {
-				key := it.Key()[2:]
-				if order := bytes.Compare(key, limit); order >= 0 {
-					if order == 0 {
-						it.Next()
-					}
-					return
-				}
-				more = visit(bytes.Clone(key), bytes.Clone(valueAt(it)))
-				if !more {
-					return
-				}
-			}
-		}
-		it.First()
-		r.pending.AscendRange(&change{key: from}, &change{key: to}, func(c *change) bool {
-			visitStored(c.key)
-			if more && !c.deleted {
-				more = visit(c.key, c.value)
-			}
-			return more
-		})
-		visitStored(to)
-	})
+func (r *records) update(c *change, value []byte, deleted bool) {
+	growth := len(value) - len(c.value)
+	r.store.dirty.bytes += growth
+	r.store.unsealed += growth
+	c.value, c.deleted = value, deleted
 }

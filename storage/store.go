@@ -12,7 +12,8 @@
 // checkpoints many epochs together. A message that is deleted before its
 // checkpoint never reaches Pebble. Pebble's own write-ahead log is off, so a
 // checkpoint survives a crash only after a flush. Until then the journal, or
-// Raft's log, can replay it.
+// Raft's log, can replay it. A huge checkpoint is not a batch: it is written as
+// tables, which Pebble ingests atomically, and it bypasses the journal.
 //
 // The keys in Pebble:
 //
@@ -35,6 +36,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/sstable"
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/rs/zerolog"
 
@@ -48,6 +50,9 @@ const (
 	messageKind    = 'm'
 
 	defaultCacheBytes = 16 << 20
+	// blockCacheBytes is Pebble's cache. Its memtables count against it, and without
+	// cgo both live on the Go heap.
+	blockCacheBytes = 16 << 20
 )
 
 // Options say where and how a store is kept.
@@ -71,6 +76,8 @@ type Store struct {
 	db         *pebble.DB
 	lock       *pebble.Lock
 	failStop   *failStopFS
+	room       *roomFS
+	blocks     *pebble.Cache
 	disk       vfs.FS
 	dir        string
 	replicated bool
@@ -78,6 +85,9 @@ type Store struct {
 
 	durable, transient *records
 	cache              cache
+	sizes              sizes
+	compactionSize     compactionSize
+	tableOptions       sstable.WriterOptions
 
 	ahead *writeAhead // nil in a replica
 
@@ -92,11 +102,18 @@ type Store struct {
 	checkpoints                   []*checkpoint
 	dirty                         *changeSet
 
-	// consumed estimates the bytes of the messages that have been deleted, and
-	// consumedAtCheckpoint is what it was when the newest checkpoint began.
+	// consumed estimates the bytes of the messages and records that have been deleted,
+	// and consumedAtCheckpoint is what it was when the newest checkpoint began.
 	consumed, consumedAtCheckpoint int64
-	// discarded is a copy of consumed, for other goroutines.
-	discarded atomic.Int64
+	// deletedBytes is like consumed, but also guesses the size of a message that was
+	// not in memory. discarded is a copy, for other goroutines.
+	deletedBytes int64
+	discarded    atomic.Int64
+	messageSize  typicalSize
+	// inherited stands for the unknown sizes in what an earlier run wrote. It is 0 if that is little.
+	inherited int
+	// tombstonesPassed counts the work that reads have spent on what is deleted.
+	tombstonesPassed int
 }
 
 // Open opens the store in a directory, or creates it.
@@ -108,6 +125,7 @@ func Open(o Options) (_ *Store, err error) {
 		o.CacheBytes = defaultCacheBytes
 	}
 	s := &Store{failStop: newFailStopFS(o), disk: o.FS, dir: o.Dir, replicated: o.Replicated, open: 1, dirty: new(changeSet)}
+	s.room = &roomFS{FS: s.failStop, dir: o.Dir, closing: make(chan struct{})}
 	s.durable, s.transient = newRecords(s, durableSpace), newRecords(s, transientSpace)
 	s.cache.init(o.CacheBytes, o.ExtraCacheBytes)
 	if s.lock, err = lockDir(o.FS, o.Dir); err != nil {
@@ -117,6 +135,11 @@ func Open(o Options) (_ *Store, err error) {
 		_ = s.Close()
 		return nil, fmt.Errorf("data directory %s: %w", o.Dir, err)
 	}
+	if s.db.Metrics().Total().TablesSize >= bulkCost {
+		// That run may have ended before it freed the room of what it deleted.
+		s.inherited, s.deletedBytes = bulkCost, bulkCost
+		s.discarded.Store(bulkCost)
+	}
 	return s, nil
 }
 
@@ -125,12 +148,17 @@ func (s *Store) start(o Options) (err error) {
 	if err = checkLevel(o, s.lock); err != nil {
 		return err
 	}
-	if err = o.FS.RemoveAll(o.Dir + pinSuffix); err != nil {
+	if err = cmp.Or(o.FS.RemoveAll(o.Dir+pinSuffix), o.FS.RemoveAll(o.Dir+ingestSuffix)); err != nil {
 		return err
 	}
-	if s.db, err = pebble.Open(o.Dir, pebbleOptions(o, s.lock, s.failStop)); err != nil {
+	s.sizes = sizesFor(o.FS, o.Dir)
+	s.blocks = pebble.NewCache(blockCacheBytes)
+	defer s.blocks.Unref() // Pebble keeps it while it is open
+	options := s.pebbleOptions(o.Logger)
+	if s.db, err = pebble.Open(o.Dir, options); err != nil {
 		return err
 	}
+	s.tableOptions = options.MakeWriterOptions(0, s.db.TableFormat())
 	if err = s.loadLevel(); err != nil || o.Replicated {
 		return err
 	}
@@ -153,6 +181,7 @@ func (s *Store) Close() (err error) {
 	if s.db == nil {
 		return nil
 	}
+	close(s.room.closing)
 	if s.ahead != nil {
 		err = s.closeJournal()
 	}

@@ -69,14 +69,14 @@ func (r *trial) restart() {
 	check(r, r.store.Sync())
 	check(r, r.store.Flush())
 	check(r, r.store.Close())
-	r.store = mustOpen(r, r.options)
+	r.open()
 	r.lane, r.epochs, r.durable = r.store.Lane(7, 1), map[uint64]store.Epoch{}, 0
 	maps.DeleteFunc(r.messages, func(_ uint64, m *message.Message) bool { return !m.Durable && !r.options.Replicated })
 }
 
 func (r *trial) compareLane() {
 	from := r.random.Uint64N(r.tail + 1)
-	to := min(r.tail, from+r.random.Uint64N(400))
+	to := min(r.tail, from+r.random.Uint64N(400+r.random.Uint64N(2)*1000))
 	for seq := from; seq < to; seq++ {
 		if want := r.messages[seq]; want != nil {
 			got, ok := r.lane.Next(from, to)
@@ -110,6 +110,28 @@ func (r *trial) compareRecords(from string) {
 	}
 }
 
+// churn leaves a run of tombstones behind a key, with a record among them.
+func (r *trial) churn(key string) {
+	kept := r.random.IntN(4 * worthGap)
+	for i := range 3 * worthGap {
+		next := fmt.Sprint(key, "/", i)
+		delete(r.records, next)
+		r.store.Durable().Delete([]byte(next))
+		if i == kept {
+			r.records[next] = "kept"
+			r.store.Durable().Put([]byte(next), []byte("kept"))
+		}
+	}
+}
+
+func (r *trial) open() {
+	r.store = mustOpen(r, r.options)
+	if r.random.IntN(2) == 0 {
+		// Many checkpoints are then ingested, each as several tables.
+		r.store.sizes.batch, r.store.sizes.table = 10_000, 3000
+	}
+}
+
 func (r *trial) step() {
 	key := fmt.Sprintf("k%02d", r.random.IntN(40))
 	switch n := r.random.IntN(1000); {
@@ -133,8 +155,14 @@ func (r *trial) step() {
 		r.lane.DeleteRange(from, r.rangeDeletes)
 		maps.DeleteFunc(r.messages, func(seq uint64, _ *message.Message) bool { return from <= seq && seq < r.rangeDeletes })
 	case n < 550:
+		put := r.store.Durable().Put
+		if r.records[key] == "" && n%4 != 0 {
+			put = r.store.Durable().Insert
+		}
 		r.records[key] = fmt.Sprint(n)
-		r.store.Durable().Put([]byte(key), []byte(r.records[key]))
+		put([]byte(key), []byte(r.records[key]))
+	case n < 560:
+		r.churn(key)
 	case n < 620:
 		delete(r.records, key)
 		r.store.Durable().Delete([]byte(key))
@@ -161,7 +189,7 @@ func TestCacheSizeAndWriteLagChangeNoRead(t *testing.T) {
 				epochs:  map[uint64]store.Epoch{},
 				options: Options{Dir: "/s", FS: vfs.NewCrashableMem(), Replicated: seed%2 == 1, CacheBytes: []int{1, 20_000, 0}[seed%3], ExtraCacheBytes: int(seed) * 1000},
 			}
-			r.store = mustOpen(t, r.options)
+			r.open()
 			r.lane = r.store.Lane(7, 1)
 			for range 2500 {
 				r.step()
@@ -192,6 +220,7 @@ func TestJournalStaysShortAndKeepsWhatPebbleLacks(t *testing.T) {
 	disk := vfs.NewCrashableMem()
 	s := mustOpen(t, Options{Dir: "/s", FS: disk})
 	defer s.Close()
+	const maxReplay, segmentSize = 96 << 20, 16 << 20
 	const count, held = 3 * maxReplay >> 20, 2
 	l := s.Lane(1, 0)
 	for seq := range uint64(count) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -13,11 +14,12 @@ import (
 )
 
 const (
-	journalKey  = "j"
-	journalDir  = "journal"
-	segmentSize = 16 << 20
+	journalKey = "j"
+	journalDir = "journal"
 	// maxReused is the largest entry that is encoded in the buffer of the one before.
 	maxReused = 8 << 20
+	// maxSpareItems bounds the lists that the next entry takes over.
+	maxSpareItems = 64 << 10
 
 	// A checkpoint begins once the dirty changes take minDirty bytes of memory, or
 	// later while consumers keep up: see extraDirtyBytes.
@@ -25,9 +27,7 @@ const (
 	// If no more than fewPages hold minDirty bytes, the messages are large. Those that
 	// are on their way to consumers may then exceed minDirty without any backlog.
 	fewPages = 64
-	// maxReplay bounds the journal, in bytes, and so the work of a start after a
-	// crash. Each change counts as changeWeight more.
-	maxReplay    = 96 << 20
+	// Each change counts as changeWeight more bytes of the journal, for the work of its replay.
 	changeWeight = 64
 )
 
@@ -54,7 +54,10 @@ type writeAhead struct {
 type journalPart struct {
 	entry *changeSet
 	index uint64 // of the entry, or of the one before if this one is empty
+	size  int    // an estimate of the entry's bytes
 	trims bool   // the journal is to be cut at index
+	// bypasses says that the entry is too large. The batch's checkpoint makes it durable instead.
+	bypasses bool
 	// fullDone, unless it is nil, asks for a full checkpoint, and is closed after it.
 	fullDone chan struct{}
 }
@@ -68,27 +71,28 @@ func (s *Store) log(p *page) *page {
 	return p
 }
 
-func (a *writeAhead) seal() journalPart {
+func (a *writeAhead) seal(limits sizes) journalPart {
 	set := a.open
 	a.open, a.spare, a.uncommitted = cmp.Or(a.spare, new(changeSet)), nil, true
+	set.changes = slices.DeleteFunc(set.changes, func(c *change) bool { return c.deleted && c.newToJournal })
+	changes, added := len(set.changes), 0
+	for _, p := range set.pages {
+		changes += bits.OnesCount64(p.added | p.removed)
+		added += bits.OnesCount64(p.added)
+	}
+	set.copies, set.messages = slices.Grow(set.copies, len(set.pages)), slices.Grow(set.messages, added)
 	for _, p := range set.pages {
 		set.take(p, p.added|p.removed)
-		a.weight += changeWeight * bits.OnesCount64(p.added|p.removed)
 		p.added, p.removed = 0, 0
 	}
-	for _, w := range set.writes {
-		if w.message != nil {
-			a.weight += cost(w.message)
-		}
-	}
-	for _, c := range set.changes {
-		a.weight += c.cost()
-	}
-	if !set.isEmpty() {
+
+	l := journalPart{entry: set, size: set.encodedSize(), fullDone: a.fullRequested}
+	l.bypasses = l.size > limits.batch
+	if !set.isEmpty() && !l.bypasses {
 		a.last++
-		a.weight += changeWeight
+		a.weight += l.size + changeWeight*(1+changes)
 	}
-	l := journalPart{set, a.last, a.weight > maxReplay || a.fullRequested != nil, a.fullRequested}
+	l.index, l.trims = a.last, l.bypasses || a.weight > limits.replay || l.fullDone != nil
 	a.fullRequested = nil
 	if l.trims {
 		a.weight = 0
@@ -98,23 +102,24 @@ func (a *writeAhead) seal() journalPart {
 
 func (a *writeAhead) written(l journalPart) {
 	set := l.entry
+	a.uncommitted = false
+	if max(cap(set.changes), cap(set.messages), 8*cap(set.copies)) > maxSpareItems {
+		return
+	}
 	clear(set.changes)
 	clear(set.pages)
-	clear(set.writes)
-	a.uncommitted = false
-	if cap(set.changes) < minDirty/changeOverhead {
-		a.spare = &changeSet{changes: set.changes[:0], pages: set.pages[:0], writes: set.writes[:0]}
-	}
+	clear(set.messages)
+	a.spare = &changeSet{changes: set.changes[:0], pages: set.pages[:0], copies: set.copies[:0], messages: set.messages[:0]}
 }
 
 // commitAhead returns once the journal has the batch. The batch's checkpoint, if it has
 // one, runs in the background, and only the next checkpoint waits for it.
 func (b *Batch) commitAhead() error {
 	s, a := b.store, b.store.ahead
-	if !b.entry.isEmpty() {
+	if !b.entry.isEmpty() && !b.bypasses {
 		encoded := a.encoded
-		if size := b.entry.encodedSize(); size > maxReused {
-			encoded = s.db.NewBatchWithSize(size)
+		if b.size > maxReused {
+			encoded = s.db.NewBatchWithSize(b.size)
 		}
 		defer encoded.Reset()
 		if err := b.entry.fill(encoded); err != nil {
@@ -131,7 +136,7 @@ func (b *Batch) commitAhead() error {
 		a.checkpoint = cp
 		go func() {
 			defer close(cp.done)
-			cp.err = s.apply(cp, markJournal(b.index))
+			cp.err = s.apply(cp, journalMark(b.index))
 			if cp.err == nil && b.trims {
 				cp.err = s.trimJournal(b.index, b.fullDone != nil)
 			}
@@ -140,6 +145,9 @@ func (b *Batch) commitAhead() error {
 				close(b.fullDone)
 			}
 		}()
+	}
+	if b.bypasses {
+		return a.awaitCheckpoint()
 	}
 	return s.failStop.err()
 }
@@ -152,12 +160,8 @@ func (a *writeAhead) awaitCheckpoint() error {
 	return a.checkpoint.err
 }
 
-// markJournal records in a batch for Pebble that it has the entries up to index.
-func markJournal(index uint64) func(*pebble.Batch) error {
-	return func(out *pebble.Batch) error {
-		return out.Set([]byte(journalKey), binary.BigEndian.AppendUint64(nil, index), nil)
-	}
-}
+// journalMark is the value that says that Pebble has the entries up to index.
+func journalMark(index uint64) []byte { return binary.BigEndian.AppendUint64(nil, index) }
 
 // trimJournal flushes Pebble, which has the entries up to index, and removes the
 // segments that hold no others. With wholly, the newest and the spare ones go too.
@@ -178,7 +182,7 @@ func (s *Store) openJournal() error {
 	if err := MakeDir(s.disk, dir); err != nil {
 		return err
 	}
-	log, err := journal.Open(journal.Options{FS: s.disk, Dir: dir, SegmentSize: segmentSize, Fail: s.failStop.stop})
+	log, err := journal.Open(journal.Options{FS: s.disk, Dir: dir, SegmentSize: int64(s.sizes.segment), Fail: s.failStop.stop})
 	if err != nil {
 		return err
 	}
@@ -197,7 +201,7 @@ func (s *Store) openJournal() error {
 			if err := s.trimJournal(a.last, true); err != nil {
 				return err
 			}
-			size = segmentSize / 2
+			size = int64(s.sizes.segment / 2)
 		}
 		n, err := s.replay(a.last + 1)
 		if err != nil {
@@ -223,7 +227,7 @@ func (s *Store) replay(index uint64) (size int, _ error) {
 	if err := batch.SetRepr(e.Data); err != nil {
 		return 0, err
 	}
-	if err := markJournal(index)(batch); err != nil {
+	if err := batch.Set([]byte(journalKey), journalMark(index), nil); err != nil {
 		return 0, err
 	}
 	return len(e.Data), cmp.Or(batch.Commit(pebble.NoSync), batch.Close())

@@ -118,5 +118,6 @@ func (nowhere) Latest() store.Epoch                        { return 0 }
 func (nowhere) Replicated() bool                           { return false }
 func (nowhere) Get([]byte) ([]byte, bool)                  { return nil, false }
 func (nowhere) Put(_, _ []byte)                            {}
+func (nowhere) Insert(_, _ []byte)                         {}
 func (nowhere) Delete([]byte)                              {}
 func (nowhere) Scan(_, _ []byte, _ func(_, _ []byte) bool) {}

@@ -35,10 +35,14 @@ type Store interface {
 }
 
 // Records are an ordered map. It keeps the slices that it is given, and those
-// that it returns must not be changed.
+// that it returns must not be changed. No key is empty. Deleted records slow
+// no Get, and a Scan passes a long run of them only once.
 type Records interface {
 	Get(key []byte) (value []byte, ok bool)
 	Put(key, value []byte)
+	// Insert is Put for a key that has no record. If the record is deleted soon,
+	// the disk then need hear of neither.
+	Insert(key, value []byte)
 	Delete(key []byte)
 	// Scan visits the keys in [from, to) in order, until visit returns false.
 	// The slices are the visitor's to keep. It must not write to the store.
