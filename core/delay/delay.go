@@ -47,7 +47,7 @@ func (l *Line) Due() message.Millis {
 // Add keeps m until due.
 func (l *Line) Add(m *message.Message, due message.Millis) {
 	t := Ticket{due, l.serial}
-	l.Records.Put(l.key(t), codec.Encode(func(w *codec.Walker) { w.Message(m) }))
+	l.Records.Insert(l.key(t), codec.Encode(func(w *codec.Walker) { w.Message(m) }))
 	if l.count == 0 || t.before(l.first) {
 		l.first = t
 	}

@@ -35,13 +35,13 @@ func (e *Env) Share(m *message.Message, queues uint64, durable bool) *Shared {
 	records := store.Space(e.Store, durable)
 	w := codec.Writer(nil)
 	w.Envelope(m)
-	records.Put(store.Body.Key(s.id), append(w.Buffer(), m.Data...))
-	putNumber(records, store.BodyCount.Key(s.id), queues)
+	records.Insert(store.Body.Key(s.id), append(w.Buffer(), m.Data...))
+	records.Insert(store.BodyCount.Key(s.id), encodeNumber(queues))
 	return s
 }
 
-func putNumber(r store.Records, key []byte, n uint64) {
-	r.Put(key, codec.Encode(func(w *codec.Walker) { codec.Uint(w, &n) }))
+func encodeNumber(n uint64) []byte {
+	return codec.Encode(func(w *codec.Walker) { codec.Uint(w, &n) })
 }
 
 func mustGet(r store.Records, key []byte) []byte {
@@ -60,7 +60,7 @@ func getNumber(r store.Records, key []byte) (n uint64) {
 func (q *Queue) refKey(p Position) []byte { return store.BodyRef.Key(q.id, uint64(p)) }
 
 func (q *Queue) addRef(body *Shared, m *message.Message, p Position) (standIn *message.Message) {
-	putNumber(store.Space(q.env.Store, q.Stores(m)), q.refKey(p), body.id)
+	store.Space(q.env.Store, q.Stores(m)).Insert(q.refKey(p), encodeNumber(body.id))
 	q.hasShared = true
 	return body.standIn
 }
@@ -86,7 +86,7 @@ func dropRef(r store.Records, ref []byte) {
 	id := getNumber(r, ref)
 	r.Delete(ref)
 	if left := getNumber(r, store.BodyCount.Key(id)) - 1; left > 0 {
-		putNumber(r, store.BodyCount.Key(id), left)
+		r.Put(store.BodyCount.Key(id), encodeNumber(left))
 		return
 	}
 	r.Delete(store.BodyCount.Key(id))
