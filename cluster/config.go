@@ -47,6 +47,8 @@ type Config struct {
 	Secret string
 	// LogSize bounds the Raft log, in bytes.
 	LogSize int
+	// CacheBytes bounds the messages kept in memory, and so the size of a checkpoint. 0 picks the default.
+	CacheBytes int
 	// Resolver looks up the peers' names. It may be nil.
 	Resolver *net.Resolver
 	Inspect  message.Inspector

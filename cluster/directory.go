@@ -128,7 +128,7 @@ func inDirectory(dir string, err error) error {
 func openDirectory(c Config, hooks replica.Config) (*directory, error) {
 	d := &directory{fail: hooks.Fail}
 	hooks.Inspect, hooks.AtLevel = c.Inspect, d.recordLevel
-	hooks.Storage = storage.Options{Dir: filepath.Join(c.Dir, "state"), FS: cmp.Or(c.FS, vfs.Default), Logger: c.Logger}
+	hooks.Storage = storage.Options{Dir: filepath.Join(c.Dir, "state"), FS: cmp.Or(c.FS, vfs.Default), Logger: c.Logger, CacheBytes: c.CacheBytes}
 	if err := d.open(c, hooks); err != nil {
 		return nil, inDirectory(c.Dir, errors.Join(err, d.close()))
 	}

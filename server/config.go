@@ -56,7 +56,8 @@ type ClusterConfig struct {
 	Peers map[string]string
 	// Secret is the same on every node.
 	Secret string
-	// LogSize bounds the Raft log in bytes, from 1 MiB. The default is 512 MiB.
+	// LogSize bounds the Raft log in bytes, from 1 MiB. The default is 512 MiB,
+	// or an eighth of a small disk.
 	LogSize int
 }
 

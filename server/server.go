@@ -32,10 +32,7 @@ import (
 	"github.com/tandemq/tandemq/storage"
 )
 
-const (
-	freePort           = "127.0.0.1:0"
-	maxExtraCacheBytes = 64 << 20
-)
+const freePort = "127.0.0.1:0"
 
 var errStopping = errors.New("the broker is shutting down")
 
@@ -167,9 +164,11 @@ func (s *Server) onClose(step func()) {
 }
 
 func (s *Server) openLog(groupDir string, fs vfs.FS) error {
+	memory, diskSize := s.config.Limits.Memory, storage.DiskSize(fs, groupDir)
 	if c := s.config.Cluster; c != nil {
 		node, err := cluster.Start(cluster.Config{
-			Dir: groupDir, FS: fs, Node: c.NodeID, Listen: c.Listen, Peers: maps.Clone(c.Peers), Secret: c.Secret, LogSize: c.LogSize,
+			Dir: groupDir, FS: fs, Node: c.NodeID, Listen: c.Listen, Peers: maps.Clone(c.Peers), Secret: c.Secret,
+			LogSize: logSize(c.LogSize, diskSize), CacheBytes: replicaCache(memory, diskSize),
 			Inspect: bridge.Inspect, Release: Version(), Logger: s.config.Logger,
 		})
 		if err == nil {
@@ -182,9 +181,10 @@ func (s *Server) openLog(groupDir string, fs vfs.FS) error {
 			return err
 		}
 	}
+	cache, extraCache := standaloneCache(memory, diskSize)
 	store, err := storage.Open(storage.Options{
 		Dir: filepath.Join(groupDir, "state"), FS: fs, Logger: s.config.Logger,
-		ExtraCacheBytes: int(min(maxExtraCacheBytes, s.config.Limits.Memory/16)),
+		CacheBytes: cache, ExtraCacheBytes: extraCache,
 	})
 	if err != nil {
 		return err

@@ -1,12 +1,17 @@
 // Package resource watches a node's memory and disk, and keeps the state
 // machine's alarm for that node in step with them.
 //
+// Three goroutines share the work, so that none holds up an alarm: one collects
+// garbage and measures memory, one frees disk, and one measures the disk and
+// tells the machine.
+//
 // This package is not an API.
 package resource
 
 import (
 	"context"
-	"runtime"
+	"math"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -21,17 +26,31 @@ import (
 )
 
 const (
-	// Tenths of the memory limit. The rest is for garbage, and for what is on its way.
-	memoryHigh, memoryLow = 8, 7
-
 	defaultDiskFloor = 512 << 20
+	// diskMargin is kept beyond what the store needs, for what arrives before publishers are held.
+	diskMargin = 128 << 20
+	// diskCopies is how often a byte that arrives counts: in the log, in a table, and for its compaction.
+	diskCopies = 3
 
 	// The next look comes before a publisher of this many bytes a millisecond
 	// could reach a threshold.
 	fillRate           = 1 << 20
-	minPause, maxPause = 25 * time.Millisecond, time.Second
+	minPause, maxPause = 10 * time.Millisecond, time.Second
 	alarmPause         = 200 * time.Millisecond
 )
+
+// A Store says what it needs, and gives back what it can.
+type Store interface {
+	// DiskNeeded estimates the free disk that it needs to finish what it has taken on.
+	DiskNeeded() int64
+	// Discarded estimates the bytes that have been deleted so far. It may start again from 0.
+	Discarded() int64
+	// Reclaim gives their room back to the disk. It is urgent during an alarm, and is
+	// then called again and again.
+	Reclaim(ctx context.Context, urgent bool) error
+	// DropCaches frees the memory that only saves time.
+	DropCaches() error
+}
 
 // Config says what to watch.
 type Config struct {
@@ -42,7 +61,7 @@ type Config struct {
 	Disk vfs.FS
 	Dir  string
 	// MemoryLimit is the budget in bytes. DiskFloor is the free space to keep, and
-	// by default 512 MiB, or a quarter of a small disk.
+	// by default 512 MiB, or a quarter of a small disk. More is kept if the store needs it.
 	MemoryLimit, DiskFloor int64
 	Store                  Store
 	Logger                 zerolog.Logger
@@ -54,14 +73,17 @@ type Usage struct{ MemoryUsed, MemoryLimit, DiskFree, DiskFloor int64 }
 // A Monitor is safe for concurrent use.
 type Monitor struct {
 	config  Config
-	usage   atomic.Pointer[Usage]
 	stop    context.CancelFunc
 	running sync.WaitGroup
 
-	collections, reclaims chore
-	cycles                uint64
-	lowMemory, lowDisk    bool
-	told                  string // the reason that was submitted last
+	memoryUsed, diskFree, diskFloor atomic.Int64
+	lowMemory, lowDisk              atomic.Bool
+	// changed wakes the goroutine that tells, and short the one that frees disk.
+	changed, short chan struct{}
+
+	// These belong to the goroutine that tells.
+	reported string // the reason that was logged last
+	told     string // the reason that was submitted last
 	// lifted says that the machine is known to have no alarm for this node.
 	lifted bool
 }
@@ -69,10 +91,22 @@ type Monitor struct {
 // Watch submits any alarm that is due at once, and goes on until Close.
 func Watch(config Config) *Monitor {
 	ctx, stop := context.WithCancel(context.Background())
-	m := &Monitor{config: config, stop: stop, lifted: true}
-	m.usage.Store(&Usage{})
-	m.running.Go(func() { m.reclaimWhenCalm(ctx) })
-	timer := time.NewTimer(m.look())
+	m := &Monitor{config: config, stop: stop, lifted: true, changed: make(chan struct{}, 1), short: make(chan struct{}, 1)}
+	memory := &memoryAlarm{
+		limit:      config.MemoryLimit,
+		measure:    measureMemory,
+		collect:    debug.FreeOSMemory,
+		dropCaches: func() { _ = config.Store.DropCaches() }, // a store that fails stops the node
+	}
+	m.repeat(ctx, nil, func() time.Duration { return m.lookAtMemory(memory) })
+	m.repeat(ctx, m.changed, m.look)
+	m.running.Go(func() { m.reclaimRoom(ctx) })
+	return m
+}
+
+// repeat calls step now, and again in the background after each pause that it returns, or when woken.
+func (m *Monitor) repeat(ctx context.Context, wake <-chan struct{}, step func() time.Duration) {
+	timer := time.NewTimer(step())
 	m.running.Go(func() {
 		defer timer.Stop()
 		for {
@@ -80,16 +114,24 @@ func Watch(config Config) *Monitor {
 			case <-ctx.Done():
 				return
 			case <-timer.C:
+			case <-wake:
 			}
-			m.relieve(ctx)
-			timer.Reset(m.look())
+			timer.Reset(step())
 		}
 	})
-	return m
+}
+
+func wake(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
 }
 
 // Usage returns the latest figures.
-func (m *Monitor) Usage() Usage { return *m.usage.Load() }
+func (m *Monitor) Usage() Usage {
+	return Usage{m.memoryUsed.Load(), m.config.MemoryLimit, m.diskFree.Load(), m.diskFloor.Load()}
+}
 
 // Close stops watching.
 func (m *Monitor) Close() {
@@ -107,65 +149,71 @@ func (c *chore) do(work func()) {
 	}
 }
 
-// relieve frees what a node that takes no messages would not get to by itself.
-func (m *Monitor) relieve(ctx context.Context) {
-	_, inMemory := m.config.Disk.(*vfs.MemFS)
-	if m.lowDisk || m.lowMemory && inMemory {
-		m.reclaims.do(func() { m.reclaim(ctx, true) })
-	}
-	// Unless collections run by themselves, what has come since the last one is unknown.
-	heap := measureMemory()
-	stale := heap.cycles == m.cycles && heap.withGarbage > m.config.MemoryLimit/10*memoryHigh
-	m.cycles = heap.cycles
-	if m.lowMemory || stale {
-		m.collections.do(runtime.GC)
-	}
+// pauseFor is how long that many bytes are sure to last.
+func pauseFor(room int64) time.Duration {
+	return max(minPause, time.Duration(min(room/fillRate, maxPause.Milliseconds()))*time.Millisecond)
 }
 
-// look measures, tells the machine, and returns the time until the next look.
+func (m *Monitor) lookAtMemory(a *memoryAlarm) time.Duration {
+	pause := a.look()
+	m.memoryUsed.Store(a.heap.used)
+	if m.lowMemory.Swap(a.raised) != a.raised {
+		wake(m.changed)
+	}
+	return pause
+}
+
+// look measures the disk, tells the machine, and returns the time until the next look.
 func (m *Monitor) look() time.Duration {
-	u, before := m.measure(), m.reason()
-	m.usage.Store(&u)
-	memoryRoom, diskRoom := u.MemoryLimit/10*memoryHigh-u.MemoryUsed, u.DiskFree-u.DiskFloor
-	if m.lowMemory {
-		memoryRoom = u.MemoryLimit/10*memoryLow - u.MemoryUsed
+	room, needed := m.measureDisk()
+	m.lowDisk.Store(room < 0)
+	_, inMemory := m.config.Disk.(*vfs.MemFS)
+	if room < 0 || m.lowMemory.Load() && inMemory {
+		wake(m.short)
 	}
-	if u.DiskFloor == 0 {
-		diskRoom = u.MemoryLimit
-	}
-	m.lowMemory, m.lowDisk = memoryRoom < 0, diskRoom < 0
 	reason := m.reason()
-	if reason != before {
-		m.report(reason, u)
-	}
 	if reason != "" || !m.lifted {
 		m.tell(reason)
 	}
-	if !m.lifted {
-		return alarmPause
+	if reason != m.reported {
+		m.report(reason, needed)
 	}
-	return max(minPause, time.Duration(min(min(memoryRoom, diskRoom)/fillRate, maxPause.Milliseconds()))*time.Millisecond)
+	pause := pauseFor(room / diskCopies)
+	switch {
+	case reason != "":
+		return alarmPause
+	case !m.lifted:
+		return min(pause, alarmPause)
+	}
+	return pause
 }
 
-func (m *Monitor) measure() Usage {
-	u := m.Usage() // the disk's last figures hold while it does not answer
-	u.MemoryUsed, u.MemoryLimit = measureMemory().used, m.config.MemoryLimit
+// measureDisk returns how far the disk is from an alarm, and what the store needs of it.
+func (m *Monitor) measureDisk() (room, needed int64) {
+	// The disk's last figures hold while it does not answer.
 	if disk, err := m.config.Disk.GetDiskUsage(m.config.Dir); err == nil && disk.TotalBytes > 0 {
-		u.DiskFree, u.DiskFloor = int64(disk.AvailBytes), m.config.DiskFloor
-		if u.DiskFloor == 0 {
-			u.DiskFloor = int64(min(defaultDiskFloor, disk.TotalBytes/4))
+		floor := m.config.DiskFloor
+		if floor == 0 {
+			floor = int64(min(defaultDiskFloor, disk.TotalBytes/4))
 		}
+		m.diskFree.Store(int64(disk.AvailBytes))
+		m.diskFloor.Store(floor)
 	}
-	return u
+	free, floor := m.diskFree.Load(), m.diskFloor.Load()
+	if floor == 0 {
+		return math.MaxInt64, 0
+	}
+	needed = m.config.Store.DiskNeeded() + min(floor/4*3, diskMargin)
+	return free - max(floor, needed), needed
 }
 
 // reason is in RabbitMQ's words, which clients show.
 func (m *Monitor) reason() string {
 	var short []string
-	if m.lowMemory {
+	if m.lowMemory.Load() {
 		short = append(short, "memory")
 	}
-	if m.lowDisk {
+	if m.lowDisk.Load() {
 		short = append(short, "disk")
 	}
 	if short == nil {
@@ -174,18 +222,30 @@ func (m *Monitor) reason() string {
 	return "low on " + strings.Join(short, " & ")
 }
 
-func (m *Monitor) report(reason string, u Usage) {
+func (m *Monitor) report(reason string, diskNeeded int64) {
+	m.reported = reason
 	level, text := zerolog.WarnLevel, "holding publishers: "+reason
 	if reason == "" {
 		level, text = zerolog.InfoLevel, "this node's alarm is over"
 	}
+	u := m.Usage()
 	m.config.Logger.WithLevel(level).Int64("memory_used", u.MemoryUsed).Int64("memory_limit", u.MemoryLimit).
-		Int64("disk_free", u.DiskFree).Int64("disk_free_limit", u.DiskFloor).Msg(text)
+		Int64("disk_free", u.DiskFree).Int64("disk_free_limit", u.DiskFloor).Int64("disk_needed", diskNeeded).Msg(text)
 }
 
 // tell submits the alarm unless the machine has it. A node without a majority
 // drops commands, and a new incarnation starts without an alarm.
 func (m *Monitor) tell(reason string) {
+	// A change does not wait to ask a machine that may be busy.
+	settled := m.told == reason && m.machineHas(reason)
+	m.lifted = settled && reason == ""
+	if !settled {
+		m.told = reason
+		m.config.Log.Submit(command.Batch{Commands: []command.Command{&command.Alarm{Node: m.config.Node, Reason: reason}}})
+	}
+}
+
+func (m *Monitor) machineHas(reason string) bool {
 	known := ""
 	status, err := commandlog.Ask(context.Background(), commandlog.Local(m.config.Log), &report.Status{})
 	for _, n := range status.Nodes {
@@ -193,11 +253,5 @@ func (m *Monitor) tell(reason string) {
 			known = n.Alarm
 		}
 	}
-	// An alarm that is submitted and not yet applied must be lifted too.
-	settled := err == nil && known == reason && m.told == reason
-	m.lifted = settled && reason == ""
-	if !settled {
-		m.told = reason
-		m.config.Log.Submit(command.Batch{Commands: []command.Command{&command.Alarm{Node: m.config.Node, Reason: reason}}})
-	}
+	return err == nil && known == reason
 }

@@ -13,13 +13,10 @@ import (
 	"github.com/tandemq/tandemq/storage"
 )
 
-// Changes are committed once they reach eagerBytes, so the messages of a shorter
-// backlog are mostly gone before they are written. At maxUnsealed the replica
-// waits for the disk.
-const (
-	eagerBytes  = 32 << 20
-	maxUnsealed = 48 << 20
-)
+// Changes are committed once they would fill the store's cache, so the messages of a
+// shorter backlog are mostly gone before they are written. At half as much again
+// the replica waits for the disk.
+const defaultCacheBytes = 32 << 20
 
 // A commit is a batch on its way to the store.
 type commit struct {
@@ -38,8 +35,8 @@ func (c *commit) finished() bool {
 }
 
 func (r *Replica) keepUp() error {
-	unsealed := r.store.Unsealed()
-	if r.committing != nil && (unsealed > maxUnsealed || r.committing.finished()) {
+	unsealed, eagerBytes := r.store.Unsealed(), r.config.Storage.CacheBytes
+	if r.committing != nil && (unsealed > eagerBytes/2*3 || r.committing.finished()) {
 		if err := r.endCommit(); err != nil {
 			return err
 		}

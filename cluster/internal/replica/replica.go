@@ -7,6 +7,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -91,7 +92,7 @@ type Replica struct {
 
 // Open loads the stored state, which may be empty. Call storage.FinishReplace first.
 func Open(config Config) (*Replica, error) {
-	config.Storage.Replicated, config.Storage.CacheBytes = true, eagerBytes
+	config.Storage.Replicated, config.Storage.CacheBytes = true, cmp.Or(config.Storage.CacheBytes, defaultCacheBytes)
 	r := &Replica{config: config, stopDigest: func() {}}
 	r.view.Store(new(View))
 	r.digest.Store(new(Digest))
