@@ -25,6 +25,8 @@ func (r *traceRecords) Get(key []byte) ([]byte, bool) {
 func (r *traceRecords) Put(key, value []byte) { r.values[string(key)] = value }
 func (r *traceRecords) Delete(key []byte)     { r.values[string(key)] = nil }
 
+func (r *traceRecords) Insert(key, value []byte) { r.Put(key, value) }
+
 func (r *traceRecords) Scan(from, to []byte, visit func(key, value []byte) bool) {
 	for serial := store.Number(from, 1); serial < store.Number(to, 1); serial++ {
 		r.stepped++
