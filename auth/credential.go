@@ -85,6 +85,12 @@ func NewCredential(password string) []byte {
 	return codec.Encode(c.walk)
 }
 
+// IsCredentialOf reports whether NewCredential could have made a stored credential of a password.
+func IsCredentialOf(stored []byte, password string) bool {
+	c := decodeCredential(stored)
+	return c.algorithm == ownAlgorithm && c.iterations == iterations && c.matches(password)
+}
+
 func ownCredential(password string, salt []byte) credential {
 	c := credential{algorithm: ownAlgorithm, salt: salt, iterations: iterations}
 	c.sha1, c.sha256 = c.derive(scram.SHA1, password), c.derive(scram.SHA256, password)

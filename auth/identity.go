@@ -45,6 +45,24 @@ func (id *Identity) MayEnter(vhost string) bool {
 	return slices.ContainsFunc(id.permissions, func(p access.Permission) bool { return p.VHost == vhost })
 }
 
+// Entrances returns MayEnter for one goroutine that asks about many virtual hosts.
+func (id *Identity) Entrances() func(vhost string) bool {
+	if id.grant != nil {
+		last, allowed := "", id.MayEnter("")
+		return func(vhost string) bool {
+			if vhost != last {
+				last, allowed = vhost, id.MayEnter(vhost)
+			}
+			return allowed
+		}
+	}
+	allowed := make(map[string]bool, len(id.permissions))
+	for _, p := range id.permissions {
+		allowed[p.VHost] = true
+	}
+	return func(vhost string) bool { return allowed[vhost] }
+}
+
 // Token returns what a login by token allows in a virtual host, and nil for a stored user.
 func (id *Identity) Token(vhost string) *command.Token {
 	if id.grant == nil {

@@ -2,6 +2,7 @@ package commandlog
 
 import (
 	"context"
+	"iter"
 
 	"github.com/tandemq/tandemq/core/report"
 )
@@ -30,26 +31,41 @@ func Ask[R any](ctx context.Context, log Querier, q report.For[R]) (R, error) {
 	return result.(R), nil
 }
 
-// Each visits the items of a listing, and advances q's cursor. Only the first page
-// waits as Query does. visit runs while the machine is free, so it may be slow.
+// All yields the items of a listing, or ends with an error. It moves q's cursor, from
+// the start. Only the first page waits as Query does. The loop's body runs while the
+// machine is free, so it may be slow.
+func All[T any](ctx context.Context, log Querier, q report.Listing[T]) iter.Seq2[*T, error] {
+	return func(yield func(*T, error) bool) {
+		q.Resume(report.Cursor{})
+		for from := log; ctx.Err() == nil; from = Local(log) {
+			page, err := Ask[report.Page[T]](ctx, from, q)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			for i := range page.Items {
+				if !yield(&page.Items[i], nil) {
+					return
+				}
+			}
+			if !page.More {
+				return
+			}
+			q.Resume(page.Next)
+		}
+		yield(nil, context.Cause(ctx))
+	}
+}
+
+// Each visits what All yields.
 func Each[T any](ctx context.Context, log Querier, q report.Listing[T], visit func(*T)) error {
-	for ctx.Err() == nil {
-		page, err := Ask[report.Page[T]](ctx, log, q)
+	for item, err := range All(ctx, log, q) {
 		if err != nil {
 			return err
 		}
-		for i := range page.Items {
-			visit(&page.Items[i])
-		}
-		if !page.More {
-			return nil
-		}
-		if _, isLocal := log.(local); !isLocal {
-			log = Local(log)
-		}
-		q.Resume(page.Next)
+		visit(item)
 	}
-	return ctx.Err()
+	return nil
 }
 
 // Collect returns all the items of a listing.

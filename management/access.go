@@ -5,14 +5,15 @@ import (
 	"net/http"
 
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 func (s *Server) routeAccess() {
 	s.handle("GET whoami", func(r *request) (any, error) { return r.Whoami(), nil })
 
-	s.handle("GET users", listing(func(r *request) ([]api.User, error) { return r.Users() }))
-	s.handle("GET users/without-permissions", listing(func(r *request) ([]api.User, error) { return r.UsersWithoutPermissions() }))
+	s.handle("GET users", listing(func(r *request) lists.Items[api.User] { return r.Users() }))
+	s.handle("GET users/without-permissions", listing(func(r *request) lists.Items[api.User] { return r.UsersWithoutPermissions() }))
 	s.handle("GET users/{user}", func(r *request) (any, error) { return r.User(r.path("user")) })
 	s.handle("PUT users/{user}", withBody(func(r *request, u api.User) (any, error) {
 		u.Name = r.path("user")
@@ -21,7 +22,7 @@ func (s *Server) routeAccess() {
 	s.handle("DELETE users/{user}", func(r *request) (any, error) { return done(r.DeleteUser(r.path("user"))) })
 	s.handle("POST users/bulk-delete", withBody(deleteUsers, "users"))
 
-	s.handle("GET vhosts", listing(func(r *request) ([]api.VHost, error) { return r.VHosts() }))
+	s.handle("GET vhosts", listing(func(r *request) lists.Items[api.VHost] { return r.VHosts() }))
 	s.handle("GET vhosts/{vhost}", func(r *request) (any, error) { return r.VHost(r.vhost()) })
 	s.handle("PUT vhosts/{vhost}", withBody(func(r *request, v api.VHostSettings) (any, error) {
 		v.Name = r.vhost()
@@ -47,10 +48,10 @@ func (s *Server) routePermissions() {
 	none := func(r *request) error {
 		return refusal.New(http.StatusNotFound, "user '%s' has no such permission in vhost '%s'", r.path("user"), r.vhost())
 	}
-	permissions := func(r *request) ([]api.Permission, error) { return r.Permissions(r.vhost(), r.path("user")) }
+	permissions := func(r *request) lists.Items[api.Permission] { return r.Permissions(r.vhost(), r.path("user")) }
 	s.handle("GET permissions users/{user}/permissions vhosts/{vhost}/permissions", listing(permissions))
 	s.handle("GET permissions/{vhost}/{user}", func(r *request) (any, error) {
-		list, err := permissions(r)
+		list, err := lists.Collect(r.ctx, permissions(r))
 		if len(list) == 0 {
 			return nil, cmp.Or(err, none(r))
 		}
@@ -63,12 +64,16 @@ func (s *Server) routePermissions() {
 	s.handle("DELETE permissions/{vhost}/{user}", func(r *request) (any, error) { return done(r.DeletePermission(r.vhost(), r.path("user"))) })
 
 	s.handle("GET topic-permissions users/{user}/topic-permissions vhosts/{vhost}/topic-permissions topic-permissions/{vhost}/{user}",
-		listing(func(r *request) ([]api.TopicPermission, error) {
-			list, err := r.TopicPermissions(r.vhost(), r.path("user"))
-			if len(list) == 0 && r.vhost() != "" && r.path("user") != "" {
+		listing(func(r *request) lists.Items[api.TopicPermission] {
+			items := r.TopicPermissions(r.vhost(), r.path("user"))
+			if r.vhost() == "" || r.path("user") == "" {
+				return items
+			}
+			list, err := lists.Collect(r.ctx, items)
+			if len(list) == 0 {
 				err = cmp.Or(err, none(r))
 			}
-			return list, err
+			return lists.Of(list, err)
 		}))
 	s.handle("PUT topic-permissions/{vhost}/{user}", withBody(func(r *request, p api.TopicPermission) (any, error) {
 		p.VHost, p.User = r.vhost(), r.path("user")
@@ -80,8 +85,8 @@ func (s *Server) routePermissions() {
 }
 
 func (s *Server) routeLimits() {
-	s.handle("GET vhost-limits vhost-limits/{vhost}", listing(func(r *request) ([]api.OwnedLimits, error) { return r.VHostLimits(r.vhost()) }))
-	s.handle("GET user-limits user-limits/{user}", listing(func(r *request) ([]api.OwnedLimits, error) { return r.UserLimits(r.path("user")) }))
+	s.handle("GET vhost-limits vhost-limits/{vhost}", listing(func(r *request) lists.Items[api.OwnedLimits] { return r.VHostLimits(r.vhost()) }))
+	s.handle("GET user-limits user-limits/{user}", listing(func(r *request) lists.Items[api.OwnedLimits] { return r.UserLimits(r.path("user")) }))
 	s.handle("PUT vhost-limits/{vhost}/{name} user-limits/{user}/{name}", withBody(func(r *request, body struct {
 		Value api.Int `json:"value"`
 	}) (any, error) {

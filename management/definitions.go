@@ -3,7 +3,6 @@ package management
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
 	"io"
 	"mime"
 	"mime/multipart"
@@ -11,19 +10,18 @@ import (
 	"github.com/tandemq/tandemq/management/api"
 )
 
+// steadyExportSize is how much of an export is held back, so that it can start again if the definitions change.
+const steadyExportSize = 4 << 20
+
 func (s *Server) routeDefinitions() {
 	s.handle("GET definitions definitions/{vhost}", func(r *request) (any, error) {
-		definitions, err := r.Export(r.vhost())
-		return writer(func() {
+		return r.stream(func(out *stream) error {
 			if name := r.query.Get("download"); name != "" {
 				r.out.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": name}))
 			}
-			// The indentation gives the lines of an import's errors a meaning.
-			encoder := json.NewEncoder(r.out)
-			encoder.SetEscapeHTML(false)
-			encoder.SetIndent("", "  ")
-			_ = encoder.Encode(definitions) // the client has gone
-		}), err
+			out.firstPart = steadyExportSize
+			return r.Export(r.vhost(), out)
+		}), nil
 	})
 	s.handle("POST definitions definitions/{vhost}", importDefinitions)
 }

@@ -6,10 +6,11 @@ import (
 
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
 func (s *Server) routeExchanges() {
-	s.handle("GET exchanges exchanges/{vhost}", listing(func(r *request) ([]api.Exchange, error) { return r.Exchanges(r.vhost()) }))
+	s.handle("GET exchanges exchanges/{vhost}", listing(func(r *request) lists.Items[api.Exchange] { return r.Exchanges(r.vhost()) }))
 	s.handle("GET exchanges/{vhost}/{exchange}", func(r *request) (any, error) { return r.Exchange(r.vhost(), r.exchange()) })
 	s.handle("PUT exchanges/{vhost}/{exchange}", withBody(func(r *request, x api.ExchangeSettings) (any, error) {
 		x.VHost, x.Name = r.vhost(), r.exchange()
@@ -30,14 +31,14 @@ func (s *Server) routeExchanges() {
 		return admin.Holder{VHost: r.vhost(), Name: r.exchange(), IsExchange: true}
 	})
 
-	s.handle("GET bindings bindings/{vhost}", listing(func(r *request) ([]api.Binding, error) { return r.Bindings(r.vhost()) }))
-	s.handle("GET queues/{vhost}/{name}/bindings", listing(func(r *request) ([]api.Binding, error) {
+	s.handle("GET bindings bindings/{vhost}", listing(func(r *request) lists.Items[api.Binding] { return r.Bindings(r.vhost()) }))
+	s.handle("GET queues/{vhost}/{name}/bindings", listing(func(r *request) lists.Items[api.Binding] {
 		return r.BindingsTo(r.vhost(), api.ToQueue, r.name())
 	}))
-	s.handle("GET exchanges/{vhost}/{exchange}/bindings/source", listing(func(r *request) ([]api.Binding, error) {
+	s.handle("GET exchanges/{vhost}/{exchange}/bindings/source", listing(func(r *request) lists.Items[api.Binding] {
 		return r.BindingsFrom(r.vhost(), r.exchange())
 	}))
-	s.handle("GET exchanges/{vhost}/{exchange}/bindings/destination", listing(func(r *request) ([]api.Binding, error) {
+	s.handle("GET exchanges/{vhost}/{exchange}/bindings/destination", listing(func(r *request) lists.Items[api.Binding] {
 		return r.BindingsTo(r.vhost(), api.ToExchange, r.exchange())
 	}))
 	s.routeBindingsTo(api.ToQueue)
@@ -66,7 +67,7 @@ func (s *Server) routeBindingsTo(destinationType string) {
 	named := func(r *request) api.Binding {
 		return api.Binding{VHost: r.vhost(), Source: r.exchange(), Destination: r.name(), DestinationType: destinationType, PropertiesKey: r.path("key")}
 	}
-	s.handle("GET"+root, listing(func(r *request) ([]api.Binding, error) { return r.BindingsBetween(named(r)) }))
+	s.handle("GET"+root, listing(func(r *request) lists.Items[api.Binding] { return r.BindingsBetween(named(r)) }))
 	s.handle("POST"+root, withBody(func(r *request, body api.Binding) (any, error) {
 		b := named(r)
 		b.RoutingKey, b.Arguments = body.RoutingKey, body.Arguments

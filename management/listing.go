@@ -1,9 +1,8 @@
 package management
 
 import (
-	"bufio"
 	"cmp"
-	"io"
+	"fmt"
 
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/lists"
@@ -22,54 +21,45 @@ func (r *request) listQuery() (lists.Query, error) {
 }
 
 // listing makes a handler that filters, sorts and pages what list returns.
-func listing[T any](list func(*request) ([]T, error)) handler {
-	return paged(func(r *request, q lists.Query) (api.Page[T], error) {
-		items, err := list(r)
-		if err != nil {
-			return api.Page[T]{}, err
-		}
-		return lists.Select(items, q)
-	})
-}
+func listing[T any](list func(*request) lists.Items[T]) handler { return listingBy(nil, list) }
 
-// paged makes a handler that writes a page, or a bare list if none was asked for.
-func paged[T any](pick func(*request, lists.Query) (api.Page[T], error)) handler {
+// listingBy is listing for items that do not come in the list's own order.
+func listingBy[T any](ownOrder func(*T) string, list func(*request) lists.Items[T]) handler {
 	return func(r *request) (any, error) {
 		q, err := r.listQuery()
 		if err != nil {
 			return nil, err
 		}
-		page, err := pick(r, q)
-		return writer(func() {
-			keep, items := r.columns(), make([]any, len(page.Items))
-			for i := range items {
-				items[i] = &page.Items[i]
-			}
-			if q.Page == 0 {
-				writeList(r.out, items, keep)
-				return
-			}
-			for i := range items {
-				items[i] = keep(items[i])
-			}
-			encode(r.out, struct {
-				api.Page[T]
-				Items []any `json:"items"`
-			}{page, items})
-		}), err
+		picker := lists.ByFields[T](q)
+		picker.OwnOrder = ownOrder
+		if q.Page == 0 {
+			return bareList(r, picker.Stream(r.ctx, list(r))), nil
+		}
+		page, err := picker.Select(r.ctx, list(r))
+		return pageOfList(r, page), err
 	}
 }
 
-// writeList never holds the whole text, which may be a hundred megabytes.
-func writeList(w io.Writer, items []any, keep func(any) any) {
-	out := bufio.NewWriterSize(w, 32<<10)
-	_ = out.WriteByte('[')
-	for i, item := range items {
-		if i > 0 && out.WriteByte(',') != nil {
-			return
+// bareList is the answer if no page was asked for.
+func bareList[T any](r *request, items lists.Items[T]) writer {
+	return r.stream(func(s *stream) error {
+		if err := writeList(s, items, r.columns(), "\n"); err != nil {
+			return err
 		}
-		encode(out, keep(item))
-	}
-	_, _ = out.WriteString("]\n")
-	_ = out.Flush()
+		return s.print("\n")
+	})
+}
+
+func pageOfList[T any](r *request, page api.Page[T]) writer {
+	return r.stream(func(s *stream) error {
+		err := s.print(fmt.Sprintf(`{"page":%d,"page_size":%d,"page_count":%d,"item_count":%d,"filtered_count":%d,"total_count":%d,"items":`,
+			page.Page, page.PageSize, page.PageCount, page.ItemCount, page.FilteredCount, page.TotalCount))
+		if err != nil {
+			return err
+		}
+		if err := writeList(s, lists.Of(page.Items, nil), r.columns(), ""); err != nil {
+			return err
+		}
+		return s.print("}\n")
+	})
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/tandemq/tandemq/backup"
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/internal/console"
+	"github.com/tandemq/tandemq/management/internal/pace"
 )
 
 const (
@@ -48,6 +49,7 @@ type Config struct {
 type Server struct {
 	config Config
 	admin  *admin.Service
+	pool   *pace.Pool
 	routes []route
 	http   *http.Server
 	done   chan struct{}
@@ -55,7 +57,7 @@ type Server struct {
 
 // Serve answers requests on socket until Close.
 func Serve(config Config, socket net.Listener) *Server {
-	s := &Server{config: config, admin: admin.Start(config.Config), done: make(chan struct{})}
+	s := &Server{config: config, admin: admin.Start(config.Config), pool: pace.NewPool(config.memoryBudget()), done: make(chan struct{})}
 	s.routeAccess()
 	s.routePolicies()
 	s.routeQueues()
@@ -70,11 +72,12 @@ func Serve(config Config, socket net.Listener) *Server {
 	s.routeMetrics()
 	s.routeProfiles()
 
-	pages := http.NewServeMux()
-	pages.Handle("/", console.New(console.Config{
+	web := console.New(console.Config{
 		Admin: s.admin, Auth: config.Auth, Cluster: config.Cluster, Node: config.Node,
-		MaxBodySize: config.MaxBodySize, Timeout: workTimeout, Logger: config.Logger,
-	}))
+		MaxBodySize: config.MaxBodySize, Logger: config.Logger,
+	})
+	pages := http.NewServeMux()
+	pages.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { s.pool.Serve(w, r, timeouts, web.ServeHTTP) })
 	pages.HandleFunc("GET /readyz", config.readyz)
 	if config.WebSocket != nil {
 		pages.Handle("GET /ws", config.WebSocket)
@@ -95,6 +98,15 @@ func Serve(config Config, socket net.Listener) *Server {
 		}
 	}()
 	return s
+}
+
+// memoryBudget is what requests may hold together: a sixteenth of the node's limit, within bounds.
+func (c Config) memoryBudget() int64 {
+	const least, most = 4 << 20, 128 << 20
+	if c.Resources == nil || c.Resources().MemoryLimit <= 0 {
+		return most
+	}
+	return min(max(c.Resources().MemoryLimit/16, least), most)
 }
 
 func (c Config) readyz(w http.ResponseWriter, _ *http.Request) {

@@ -71,7 +71,7 @@ func (r *request) record(seconds int, start func(io.Writer) error, stop func()) 
 		defer stop()
 		select {
 		case <-time.After(length):
-		case <-r.http.Context().Done():
+		case <-r.clientLeft:
 		}
 	}), nil
 }

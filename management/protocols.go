@@ -8,6 +8,7 @@ func (s *Server) routeProtocols() {
 		if err != nil {
 			return nil, err
 		}
-		return r.Protocols(migration.Survey{VHost: r.vhost(), LookBack: r.query.Get("since"), Verdict: r.query.Get("verdict")}, q)
+		report, err := r.Protocols(migration.Survey{VHost: r.vhost(), LookBack: r.query.Get("since"), Verdict: r.query.Get("verdict")}, q)
+		return r.long(&report), err
 	})
 }

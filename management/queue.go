@@ -1,16 +1,18 @@
 package management
 
 import (
+	"math"
+
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
-	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
 func (s *Server) routeQueues() {
-	s.handle("GET queues queues/detailed queues/{vhost}", paged(func(r *request, q lists.Query) (api.Page[api.Queue], error) {
-		return r.Queues(r.vhost(), q)
-	}))
-	s.handle("GET queues/{vhost}/{name}", func(r *request) (any, error) { return r.Queue(r.vhost(), r.name()) })
+	s.handle("GET queues queues/detailed queues/{vhost}", listQueues)
+	s.handle("GET queues/{vhost}/{name}", func(r *request) (any, error) {
+		queue, err := r.Queue(r.vhost(), r.name(), math.MaxInt)
+		return r.long(&queue), err
+	})
 	s.handle("PUT queues/{vhost}/{name}", withBody(func(r *request, q api.QueueSettings) (any, error) {
 		q.VHost, q.Name = r.vhost(), r.name()
 		return put(r.DeclareQueue(q))
@@ -40,6 +42,18 @@ func (s *Server) routeQueues() {
 		return r.Replay(r.vhost(), r.name(), move)
 	}))
 	s.routeDelayed("queues/{vhost}/{name}", func(r *request) admin.Holder { return admin.Holder{VHost: r.vhost(), Name: r.name()} })
+}
+
+func listQueues(r *request) (any, error) {
+	q, err := r.listQuery()
+	if err != nil {
+		return nil, err
+	}
+	if q.Page == 0 {
+		return bareList(r, r.Queues(r.vhost(), q)), nil
+	}
+	page, err := r.QueuePage(r.vhost(), q)
+	return pageOfList(r, page), err
 }
 
 func (s *Server) routeDelayed(root string, holder func(*request) admin.Holder) {

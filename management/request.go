@@ -15,6 +15,7 @@ import (
 	"github.com/tandemq/tandemq/internal/textfile"
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/internal/jsondoc"
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
@@ -26,6 +27,8 @@ type request struct {
 	out     http.ResponseWriter
 	query   url.Values
 	maxBody int
+	// clientLeft has no time-out, as ctx has.
+	clientLeft <-chan struct{}
 	// malformed is the first query parameter that could not be read.
 	malformed error
 }
@@ -73,7 +76,11 @@ func (r *request) rawBody() ([]byte, error) {
 	body, err := io.ReadAll(http.MaxBytesReader(r.out, r.http.Body, int64(r.maxBody)))
 	if _, over := errors.AsType[*http.MaxBytesError](err); over {
 		return nil, tooLarge
-	} else if err != nil {
+	}
+	if _, crowded := errors.AsType[*pace.NoRoomError](err); crowded {
+		return nil, refusal.Unavailable(err)
+	}
+	if err != nil {
 		return nil, badRequest("cannot read the body: %v", err)
 	}
 	return body, nil

@@ -2,7 +2,6 @@ package management
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"net/http"
 	"net/url"
@@ -12,11 +11,14 @@ import (
 
 	"github.com/tandemq/tandemq/auth"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // workTimeout leaves time to answer within requestTimeout.
 const workTimeout = requestTimeout - 5*time.Second
+
+var timeouts = pace.Timeouts{Work: workTimeout, Write: requestTimeout}
 
 // A handler returns what request.write takes.
 type handler func(*request) (any, error)
@@ -67,7 +69,7 @@ func (s *Server) dispatch(pages http.Handler) http.Handler {
 		if method == http.MethodHead {
 			method = http.MethodGet
 		}
-		r := &request{http: raw, out: w, maxBody: s.config.MaxBodySize}
+		r := &request{http: raw, out: w, maxBody: s.config.MaxBodySize, clientLeft: raw.Context().Done()}
 		var allowed []string
 		for i := range s.routes {
 			switch route := &s.routes[i]; {
@@ -78,7 +80,10 @@ func (s *Server) dispatch(pages http.Handler) http.Handler {
 				r.write(nil, refusal.New(http.StatusForbidden, "a page of another site may not change this broker"))
 				return
 			default:
-				s.serve(r, route, segments)
+				s.pool.Serve(w, raw, timeouts, func(out http.ResponseWriter, paced *http.Request) {
+					r.out, r.http, r.ctx = out, paced, paced.Context()
+					s.serve(r, route, segments)
+				})
 				return
 			}
 		}
@@ -96,9 +101,7 @@ func (s *Server) dispatch(pages http.Handler) http.Handler {
 }
 
 func (s *Server) serve(r *request, route *route, segments []string) {
-	ctx, cancel := context.WithTimeout(r.http.Context(), workTimeout)
-	defer cancel()
-	r.ctx, r.query = ctx, r.http.URL.Query()
+	r.query = r.http.URL.Query()
 	for i, pattern := range route.segments {
 		if pattern[0] == '{' {
 			r.http.SetPathValue(strings.Trim(pattern, "{}"), segments[i])

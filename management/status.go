@@ -7,12 +7,13 @@ import (
 
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
 func (s *Server) routeStatus() {
 	s.handle("GET overview", func(r *request) (any, error) { return r.Overview() })
-	s.handle("GET overview/history", listing(func(r *request) ([]api.Sample, error) { return r.History() }))
-	s.handle("GET nodes", listing(func(r *request) ([]api.Node, error) { return r.Nodes() }))
+	s.handle("GET overview/history", listing(func(r *request) lists.Items[api.Sample] { return lists.Of(r.History()) }))
+	s.handle("GET nodes", listing(func(r *request) lists.Items[api.Node] { return lists.Of(r.Nodes()) }))
 	s.handle("GET nodes/{name}", func(r *request) (any, error) { return r.Node(r.name()) })
 	s.handle("GET cluster-name", func(r *request) (any, error) { return r.ClusterName() })
 	s.handle("PUT cluster-name", withBody(func(r *request, body api.ClusterName) (any, error) {

@@ -48,17 +48,25 @@ func (c *Catalog) SetLimit(set *command.SetLimit, rules level.Rules) *command.Er
 		if err != nil {
 			return err
 		}
-		return c.putLimit(set, u, &u.Limits, command.MaxConnections, command.MaxChannels)
+		return c.putLimit(set, u, &u.Limits, UserLimitNames()...)
 	}
 	v, err := c.VHost(set.VHost)
 	if err != nil {
 		return err
 	}
+	return c.putLimit(set, v, &v.Limits, VHostLimitNames(rules)...)
+}
+
+// UserLimitNames are the limits that a user can have.
+func UserLimitNames() []string { return []string{command.MaxConnections, command.MaxChannels} }
+
+// VHostLimitNames are the limits that a virtual host can have.
+func VHostLimitNames(rules level.Rules) []string {
 	known := []string{command.MaxConnections, command.MaxQueues}
 	if rules.LimitsCommits {
 		known = append(known, command.MaxCommitEnqueues)
 	}
-	return c.putLimit(set, v, &v.Limits, known...)
+	return known
 }
 
 func (c *Catalog) putLimit(set *command.SetLimit, owner stored, limits *Limits, known ...string) *command.Error {

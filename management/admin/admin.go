@@ -5,7 +5,7 @@
 // rules for tags, and leave the permissions on queues and exchanges to the core.
 // Each sees all that any node had answered before it was called, and each error
 // is an *api.Error. An empty virtual host in a listing means all that the user
-// may see. This package is not an API.
+// may see. A long listing is lists.Items, which asks the machine as it is read. This package is not an API.
 package admin
 
 import (
@@ -20,6 +20,7 @@ import (
 	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/rates"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 	"github.com/tandemq/tandemq/protocol"
@@ -47,7 +48,9 @@ type Config struct {
 
 // A Service serves all the callers of one node. It is safe for concurrent use.
 type Service struct {
-	config  Config
+	config Config
+	// unpaced is for an import, which must not wait for those who poll.
+	unpaced commandlog.Log
 	started time.Time
 	sampler *rates.Sampler
 	traffic trafficSum
@@ -56,7 +59,9 @@ type Service struct {
 
 // Start begins to sample the broker's counters, until Close.
 func Start(config Config) *Service {
-	return &Service{config: config, started: time.Now(), sampler: rates.Start(config.Log), sums: queueSums{kept: map[string]keptSum{}}}
+	unpaced := config.Log
+	config.Log = pace.Log(unpaced)
+	return &Service{config: config, unpaced: unpaced, started: time.Now(), sampler: rates.Start(config.Log)}
 }
 
 // Close ends the sampling.
@@ -71,6 +76,7 @@ type Caller struct {
 
 // For admits a user whose tags allow any use of the service. The caller's waits end with ctx.
 func (s *Service) For(ctx context.Context, user *auth.Identity) (*Caller, error) {
+	pace.Of(ctx).Name(user.Name)
 	c := &Caller{Service: s, ctx: ctx, user: user}
 	return c, c.Need(api.Management)
 }

@@ -1,9 +1,7 @@
 package admin
 
 import (
-	"cmp"
 	"net/http"
-	"slices"
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
@@ -20,87 +18,106 @@ func defaultBinding(vhost, queue string) report.BindingInfo {
 
 func vhostOfBinding(b *report.BindingInfo) string { return b.VHost }
 
-// defaultBindings returns the one that each queue has from the default exchange.
-func (c *Caller) defaultBindings(vhost string) ([]report.BindingInfo, error) {
-	queues, err := c.queueSummaries(vhost)
-	return lists.Map(queues, func(q report.QueueSummary) report.BindingInfo { return defaultBinding(q.VHost, q.Name) }), err
+func showBindings(infos lists.Items[report.BindingInfo]) lists.Items[api.Binding] {
+	return lists.Convert(infos, func(b *report.BindingInfo) api.Binding { return convert.ShowBinding(*b) })
+}
+
+// defaultBindings lists the one that each queue has from the default exchange.
+func (c *Caller) defaultBindings(vhost string) lists.Items[report.BindingInfo] {
+	return lists.Convert(c.queueSummaries(vhost), func(q *report.QueueSummary) report.BindingInfo { return defaultBinding(q.VHost, q.Name) })
 }
 
 // Bindings lists bindings, with the one that each queue has from the default exchange.
-func (c *Caller) Bindings(vhost string) ([]api.Binding, error) {
-	list, err := c.defaultBindings(vhost)
-	if err != nil {
-		return nil, err
-	}
-	sees := c.seer()
-	err = commandlog.Each(c.ctx, c.local(), &report.Bindings{VHost: vhost}, func(b *report.BindingInfo) {
-		if sees(b.VHost) {
-			list = append(list, *b)
-		}
-	})
-	return convert.ShowBindings(list), refusal.Of(err)
+func (c *Caller) Bindings(vhost string) lists.Items[api.Binding] {
+	declared := list(c, vhost, &report.Bindings{VHost: vhost}, vhostOfBinding)
+	return showBindings(lists.Merge(c.defaultBindings(vhost), declared, func(a, b *report.BindingInfo) bool { return a.VHost < b.VHost }))
 }
 
 // BindingsFrom lists an exchange's bindings.
-func (c *Caller) BindingsFrom(vhost, exchange string) ([]api.Binding, error) {
+func (c *Caller) BindingsFrom(vhost, exchange string) lists.Items[api.Binding] {
 	if vhost != "" && exchange == "" {
-		list, err := c.defaultBindings(vhost)
-		return convert.ShowBindings(list), err
+		return showBindings(c.defaultBindings(vhost))
 	}
-	list, err := collect(c, vhost, &report.BindingsFrom{VHost: vhost, Exchange: exchange}, vhostOfBinding)
-	return convert.ShowBindings(list), err
+	return showBindings(list(c, vhost, &report.BindingsFrom{VHost: vhost, Exchange: exchange}, vhostOfBinding))
 }
 
 // bindingsTo is for a caller who has entered the virtual host.
-func (c *Caller) bindingsTo(vhost, destinationType, name string) ([]report.BindingInfo, error) {
+func (c *Caller) bindingsTo(vhost, destinationType, name string) lists.Items[report.BindingInfo] {
 	isExchange := destinationType == api.ToExchange
-	list, err := commandlog.Collect(c.ctx, c.local(), &report.BindingsTo{VHost: vhost, Name: name, IsExchange: isExchange})
-	if err != nil || isExchange {
-		return list, refusal.Of(err)
+	declared := read(c, c.local(), &report.BindingsTo{VHost: vhost, Name: name, IsExchange: isExchange})
+	if isExchange {
+		return declared
 	}
-	return append(list, defaultBinding(vhost, name)), nil
+	return lists.Join(lists.Of([]report.BindingInfo{defaultBinding(vhost, name)}, c.hasQueue(vhost, name)()), declared)
 }
 
 // BindingsTo lists the bindings that lead to a queue or an exchange.
-func (c *Caller) BindingsTo(vhost, destinationType, name string) ([]api.Binding, error) {
+func (c *Caller) BindingsTo(vhost, destinationType, name string) lists.Items[api.Binding] {
 	if err := c.enter(api.Management, vhost); err != nil {
-		return nil, err
+		return lists.Of[api.Binding](nil, err)
 	}
-	list, err := c.bindingsTo(vhost, destinationType, name)
-	return convert.ShowBindings(list), err
+	return showBindings(c.bindingsTo(vhost, destinationType, name))
 }
 
-// BindingsBetween lists the bindings with the same ends as b.
-func (c *Caller) BindingsBetween(b api.Binding) ([]api.Binding, error) {
+// between is bindingsTo for those with the same ends as b.
+func (c *Caller) between(b api.Binding) lists.Items[report.BindingInfo] {
+	isExchange := b.DestinationType == api.ToExchange
+	switch {
+	case b.Source != "":
+		return read(c, c.local(), &report.BindingsTo{VHost: b.VHost, Name: b.Destination, IsExchange: isExchange, Source: b.Source})
+	case isExchange:
+		return lists.Of[report.BindingInfo](nil, c.hasExchange(b.VHost, b.Destination)())
+	}
+	return lists.Of([]report.BindingInfo{defaultBinding(b.VHost, b.Destination)}, c.hasQueue(b.VHost, b.Destination)())
+}
+
+// BindingsBetween lists the bindings with the same ends as b. A missing end has none.
+func (c *Caller) BindingsBetween(b api.Binding) lists.Items[api.Binding] {
 	if err := c.enter(api.Management, b.VHost); err != nil {
-		return nil, err
+		return lists.Of[api.Binding](nil, err)
 	}
-	list, err := c.bindingsTo(b.VHost, b.DestinationType, b.Destination)
-	if api.Refused(err, http.StatusNotFound) { // a missing end has none
-		err = nil
+	return func(yield func(*api.Binding, error) bool) {
+		for shown, err := range showBindings(c.between(b)) {
+			if api.Refused(err, http.StatusNotFound) || !yield(shown, err) {
+				return
+			}
+		}
 	}
-	return convert.ShowBindings(slices.DeleteFunc(list, func(other report.BindingInfo) bool { return other.Source != b.Source })), err
 }
 
 func noBinding(b api.Binding) error {
 	return refusal.NotFound("no binding '%s' from exchange '%s' to %s", b.PropertiesKey, b.Source, refusal.Describe(b.DestinationType, b.VHost, b.Destination))
 }
 
-// findBinding also takes a routing key that is not escaped, as rabbitmqadmin sends it.
-func findBinding(list []api.Binding, key string) int {
-	if i := slices.IndexFunc(list, func(b api.Binding) bool { return b.PropertiesKey == key }); i >= 0 {
-		return i
+// findBinding returns the one with the ends and the PropertiesKey of b, or nil. It
+// also takes a routing key that is not escaped, as rabbitmqadmin sends it.
+func (c *Caller) findBinding(b api.Binding) (unescaped *report.BindingInfo, _ error) {
+	for info, err := range c.between(b) {
+		switch {
+		case err != nil:
+			return nil, err
+		case convert.PropertiesKey(info.Key, info.Args) == b.PropertiesKey:
+			return new(*info), nil
+		case len(info.Args) == 0 && info.Key == b.PropertiesKey:
+			unescaped = new(*info)
+		}
 	}
-	return slices.IndexFunc(list, func(b api.Binding) bool { return len(b.Arguments) == 0 && b.RoutingKey == key })
+	return unescaped, nil
 }
 
 // Binding returns the one with the ends and the PropertiesKey of b.
 func (c *Caller) Binding(b api.Binding) (api.Binding, error) {
-	list, err := c.BindingsBetween(b)
-	if i := findBinding(list, b.PropertiesKey); i >= 0 {
-		return list[i], err
+	if err := c.enter(api.Management, b.VHost); err != nil {
+		return api.Binding{}, err
 	}
-	return api.Binding{}, cmp.Or(err, noBinding(b))
+	found, err := c.findBinding(b)
+	switch {
+	case found != nil:
+		return convert.ShowBinding(*found), nil
+	case err == nil || api.Refused(err, http.StatusNotFound):
+		return api.Binding{}, noBinding(b)
+	}
+	return api.Binding{}, err
 }
 
 // Bind adds a binding, and returns its properties key.
@@ -116,18 +133,15 @@ func (c *Caller) Bind(b api.Binding) (string, error) {
 
 // Unbind deletes the binding with the ends and the PropertiesKey of b.
 func (c *Caller) Unbind(b api.Binding) error {
-	var list []report.BindingInfo
-	find := func() (err error) {
-		list, err = c.bindingsTo(b.VHost, b.DestinationType, b.Destination)
+	var found *report.BindingInfo // its arguments have types that JSON would lose
+	look := func() (err error) {
+		found, err = c.findBinding(b)
 		return err
 	}
-	return c.within(b.VHost, find, func(call *commandlog.Call) error {
-		list = slices.DeleteFunc(list, func(other report.BindingInfo) bool { return other.Source != b.Source })
-		i := findBinding(lists.Map(list, convert.ShowBinding), b.PropertiesKey)
-		if i < 0 {
+	return c.within(b.VHost, look, func(call *commandlog.Call) error {
+		if found == nil {
 			return noBinding(b)
 		}
-		found := list[i] // its arguments have types that JSON would lose
 		_, err := call.Request(&command.Bind{
 			On: convert.On(), Remove: true, Source: found.Source, Destination: found.Destination, ToExchange: found.ToExchange, Key: found.Key, Args: found.Args,
 		})

@@ -6,10 +6,12 @@ import (
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/convert"
 	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 func (c *Caller) submit(cmd command.Admin) (command.Reply, error) {
+	pace.Rest(c.ctx)
 	reply, err := commandlog.Administer(c.ctx, c.config.Log, cmd)
 	return reply, refusal.Of(err)
 }
@@ -40,6 +42,7 @@ func (c *Caller) within(vhost string, check func() error, work func(*commandlog.
 			return err
 		}
 	}
+	pace.Rest(c.ctx)
 	call, err := commandlog.StartCall(c.ctx, c.config.Log)
 	if err != nil {
 		return refusal.Of(err)

@@ -6,17 +6,16 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/convert"
 	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/rates"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
@@ -25,10 +24,8 @@ import (
 // Clients picks connections. A field that is empty picks any.
 type Clients struct{ VHost, User, Connection string }
 
-type client struct {
-	id command.ConnID
-	api.Connection
-}
+// consumerBytes is the memory for one consumer's details.
+const consumerBytes = 512
 
 func splitAddress(address string) (string, int) {
 	host, digits, err := net.SplitHostPort(address)
@@ -61,47 +58,55 @@ func (s *Service) showConnection(c *report.ConnectionInfo) api.Connection {
 	return shown
 }
 
-// connections returns those of a virtual host, or of all, whoever's they are.
-func (c *Caller) connections(vhost string) ([]report.ConnectionInfo, error) {
-	if err := c.admit(api.Management, vhost); err != nil {
-		return nil, err
+// picks reports whether a connection is picked. Only those with the tag may pick other users'.
+func (c *Caller) picks(pick Clients, tag string, info *report.ConnectionInfo) (bool, error) {
+	switch {
+	case cmp.Or(pick.User, info.User) != info.User:
+	case pick.Connection != "" && (!strings.HasPrefix(pick.Connection, info.Peer) || c.showConnection(info).Name != pick.Connection):
+	case info.User == c.user.Name || c.Has(tag):
+		return true, nil
+	case pick.Connection != "" || pick.User != "":
+		return false, refusal.Forbidden("User not authorised to access object")
 	}
-	list, err := commandlog.Collect(c.ctx, c.config.Log, &report.Connections{VHost: vhost})
-	return list, refusal.Of(err)
+	return false, nil
 }
 
-// clients returns the connections that are picked. Only those with the tag may pick other users'.
-func (c *Caller) clients(pick Clients, tag string) (list []client, _ error) {
-	infos, err := c.connections(pick.VHost)
-	for i := range infos {
-		info := &infos[i]
-		if cmp.Or(pick.User, info.User) != info.User || pick.Connection != "" && !strings.HasPrefix(pick.Connection, info.Peer) {
-			continue
+// clients lists the connections that are picked.
+func (c *Caller) clients(pick Clients, tag string) lists.Items[report.ConnectionInfo] {
+	return func(yield func(*report.ConnectionInfo, error) bool) {
+		if err := c.admit(api.Management, pick.VHost); err != nil {
+			yield(nil, err)
+			return
 		}
-		switch shown := c.showConnection(info); {
-		case cmp.Or(pick.Connection, shown.Name) != shown.Name:
-		case info.User == c.user.Name || c.Has(tag):
-			list = append(list, client{info.ID, shown})
-		case pick.Connection != "" || pick.User != "":
-			return nil, refusal.Forbidden("User not authorised to access object")
+		found := false
+		for info, err := range read(c, c.config.Log, &report.Connections{VHost: pick.VHost}) {
+			picked := false
+			if err == nil {
+				picked, err = c.picks(pick, tag, info)
+			}
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			found = found || picked
+			if picked && !yield(info, nil) {
+				return
+			}
+		}
+		if pick.Connection != "" && !found {
+			yield(nil, refusal.Missing("connection", "", pick.Connection))
 		}
 	}
-	if pick.Connection != "" && list == nil {
-		err = cmp.Or(err, refusal.Missing("connection", "", pick.Connection))
-	}
-	return list, err
 }
 
 // Connections lists connections, oldest first. Without the monitoring tag, a user sees only their own.
-func (c *Caller) Connections(pick Clients) ([]api.Connection, error) {
-	list, err := c.clients(pick, api.Monitoring)
-	return lists.Map(list, func(c client) api.Connection { return c.Connection }), err
+func (c *Caller) Connections(pick Clients) lists.Items[api.Connection] {
+	return lists.Convert(c.clients(pick, api.Monitoring), c.showConnection)
 }
 
 // Connection describes one connection.
 func (c *Caller) Connection(name string) (api.Connection, error) {
-	list, err := c.Connections(Clients{Connection: name})
-	return only(list, err, refusal.Missing("connection", "", name), func(c api.Connection) bool { return c.Name == name })
+	return find(c.Connections(Clients{Connection: name}), refusal.Missing("connection", "", name), func(c *api.Connection) bool { return c.Name == name })
 }
 
 // CloseConnections closes one connection or one user's, and tells each client the reason.
@@ -110,12 +115,12 @@ func (c *Caller) CloseConnections(pick Clients, reason string) error {
 		return refusal.Invalid("name a connection or a user")
 	}
 	reason = cmp.Or(reason, "Closed via management plugin")
-	list, err := c.clients(pick, api.Administrator)
+	ids, err := lists.Collect(c.ctx, lists.Convert(c.clients(pick, api.Administrator), func(info *report.ConnectionInfo) command.ConnID { return info.ID }))
 	if err := cmp.Or(err, convert.CheckShort("reason", reason)); err != nil {
 		return err
 	}
-	for _, client := range list {
-		_, err := c.submit(&command.Evict{Conn: client.id, Reason: reason})
+	for _, id := range ids {
+		_, err := c.submit(&command.Evict{Conn: id, Reason: reason})
 		if err != nil && refusal.From(err).Status != http.StatusNotFound { // it may have closed by itself
 			return err
 		}
@@ -130,7 +135,7 @@ func channelDetails(c *api.Connection, number command.ChannelID) api.ChannelDeta
 	}
 }
 
-func showConsumer(c report.ConsumerInfo, details api.ChannelDetails) api.Consumer {
+func showConsumer(c *report.ConsumerInfo, details api.ChannelDetails) api.Consumer {
 	shown := api.Consumer{
 		Tag: c.Name, Queue: api.QueueName{Name: c.Queue, VHost: c.VHost}, Channel: details, Arguments: convert.ShowTable(c.Args),
 		AckRequired: !c.NoAck, Exclusive: c.Exclusive, Active: c.Active, ActivityStatus: "up", Prefetch: c.Prefetch, Unacked: c.Unsettled,
@@ -148,13 +153,12 @@ func showConsumer(c report.ConsumerInfo, details api.ChannelDetails) api.Consume
 	return shown
 }
 
-func showChannel(c *api.Connection, ch *report.ChannelInfo, consumers []report.ConsumerInfo, trend rates.Trend) api.Channel {
-	details := channelDetails(c, ch.Number)
+func showChannel(c *api.Connection, ch *report.ChannelInfo, consumers []api.Consumer, trend rates.Trend) api.Channel {
 	shown := api.Channel{
-		ChannelDetails: details, Connection: c.ConnectionDetails, VHost: c.VHost, Protocol: c.Protocol, State: c.State,
+		ChannelDetails: channelDetails(c, ch.Number), Connection: c.ConnectionDetails, VHost: c.VHost, Protocol: c.Protocol, State: c.State,
 		Confirm: ch.Traffic.Confirmed > 0, GlobalPrefetch: ch.Prefetch, Unacked: ch.Unsettled, AcksUncommitted: ch.Staged,
 		ConsumerCount: len(consumers), Stats: trend.Stats(ch.Traffic),
-		ConsumerDetails: lists.Map(consumers, func(c report.ConsumerInfo) api.Consumer { return showConsumer(c, details) }),
+		ConsumerDetails: consumers,
 	}
 	if n := len(consumers); n > 0 {
 		shown.Prefetch = consumers[n-1].Prefetch
@@ -167,78 +171,91 @@ func showChannel(c *api.Connection, ch *report.ChannelInfo, consumers []report.C
 			shown.Link.Role = "sender"
 		}
 		if len(consumers) > 0 {
-			shown.Link.Address = codec10.QueueAddress(consumers[0].Queue)
+			shown.Link.Address = codec10.QueueAddress(consumers[0].Queue.Name)
 		}
 	}
 	return shown
 }
 
+// channelInfos lists the channels and links of a virtual host, or of one connection.
+func (c *Caller) channelInfos(pick Clients) lists.Items[report.ChannelInfo] {
+	if pick.Connection != "" || pick.User != "" {
+		return lists.Expand(c.clients(pick, api.Monitoring), func(conn *report.ConnectionInfo) lists.Items[report.ChannelInfo] {
+			return read(c, c.local(), &report.Channels{Conn: conn.ID})
+		})
+	}
+	if err := c.admit(api.Management, pick.VHost); err != nil {
+		return lists.Of[report.ChannelInfo](nil, err)
+	}
+	monitor := c.Has(api.Monitoring)
+	return lists.Keep(read(c, c.config.Log, &report.Channels{VHost: pick.VHost}), func(ch *report.ChannelInfo) bool {
+		return monitor || ch.Connection.User == c.user.Name
+	})
+}
+
+// showChannels asks for the consumers of a channel that has more than it was listed with.
+func (c *Caller) showChannels(infos lists.Items[report.ChannelInfo]) lists.Items[api.Channel] {
+	trends, showConnection := c.sampler.Trends(), c.connectionShower()
+	most := 0 // the consumers whose memory has been counted
+	return lists.Expand(infos, func(ch *report.ChannelInfo) lists.Items[api.Channel] {
+		consumers := lists.Of(ch.Consumers, nil)
+		if ch.ConsumerCount > len(ch.Consumers) {
+			pace.Hold(c.ctx, max(ch.ConsumerCount-most, 0)*consumerBytes)
+			most = max(most, ch.ConsumerCount)
+			consumers = read(c, c.local(), &report.Consumers{Conn: ch.Connection.ID, Channel: ch.ID})
+		}
+		conn := showConnection(&ch.Connection)
+		details, shown := channelDetails(conn, ch.Number), []api.Consumer{}
+		for consumer, err := range consumers {
+			if err != nil {
+				return lists.Of[api.Channel](nil, err)
+			}
+			shown = append(shown, showConsumer(consumer, details))
+		}
+		return lists.Of([]api.Channel{showChannel(conn, ch, shown, trends.Object(ch.ID))}, nil)
+	})
+}
+
 // Channels lists the channels and links of the connections that are picked.
-func (c *Caller) Channels(pick Clients) ([]api.Channel, error) {
-	clients, err := c.clients(pick, api.Monitoring)
-	if err != nil {
-		return nil, err
-	}
-	picked := map[command.ConnID]*api.Connection{}
-	for i := range clients {
-		picked[clients[i].id] = &clients[i].Connection
-	}
-	var single command.ConnID
-	switch len(clients) {
-	case 0:
-		return []api.Channel{}, nil
-	case 1:
-		single = clients[0].id
-	}
-	type channelKey struct {
-		conn   command.ConnID
-		number command.ChannelID
-	}
-	consumers := map[channelKey][]report.ConsumerInfo{}
-	err = commandlog.Each(c.ctx, c.local(), &report.Consumers{VHost: pick.VHost, Conn: single}, func(info *report.ConsumerInfo) {
-		if key := (channelKey{info.Connection.ID, info.Channel}); picked[key.conn] != nil {
-			consumers[key] = append(consumers[key], *info)
-		}
-	})
-	if err != nil {
-		return nil, refusal.Of(err)
-	}
-	trends, list := c.sampler.Trends(), []api.Channel{}
-	err = commandlog.Each(c.ctx, c.local(), &report.Channels{VHost: pick.VHost, Conn: single}, func(ch *report.ChannelInfo) {
-		if conn := picked[ch.Connection.ID]; conn != nil {
-			list = append(list, showChannel(conn, ch, consumers[channelKey{ch.Connection.ID, ch.Number}], trends.Object(ch.ID)))
-		}
-	})
-	return list, refusal.Of(err)
+func (c *Caller) Channels(pick Clients) lists.Items[api.Channel] {
+	return c.showChannels(c.channelInfos(pick))
 }
 
 // Channel describes one channel or link.
 func (c *Caller) Channel(name string) (api.Channel, error) {
 	connection, _, _ := strings.Cut(name, " (")
-	list, err := c.Channels(Clients{Connection: connection})
-	return only(list, err, refusal.Missing("channel", "", name), func(ch api.Channel) bool { return ch.Name == name })
+	numbered := lists.Keep(c.channelInfos(Clients{Connection: connection}), func(ch *report.ChannelInfo) bool {
+		return strings.HasSuffix(name, fmt.Sprintf(" (%d)", ch.Number))
+	})
+	return find(c.showChannels(numbered), refusal.Missing("channel", "", name), func(ch *api.Channel) bool { return ch.Name == name })
 }
 
-// consumerShower shows a connection once for a run of its consumers.
-func (s *Service) consumerShower() func(report.ConsumerInfo) api.Consumer {
-	var last client
-	return func(info report.ConsumerInfo) api.Consumer {
-		if info.Connection.ID == 0 {
-			return showConsumer(info, api.ChannelDetails{})
+// connectionShower shows a connection once for a run of its channels or consumers.
+func (s *Service) connectionShower() func(*report.ConnectionInfo) *api.Connection {
+	var (
+		last  command.ConnID
+		shown api.Connection
+	)
+	return func(info *report.ConnectionInfo) *api.Connection {
+		if info.ID != last {
+			last, shown = info.ID, s.showConnection(info)
 		}
-		if last.id != info.Connection.ID {
-			last = client{info.Connection.ID, s.showConnection(&info.Connection)}
-		}
-		return showConsumer(info, channelDetails(&last.Connection, info.Channel))
+		return &shown
 	}
 }
 
-// Consumers lists the consumers of the queues that the caller sees, by queue.
-func (c *Caller) Consumers(vhost string) ([]api.Consumer, error) {
-	infos, err := collect(c, vhost, &report.Consumers{VHost: vhost}, func(info *report.ConsumerInfo) string { return info.VHost })
-	list := lists.Map(infos, c.consumerShower())
-	slices.SortStableFunc(list, func(a, b api.Consumer) int {
-		return cmp.Or(strings.Compare(a.Queue.VHost, b.Queue.VHost), strings.Compare(a.Queue.Name, b.Queue.Name))
-	})
-	return list, err
+func (s *Service) consumerShower() func(*report.ConsumerInfo) api.Consumer {
+	showConnection := s.connectionShower()
+	return func(info *report.ConsumerInfo) api.Consumer {
+		if info.Connection.ID == 0 {
+			return showConsumer(info, api.ChannelDetails{})
+		}
+		return showConsumer(info, channelDetails(showConnection(&info.Connection), info.Channel))
+	}
+}
+
+// Consumers lists the consumers of the queues that the caller sees, by connection and channel.
+func (c *Caller) Consumers(vhost string) lists.Items[api.Consumer] {
+	infos := list(c, vhost, &report.Consumers{VHost: vhost}, func(info *report.ConsumerInfo) string { return info.VHost })
+	return lists.Convert(infos, c.consumerShower())
 }

@@ -14,7 +14,7 @@ func (c *Caller) Import(vhost string, file []byte, dryRun bool) (api.ImportRepor
 	if err := c.enter(api.Administrator, vhost); err != nil {
 		return api.ImportReport{}, err
 	}
-	return definitions.Import(c.ctx, c.config.Log, vhost, file, dryRun)
+	return definitions.Import(c.ctx, c.unpaced, vhost, file, dryRun)
 }
 
 // Load is Import for the broker itself, as it starts. The log must be ready.
@@ -22,10 +22,10 @@ func Load(ctx context.Context, log commandlog.Log, file []byte) (api.ImportRepor
 	return definitions.Import(ctx, log, "", file, false)
 }
 
-// Export returns the definitions of one virtual host or of the whole broker.
-func (c *Caller) Export(vhost string) (api.Definitions, error) {
+// Export writes the definitions of one virtual host or of the whole broker.
+func (c *Caller) Export(vhost string, out definitions.Output) error {
 	if err := c.admit(api.Administrator, vhost); err != nil {
-		return api.Definitions{}, err
+		return err
 	}
-	return definitions.Export(c.ctx, c.config.Log, vhost, c.config.Version)
+	return definitions.Export(c.ctx, c.config.Log, vhost, c.config.Version, out)
 }

@@ -17,10 +17,10 @@ func showExchange(x report.ExchangeInfo, trends *rates.Trends) api.Exchange {
 }
 
 // Exchanges lists exchanges. The default one has the empty name.
-func (c *Caller) Exchanges(vhost string) ([]api.Exchange, error) {
-	list, err := collect(c, vhost, &report.Exchanges{VHost: vhost}, func(x *report.ExchangeInfo) string { return x.VHost })
+func (c *Caller) Exchanges(vhost string) lists.Items[api.Exchange] {
+	infos := list(c, vhost, &report.Exchanges{VHost: vhost}, func(x *report.ExchangeInfo) string { return x.VHost })
 	trends := c.sampler.Trends()
-	return lists.Map(list, func(x report.ExchangeInfo) api.Exchange { return showExchange(x, trends) }), err
+	return lists.Convert(infos, func(x *report.ExchangeInfo) api.Exchange { return showExchange(*x, trends) })
 }
 
 // Exchange describes one exchange.

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"strconv"
 	"strings"
@@ -18,6 +19,7 @@ import (
 	"github.com/tandemq/tandemq/management/internal/convert"
 	"github.com/tandemq/tandemq/management/internal/lists"
 	"github.com/tandemq/tandemq/management/internal/messages"
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
@@ -43,6 +45,20 @@ func (c *Caller) shortOfTime() bool {
 	return ok && time.Until(deadline) < answerTime
 }
 
+// shownBytes is the memory for a message, its document and its text.
+func shownBytes(m *message.Message) int { return 1024 + 4*m.Size() }
+
+// roomToGet leaves the time to settle what has been taken.
+func (c *Caller) roomToGet() error {
+	deadline, ok := c.ctx.Deadline()
+	if !ok {
+		return pace.Room(c.ctx)
+	}
+	ctx, cancel := context.WithDeadline(c.ctx, deadline.Add(-answerTime))
+	defer cancel()
+	return pace.Room(ctx)
+}
+
 // Get takes messages from a queue, and then settles them all as the request says.
 func (c *Caller) Get(vhost, name string, request api.GetRequest) ([]api.Message, error) {
 	// Looking at a message and putting it back must not use up its delivery limit.
@@ -63,6 +79,12 @@ func (c *Caller) Get(vhost, name string, request api.GetRequest) ([]api.Message,
 	err := c.within(vhost, nil, func(call *commandlog.Call) error {
 		var last uint64
 		for bytes := 0; len(list) < int(min(request.Count, maxGetCount)) && bytes < maxGetBytes && !c.shortOfTime(); {
+			if err := c.roomToGet(); err != nil {
+				if last == 0 {
+					return err
+				}
+				break
+			}
 			e, err := call.Do(&command.Get{On: convert.On(), Queue: name})
 			if err != nil {
 				return err
@@ -70,6 +92,7 @@ func (c *Caller) Get(vhost, name string, request api.GetRequest) ([]api.Message,
 			if e.Kind != command.Delivered {
 				break
 			}
+			pace.Hold(c.ctx, shownBytes(e.Message))
 			shown := r.As091(&e)
 			shown.Left = e.Reply.Messages
 			list, last, bytes = append(list, shown), e.Tag, bytes+e.Cost()
@@ -151,6 +174,7 @@ func (c *Caller) peek(query *report.Peek) (page report.Peeked, _ error) {
 				page.More, page.Next = true, m.Place
 				return page, nil
 			}
+			pace.Hold(c.ctx, shownBytes(&m.Message))
 			page.Messages, bytes = append(page.Messages, m), bytes+m.Message.Size()
 		}
 		page.More, page.Next = part.More, part.Next
@@ -211,6 +235,9 @@ func (c *Caller) Delayed(at Holder, p Paging) (page api.MessagePage, _ error) {
 	var found []report.WaitingMessage
 	err = c.within(at.VHost, nil, func(call *commandlog.Call) (err error) {
 		found, page.Next, err = c.delayed(call, at, ticketOf(from), p.Count)
+		for i := range found {
+			pace.Hold(c.ctx, shownBytes(&found[i].Message))
+		}
 		return err
 	})
 	page.Items = lists.Map(found, func(w report.WaitingMessage) api.StoredMessage {
@@ -244,6 +271,7 @@ func (c *Caller) CancelDelayed(at Holder, request api.CancelRequest) (result api
 				}
 				tickets, next = lists.Map(found, func(w report.WaitingMessage) delay.Ticket { return w.Ticket }), after
 			}
+			pace.Rest(c.ctx)
 			reply, err := call.Request(&command.CancelDelayed{On: convert.On(), Name: at.Name, IsExchange: at.IsExchange, Tickets: tickets})
 			result.Cancelled += reply.Messages
 			if err != nil || next == "" {

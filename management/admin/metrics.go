@@ -9,6 +9,7 @@ import (
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/internal/resource"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
@@ -37,27 +38,31 @@ type trafficSum struct {
 	retired report.Traffic
 }
 
-// update lists the virtual hosts under its lock, since an older list would look like a fall.
-func (s *trafficSum) update(ctx context.Context, log commandlog.Querier) (sum report.Traffic, _ []report.VHostInfo, _ error) {
+// update counts the virtual hosts under its lock, since an older list would look like a fall.
+func (s *trafficSum) update(ctx context.Context, log commandlog.Querier, t *Totals) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	vhosts, err := commandlog.Collect(ctx, log, &report.VHosts{})
-	if err != nil {
-		return sum, nil, err
-	}
 	current := map[string]report.Traffic{}
-	for _, v := range vhosts {
-		current[v.Name] = v.Traffic
-		sum.Add(&v.Traffic)
+	err := commandlog.Each(ctx, log, &report.VHosts{Brief: true}, func(v *report.VHostInfo) {
+		t.VHosts++
+		t.Objects.Exchanges += v.Exchanges
+		if v.Traffic != (report.Traffic{}) {
+			current[v.Name] = v.Traffic
+			t.Traffic.Add(&v.Traffic)
+		}
+	})
+	if err != nil {
+		return err
 	}
 	for name, last := range s.last {
-		if now, exists := current[name]; !exists || now.Published < last.Published || now.Deliveries() < last.Deliveries() {
+		now, exists := current[name]
+		if !exists || now.Published < last.Published || now.Deliveries() < last.Deliveries() {
 			s.retired.Add(&last)
 		}
 	}
 	s.last = current
-	sum.Add(&s.retired)
-	return sum, vhosts, nil
+	t.Traffic.Add(&s.retired)
+	return nil
 }
 
 // Totals are as this node has them, so they need no majority.
@@ -77,20 +82,14 @@ func (s *Service) Totals(ctx context.Context) (t Totals, _ error) {
 }
 
 func (s *Service) countObjects(ctx context.Context, t *Totals) error {
-	traffic, vhosts, err := s.traffic.update(ctx, s.local())
-	if err != nil {
-		return err
-	}
-	sums, err := s.sums.of(ctx, s.local(), vhosts)
-	if err != nil {
+	if err := s.traffic.update(ctx, s.local(), t); err != nil {
 		return err
 	}
 	var queues report.QueueTotal
-	for i := range vhosts {
-		queues.Add(sums[vhosts[i].Name])
-		t.Objects.Exchanges += vhosts[i].Exchanges
+	if err := s.sums.each(ctx, s.local(), "", queues.Add); err != nil {
+		return err
 	}
-	t.Traffic, t.VHosts, t.Queues, t.Objects.Queues = traffic, len(vhosts), queues.QueueCounts, queues.Queues
+	t.Queues, t.Objects.Queues = queues.QueueCounts, queues.Queues
 
 	var clients report.ConnectionTotal
 	if err := commandlog.Each(ctx, s.local(), &report.ConnectionTotals{}, clients.Add); err != nil {
@@ -101,9 +100,9 @@ func (s *Service) countObjects(ctx context.Context, t *Totals) error {
 }
 
 // QueueCounts returns the queues of a virtual host, or of all, to a monitoring user.
-func (c *Caller) QueueCounts(vhost string) ([]report.QueueInfo, error) {
+func (c *Caller) QueueCounts(vhost string) lists.Items[report.QueueInfo] {
 	if err := c.Need(api.Monitoring); err != nil {
-		return nil, err
+		return lists.Of[report.QueueInfo](nil, err)
 	}
-	return collect(c, vhost, &report.Queues{VHost: vhost}, func(q *report.QueueInfo) string { return q.VHost })
+	return c.queueInfos(vhost)
 }

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"slices"
 
-	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
@@ -72,7 +71,7 @@ func (c *Caller) GlobalParameters() ([]api.Parameter, error) {
 	if err := c.admit(api.Policymaker, ""); err != nil {
 		return nil, err
 	}
-	stored, err := commandlog.Collect(c.ctx, c.config.Log, &report.Parameters{})
+	stored, err := lists.Collect(c.ctx, read(c, c.config.Log, &report.Parameters{}))
 	return convert.ShowGlobalParameters(stored), refusal.Of(err)
 }
 

@@ -3,21 +3,23 @@ package admin
 import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/policy"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/convert"
+	"github.com/tandemq/tandemq/management/internal/lists"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 // Policies lists the ordinary policies, or else the operators'.
-func (c *Caller) Policies(vhost string, operator bool) ([]api.Policy, error) {
-	vhosts, err := c.settings(api.Management, vhost)
-	return convert.ShowPolicies(vhosts, operator), err
+func (c *Caller) Policies(vhost string, operator bool) lists.Items[api.Policy] {
+	return lists.Expand(c.vhostInfos(api.Management, vhost, false), func(v *report.VHostInfo) lists.Items[api.Policy] {
+		return lists.Of(convert.ShowPolicies([]report.VHostInfo{*v}, operator), nil)
+	})
 }
 
 // Policy returns one policy.
 func (c *Caller) Policy(vhost, name string, operator bool) (api.Policy, error) {
-	list, err := c.Policies(vhost, operator)
-	return only(list, err, refusal.Missing("policy", vhost, name), func(p api.Policy) bool { return p.Name == name })
+	return find(c.Policies(vhost, operator), refusal.Missing("policy", vhost, name), func(p *api.Policy) bool { return p.Name == name })
 }
 
 func tagToSet(operator bool) string {

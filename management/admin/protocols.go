@@ -13,7 +13,7 @@ func (c *Caller) Protocols(pick migration.Survey, q lists.Query) (api.Protocols,
 	if err != nil {
 		return api.Protocols{}, err
 	}
-	vhosts, err := c.settings(api.Management, pick.VHost)
+	vhosts, err := lists.Collect(c.ctx, c.briefVHosts(api.Management, pick.VHost))
 	if err != nil {
 		return api.Protocols{}, err
 	}

@@ -13,8 +13,12 @@ import (
 	"github.com/tandemq/tandemq/management/internal/convert"
 	"github.com/tandemq/tandemq/management/internal/lists"
 	"github.com/tandemq/tandemq/management/internal/messages"
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
+
+// hopBytes is the memory for one binding of an explanation, with its text.
+const hopBytes = 1024
 
 func (c *Caller) compose(exchange string, p api.Publishing) (*message.Message, error) {
 	return messages.Compose(exchange, p, &c.config.Limits, c.user.UserID())
@@ -56,6 +60,7 @@ func (c *Caller) Explain(vhost, exchange string, p api.Publishing) (api.Explanat
 	if err != nil {
 		return api.Explanation{}, err
 	}
+	pace.Hold(c.ctx, len(found.Hops)*hopBytes)
 	slices.Sort(found.Queues)
 	return api.Explanation{
 		Queues: append([]string{}, found.Queues...), DelayedAt: append([]string{}, found.DelayedAt...), Duplicate: found.Duplicate,

@@ -1,84 +1,85 @@
 package admin
 
 import (
-	"cmp"
-	"slices"
-	"strings"
-
-	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/convert"
 	"github.com/tandemq/tandemq/management/internal/lists"
-	"github.com/tandemq/tandemq/management/internal/refusal"
+	"github.com/tandemq/tandemq/management/internal/pace"
 )
 
-// summaryOrder compares queues by a field, if their summaries have it.
-func summaryOrder(field string) func(a, b report.QueueSummary) int {
-	return map[string]func(a, b report.QueueSummary) int{
-		"name":                    func(a, b report.QueueSummary) int { return strings.Compare(a.Name, b.Name) },
-		"messages":                func(a, b report.QueueSummary) int { return cmp.Compare(a.Messages(), b.Messages()) },
-		"messages_ready":          func(a, b report.QueueSummary) int { return cmp.Compare(a.Ready, b.Ready) },
-		"messages_unacknowledged": func(a, b report.QueueSummary) int { return cmp.Compare(a.Unacked(), b.Unacked()) },
-		"consumers":               func(a, b report.QueueSummary) int { return cmp.Compare(a.Consumers, b.Consumers) },
+// summaryKey returns a field of queues, or nil if their summaries lack it.
+func summaryKey(field string) func(*report.QueueSummary) lists.Key {
+	return map[string]func(*report.QueueSummary) lists.Key{
+		"":                        func(*report.QueueSummary) lists.Key { return lists.Key{} },
+		"vhost":                   func(*report.QueueSummary) lists.Key { return lists.Key{} },
+		"name":                    func(q *report.QueueSummary) lists.Key { return lists.TextKey(q.Name) },
+		"messages":                func(q *report.QueueSummary) lists.Key { return lists.NumberKey(q.Messages()) },
+		"messages_ready":          func(q *report.QueueSummary) lists.Key { return lists.NumberKey(q.Ready) },
+		"messages_unacknowledged": func(q *report.QueueSummary) lists.Key { return lists.NumberKey(q.Unacked()) },
+		"consumers":               func(q *report.QueueSummary) lists.Key { return lists.NumberKey(uint64(q.Consumers)) },
 	}[field]
 }
 
-func (c *Caller) queueSummaries(vhost string) ([]report.QueueSummary, error) {
-	return collect(c, vhost, &report.QueueSummaries{VHost: vhost}, func(q *report.QueueSummary) string { return q.VHost })
+func (c *Caller) queueSummaries(vhost string) lists.Items[report.QueueSummary] {
+	return list(c, vhost, &report.QueueSummaries{VHost: vhost}, func(q *report.QueueSummary) string { return q.VHost })
 }
 
-// Queues lists queues. Only those on the page are described in full.
-func (c *Caller) Queues(vhost string, q lists.Query) (api.Page[api.Queue], error) {
-	all, err := c.queueSummaries(vhost)
-	rows, bad := lists.Filter(all, q, func(row *report.QueueSummary) string { return row.Name })
-	if err = cmp.Or(err, bad); err != nil {
-		return api.Page[api.Queue]{}, err
-	}
-	var keys []lists.Key
-	if compare := summaryOrder(q.Sort); compare != nil {
-		slices.SortFunc(rows, func(a, b report.QueueSummary) int {
-			if byField := compare(a, b); byField != 0 {
-				return byField
-			}
-			return cmp.Or(strings.Compare(a.VHost, b.VHost), strings.Compare(a.Name, b.Name))
-		})
-	} else if q.Sort != "" && q.Sort != "vhost" {
-		var fields lists.Fields
-		keys = make([]lists.Key, len(rows))
-		err = c.describeQueues(rows, func(i int, shown *api.Queue) { keys[i] = lists.KeyOf(fields.Get(shown, q.Sort)) })
-	}
-	picked, bad := lists.Paginate(lists.Order(rows, keys, q.Reverse), len(all), q)
-	if err = cmp.Or(err, bad); err != nil {
-		return api.Page[api.Queue]{}, err
-	}
-	items := make([]api.Queue, 0, len(picked.Items))
-	err = c.describeQueues(picked.Items, func(_ int, shown *api.Queue) { items = append(items, *shown) })
-	return api.Page[api.Queue]{
-		Items: items, Page: picked.Page, PageSize: picked.PageSize, PageCount: picked.PageCount,
-		ItemCount: len(items), FilteredCount: picked.FilteredCount, TotalCount: picked.TotalCount,
-	}, err
+func (c *Caller) queueInfos(vhost string) lists.Items[report.QueueInfo] {
+	return list(c, vhost, &report.Queues{VHost: vhost}, func(q *report.QueueInfo) string { return q.VHost })
 }
 
-// describeQueues visits those of the rows that still exist.
-func (c *Caller) describeQueues(rows []report.QueueSummary, visit func(row int, q *api.Queue)) error {
-	show := c.queueShower()
-	for start := 0; start < len(rows); start += report.PageSize {
-		part := rows[start:min(start+report.PageSize, len(rows))]
-		names := lists.Map(part, func(q report.QueueSummary) report.Name { return report.Name{VHost: q.VHost, Name: q.Name} })
-		infos, err := askLocal(c, &report.NamedQueues{Names: names})
-		if err := cmp.Or(err, refusal.Unavailable(c.ctx.Err())); err != nil {
-			return err
-		}
-		for i := range infos {
-			if infos[i].ID != 0 {
-				visit(start+i, new(show(&infos[i])))
-			}
-		}
+// A queueRow is all that it takes to pick and sort a queue.
+type queueRow struct {
+	name report.Name
+	key  lists.Key
+}
+
+func (c *Caller) queueRows(vhost string, q lists.Query) (lists.Items[queueRow], lists.Picker[queueRow]) {
+	picker := lists.Picker[queueRow]{Query: q, NameOf: func(row *queueRow) string { return row.name.Name }}
+	if !inOwnOrder(q) {
+		picker.KeyOf = func(row *queueRow) lists.Key { return row.key }
 	}
-	return nil
+	if keyOf := summaryKey(q.Sort); keyOf != nil {
+		return lists.Convert(c.queueSummaries(vhost), func(s *report.QueueSummary) queueRow {
+			return queueRow{report.Name{VHost: s.VHost, Name: s.Name}, keyOf(s)}
+		}), picker
+	}
+	keyOf := lists.ByFields[api.Queue](q).KeyOf
+	return lists.Convert(lists.Convert(c.queueInfos(vhost), c.queueShower()), func(shown *api.Queue) queueRow {
+		return queueRow{report.Name{VHost: shown.VHost, Name: shown.Name}, keyOf(shown)}
+	}), picker
+}
+
+func inOwnOrder(q lists.Query) bool { return !q.Reverse && (q.Sort == "" || q.Sort == "vhost") }
+
+// QueuePage returns a page of queues. Only those on it are described in full.
+func (c *Caller) QueuePage(vhost string, q lists.Query) (api.Page[api.Queue], error) {
+	rows, picker := c.queueRows(vhost, q)
+	page, err := picker.Select(c.ctx, rows)
+	queues, err := lists.Collect(c.ctx, c.describeQueues(lists.Of(page.Items, err)))
+	return lists.WithItems(page, queues), err
+}
+
+// Queues lists queues, for a query that asks for no page.
+func (c *Caller) Queues(vhost string, q lists.Query) lists.Items[api.Queue] {
+	if inOwnOrder(q) {
+		picker := lists.Picker[report.QueueInfo]{Query: q, NameOf: func(info *report.QueueInfo) string { return info.Name }}
+		return lists.Convert(picker.Stream(c.ctx, c.queueInfos(vhost)), c.queueShower())
+	}
+	rows, picker := c.queueRows(vhost, q)
+	return c.describeQueues(picker.Stream(c.ctx, rows))
+}
+
+// describeQueues lists those of the rows that still exist.
+func (c *Caller) describeQueues(rows lists.Items[queueRow]) lists.Items[api.Queue] {
+	names := lists.Convert(rows, func(row *queueRow) report.Name { return row.name })
+	infos := lists.Expand(lists.Chunk(names, lists.MaxPageSize), func(names *[]report.Name) lists.Items[report.QueueInfo] {
+		return lists.Of(askLocal(c, &report.NamedQueues{Names: *names}))
+	})
+	return lists.Convert(lists.Keep(infos, func(q *report.QueueInfo) bool { return q.ID != 0 }), c.queueShower())
 }
 
 func (c *Caller) queueShower() func(*report.QueueInfo) api.Queue {
@@ -109,8 +110,8 @@ func (c *Caller) queueShower() func(*report.QueueInfo) api.Queue {
 	}
 }
 
-// Queue describes one queue, with its consumers.
-func (c *Caller) Queue(vhost, name string) (api.Queue, error) {
+// Queue describes one queue, with up to maxDetails of its consumers.
+func (c *Caller) Queue(vhost, name string, maxDetails int) (api.Queue, error) {
 	info, err := ask(c, api.Management, vhost, &report.Queue{VHost: vhost, Name: name})
 	if err != nil {
 		return api.Queue{}, err
@@ -125,25 +126,33 @@ func (c *Caller) Queue(vhost, name string) (api.Queue, error) {
 			shown.Owner = new(c.showConnection(&owner).ConnectionDetails)
 		}
 	}
-	var consumers []report.ConsumerInfo
-	if info.Consumers > 0 {
-		consumers, err = commandlog.Collect(c.ctx, c.local(), &report.QueueConsumers{VHost: vhost, Queue: name})
-		if err != nil {
-			return api.Queue{}, refusal.Of(err)
-		}
+	shown.Consumers, shown.ConsumerDetails = 0, []api.Consumer{}
+	if info.Consumers == 0 {
+		return shown, nil
 	}
 	show := c.consumerShower()
-	shown.Consumers = len(consumers)
-	shown.ConsumerDetails = lists.Map(consumers, func(consumer report.ConsumerInfo) api.Consumer {
+	for consumer, err := range read(c, c.local(), &report.QueueConsumers{VHost: vhost, Queue: name}) {
+		if err != nil {
+			return api.Queue{}, err
+		}
+		shown.Consumers++
 		if consumer.Exclusive {
 			shown.ExclusiveConsumer = consumer.Name
 		}
-		detail := show(consumer)
-		if info.SingleActive && consumer.Active && !consumer.Browses {
-			shown.SingleActiveConsumer, detail.ActivityStatus = consumer.Name, "single_active"
+		singleActive := info.SingleActive && consumer.Active && !consumer.Browses
+		if singleActive {
+			shown.SingleActiveConsumer = consumer.Name
 		}
-		return detail
-	})
+		if shown.Consumers > maxDetails {
+			continue
+		}
+		detail := show(consumer)
+		if singleActive {
+			detail.ActivityStatus = "single_active"
+		}
+		pace.Hold(c.ctx, consumerBytes)
+		shown.ConsumerDetails = append(shown.ConsumerDetails, detail)
+	}
 	return shown, nil
 }
 

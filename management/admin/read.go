@@ -6,20 +6,18 @@ import (
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 func (c *Caller) sees(vhost string) bool { return c.Has(api.Monitoring) || c.user.MayEnter(vhost) }
 
-// seer is sees for a listing, in which each virtual host comes up many times.
+// seer is sees for a listing, in which many virtual hosts come up, each many times.
 func (c *Caller) seer() func(vhost string) bool {
-	known := map[string]bool{}
-	return func(vhost string) bool {
-		if _, asked := known[vhost]; !asked {
-			known[vhost] = c.sees(vhost)
-		}
-		return known[vhost]
+	if c.Has(api.Monitoring) {
+		return func(string) bool { return true }
 	}
+	return c.user.Entrances()
 }
 
 // local is for the later queries of a request, whose first has waited for the rest of the cluster.
@@ -41,7 +39,7 @@ func (c *Caller) admit(tag, vhost string) error {
 func (c *Caller) catchUp(vhost string) error {
 	var q report.Query = &report.Status{}
 	if vhost != "" {
-		q = &report.VHost{Name: vhost}
+		q = &report.VHost{Name: vhost, Brief: true}
 	}
 	_, err := c.config.Log.Query(c.ctx, q)
 	return refusal.Of(err)
@@ -78,16 +76,42 @@ func askLocal[R any](c *Caller, q report.For[R]) (R, error) {
 	return result, refusal.Of(err)
 }
 
-// collect returns the items of a listing in vhost. If that is empty, it keeps those that the caller sees.
-func collect[T any](c *Caller, vhost string, q report.Listing[T], vhostOf func(*T) string) (items []T, _ error) {
+// read returns the items of a listing, with its errors as refusals.
+func read[T any](c *Caller, log commandlog.Querier, q report.Listing[T]) lists.Items[T] {
+	return func(yield func(*T, error) bool) {
+		for item, err := range commandlog.All(c.ctx, log, q) {
+			if err != nil {
+				err = refusal.Of(err)
+			}
+			if !yield(item, err) {
+				return
+			}
+		}
+	}
+}
+
+// list returns the items of a listing in vhost. If that is empty, it keeps those that the caller sees.
+func list[T any](c *Caller, vhost string, q report.Listing[T], vhostOf func(*T) string) lists.Items[T] {
 	if err := c.admit(api.Management, vhost); err != nil {
-		return nil, err
+		return lists.Of[T](nil, err)
+	}
+	items := read(c, c.config.Log, q)
+	if vhost != "" {
+		return items
 	}
 	sees := c.seer()
-	err := commandlog.Each(c.ctx, c.config.Log, q, func(item *T) {
-		if sees(vhostOf(item)) {
-			items = append(items, *item)
+	return lists.Keep(items, func(item *T) bool { return sees(vhostOf(item)) })
+}
+
+// find returns a copy of the first item that matches, or else absent.
+func find[T any](items lists.Items[T], absent error, matches func(*T) bool) (found T, _ error) {
+	for item, err := range items {
+		if err != nil {
+			return found, err
 		}
-	})
-	return items, refusal.Of(err)
+		if matches(item) {
+			return *item, nil
+		}
+	}
+	return found, absent
 }

@@ -7,18 +7,21 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/convert"
 	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 	"github.com/tandemq/tandemq/shovel"
 )
 
 // shovelStopTimeout bounds a request's wait for the node that runs a shovel.
 const shovelStopTimeout = 5 * time.Second
+
+// shovelBytes is the memory for one shovel's definition and status.
+const shovelBytes = 1024
 
 // shovels returns the definitions that a caller with a tag sees.
 func (c *Caller) shovels(tag, vhost string) (s shovel.Snapshot, list []shovel.Definition, err error) {
@@ -27,8 +30,10 @@ func (c *Caller) shovels(tag, vhost string) (s shovel.Snapshot, list []shovel.De
 		return s, nil, err
 	}
 	s, err = shovel.Look(c.ctx, log)
+	sees := c.seer()
+	pace.Hold(c.ctx, len(s.Parameters)*shovelBytes)
 	return s, slices.DeleteFunc(shovel.Definitions(s.Parameters), func(d shovel.Definition) bool {
-		return cmp.Or(vhost, d.VHost) != d.VHost || !c.sees(d.VHost)
+		return cmp.Or(vhost, d.VHost) != d.VHost || !sees(d.VHost)
 	}), refusal.Of(err)
 }
 
@@ -66,7 +71,7 @@ func (c *Caller) putShovel(p api.Parameter) (created bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	stored, err := commandlog.Collect(c.ctx, log, &report.Parameters{})
+	stored, err := lists.Collect(c.ctx, read(c, log, &report.Parameters{InVHosts: true}))
 	if err != nil {
 		return false, refusal.Of(err)
 	}
@@ -85,7 +90,7 @@ func (c *Caller) putShovel(p api.Parameter) (created bool, err error) {
 }
 
 func (c *Caller) mayShovel(end shovel.LocalEnd) error {
-	_, err := askLocal(c, &report.VHost{Name: end.VHost})
+	_, err := askLocal(c, &report.VHost{Name: end.VHost, Brief: true})
 	exists := err == nil
 	if !exists && !api.Refused(err, http.StatusNotFound) {
 		return err
@@ -131,6 +136,7 @@ func (c *Caller) changeShovel(set *command.SetParameter) (created bool, err erro
 	defer cancel()
 	for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
 		s, err := shovel.Look(ctx, c.local())
+		pace.Rest(ctx)
 		if err != nil || s.Settled(set.VHost, set.Name) {
 			break
 		}

@@ -102,29 +102,32 @@ func (c *Caller) Overview() (api.Overview, error) {
 	if c.Has(api.Monitoring) {
 		o.Listeners = c.listeners()
 	}
-	vhosts, err := c.settings(api.Management, "")
-	if err != nil {
-		return o, err
-	}
-	if o.ClusterName, err = c.clusterName(); err != nil {
-		return o, err
-	}
-	sums, err := c.sums.of(c.ctx, c.local(), vhosts)
-	if err != nil {
-		return o, err
-	}
 	var (
 		queues  report.QueueTotal
 		traffic report.Traffic
 		total   rates.Trend
 	)
 	trends := c.sampler.Trends()
-	for i := range vhosts {
-		v := &vhosts[i]
+	for v, err := range c.briefVHosts(api.Management, "") {
+		if err != nil {
+			return o, err
+		}
 		o.Objects.Exchanges += v.Exchanges
-		queues.Add(sums[v.Name])
 		traffic.Add(&v.Traffic)
 		total.Add(trends.VHost(v.Name))
+	}
+	sees := c.seer()
+	err := c.sums.each(c.ctx, c.local(), "", func(sum *report.QueueTotal) {
+		if sees(sum.VHost) {
+			queues.Add(sum)
+		}
+	})
+	if err != nil {
+		return o, err
+	}
+	o.ClusterName, err = c.clusterName()
+	if err != nil {
+		return o, err
 	}
 	o.Objects.Queues, o.Objects.Consumers = queues.Queues, queues.Consumers
 	o.Depth, o.Stats = total.Depth(queues.Depth), total.Stats(traffic)

@@ -29,49 +29,60 @@ type keptSum struct {
 	expires time.Time
 }
 
-// of returns a sum for each of the virtual hosts.
-func (s *queueSums) of(ctx context.Context, log commandlog.Querier, vhosts []report.VHostInfo) (map[string]*report.QueueTotal, error) {
-	sums, query := make(map[string]*report.QueueTotal, len(vhosts)), &report.QueueTotals{}
-	if len(vhosts) == 1 {
-		query.VHost = vhosts[0].Name
-	}
-	var large []string // those whose sums are to be kept
-	for i := range vhosts {
-		v := &vhosts[i]
-		sums[v.Name] = &report.QueueTotal{}
-		if v.Queues <= manyQueues {
-			continue
-		}
-		if kept, ok := s.recall(v.Name); ok {
-			sums[v.Name], query.Except = &kept, append(query.Except, v.Name)
-		} else {
-			large = append(large, v.Name)
-		}
-	}
-	if len(query.Except) == len(vhosts) {
-		return sums, nil
+// each visits the sum of one virtual host, or of each that has queues.
+func (s *queueSums) each(ctx context.Context, log commandlog.Querier, vhost string, visit func(*report.QueueTotal)) error {
+	query := &report.QueueTotals{VHost: vhost}
+	for _, total := range s.recall(ctx, log, vhost) {
+		visit(&total)
+		query.Except = append(query.Except, total.VHost)
 	}
 	expires := time.Now().Add(sumLifetime)
-	err := commandlog.Each(ctx, log, query, func(part *report.QueueTotal) {
-		if sum := sums[part.VHost]; sum != nil {
-			sum.Add(part)
+	var sum report.QueueTotal
+	finish := func() {
+		if sum.Queues > manyQueues {
+			s.keep(keptSum{sum, expires})
 		}
+		if sum.Queues > 0 {
+			visit(&sum)
+		}
+	}
+	err := commandlog.Each(ctx, log, query, func(part *report.QueueTotal) {
+		if part.VHost != sum.VHost {
+			finish()
+			sum = report.QueueTotal{VHost: part.VHost}
+		}
+		sum.Add(part)
 	})
 	if err != nil {
-		return nil, refusal.Of(err)
+		return refusal.Of(err)
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	maps.DeleteFunc(s.kept, func(_ string, k keptSum) bool { return time.Now().After(k.expires) })
-	for _, name := range large {
-		s.kept[name] = keptSum{*sums[name], expires}
-	}
-	return sums, nil
+	finish()
+	return nil
 }
 
-func (s *queueSums) recall(vhost string) (report.QueueTotal, bool) {
+// recall returns the sums that are kept, of the virtual hosts that still have many queues.
+func (s *queueSums) recall(ctx context.Context, log commandlog.Querier, vhost string) (totals []report.QueueTotal) {
+	s.mu.Lock()
+	maps.DeleteFunc(s.kept, func(_ string, k keptSum) bool { return time.Now().After(k.expires) })
+	kept := maps.Clone(s.kept)
+	s.mu.Unlock()
+	for name, k := range kept {
+		if vhost != "" && name != vhost {
+			continue
+		}
+		v, err := commandlog.Ask(ctx, log, &report.VHost{Name: name, Brief: true})
+		if err == nil && v.Queues > manyQueues {
+			totals = append(totals, k.total)
+		}
+	}
+	return totals
+}
+
+func (s *queueSums) keep(sum keptSum) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	kept := s.kept[vhost]
-	return kept.total, time.Now().Before(kept.expires)
+	if s.kept == nil {
+		s.kept = map[string]keptSum{}
+	}
+	s.kept[sum.total.VHost] = sum
 }

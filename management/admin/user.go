@@ -2,7 +2,6 @@ package admin
 
 import (
 	"net/http"
-	"slices"
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/access"
@@ -16,42 +15,48 @@ import (
 )
 
 // accounts returns to an administrator the user that is named, or else all. Vhost must exist unless it is empty.
-func (c *Caller) accounts(vhost, name string) ([]catalog.User, error) {
+func (c *Caller) accounts(vhost, name string) lists.Items[catalog.User] {
 	return c.findUsers(api.Administrator, vhost, name)
 }
 
-func (c *Caller) findUsers(tag, vhost, name string) ([]catalog.User, error) {
+func (c *Caller) findUsers(tag, vhost, name string) lists.Items[catalog.User] {
 	log, err := c.source(tag, vhost)
 	if err != nil {
-		return nil, err
+		return lists.Of[catalog.User](nil, err)
 	}
 	if name == "" {
-		users, err := commandlog.Collect(c.ctx, log, &report.Users{})
-		return users, refusal.Of(err)
+		return read(c, log, &report.Users{})
 	}
 	users, err := commandlog.Ask(c.ctx, log, &report.NamedUsers{Names: []string{name}})
 	if err == nil && users[0].Name == "" {
-		return nil, refusal.Missing("user", "", name)
+		err = refusal.Missing("user", "", name)
 	}
-	return users, refusal.Of(err)
+	return lists.Of(users, refusal.Of(err))
 }
+
+func showUser(u *catalog.User) api.User { return convert.ShowUser(*u) }
 
 // Users lists the accounts.
-func (c *Caller) Users() ([]api.User, error) {
-	users, err := c.accounts("", "")
-	return lists.Map(users, convert.ShowUser), err
-}
+func (c *Caller) Users() lists.Items[api.User] { return lists.Convert(c.accounts("", ""), showUser) }
 
 // UsersWithoutPermissions lists the accounts that can enter no virtual host.
-func (c *Caller) UsersWithoutPermissions() ([]api.User, error) {
-	users, err := c.accounts("", "")
-	return lists.Map(slices.DeleteFunc(users, func(u catalog.User) bool { return len(u.Permissions) > 0 }), convert.ShowUser), err
+func (c *Caller) UsersWithoutPermissions() lists.Items[api.User] {
+	return lists.Convert(lists.Keep(c.accounts("", ""), func(u *catalog.User) bool { return len(u.Permissions) == 0 }), showUser)
 }
 
 // User returns one account.
 func (c *Caller) User(name string) (api.User, error) {
-	users, err := c.accounts("", name)
-	return only(lists.Map(users, convert.ShowUser), err, refusal.Missing("user", "", name), func(u api.User) bool { return u.Name == name })
+	return find(lists.Convert(c.accounts("", name), showUser), refusal.Missing("user", "", name), func(u *api.User) bool { return u.Name == name })
+}
+
+// Entrances returns the virtual hosts that each user of a page may enter.
+func (c *Caller) Entrances(page []api.User) (map[string][]string, error) {
+	users, err := ask(c, api.Administrator, "", &report.NamedUsers{Names: lists.Map(page, func(u api.User) string { return u.Name })})
+	vhosts := map[string][]string{}
+	for _, p := range convert.ShowPermissions(users, "") {
+		vhosts[p.User] = append(vhosts[p.User], p.VHost)
+	}
+	return vhosts, err
 }
 
 // PutUser adds an account, or replaces its tags and password. It also sets the limits that are given.
@@ -66,7 +71,7 @@ func (c *Caller) PutUser(u api.User) (created bool, err error) {
 	if len(u.Limits) == 0 {
 		return c.administer(api.Administrator, "", put)
 	}
-	_, absent := c.accounts("", u.Name)
+	_, absent := c.User(u.Name)
 	return absent != nil, c.together(append([]command.Command{put}, convert.SetLimits("", u.Name, u.Limits)...))
 }
 
@@ -77,15 +82,17 @@ func (c *Caller) DeleteUser(name string) error {
 }
 
 // Permissions lists those in a virtual host and of a user. Either may be empty.
-func (c *Caller) Permissions(vhost, user string) ([]api.Permission, error) {
-	users, err := c.accounts(vhost, user)
-	return convert.ShowPermissions(users, vhost), err
+func (c *Caller) Permissions(vhost, user string) lists.Items[api.Permission] {
+	return lists.Expand(c.accounts(vhost, user), func(u *catalog.User) lists.Items[api.Permission] {
+		return lists.Of(convert.ShowPermissions([]catalog.User{*u}, vhost), nil)
+	})
 }
 
 // TopicPermissions lists those in a virtual host and of a user. Either may be empty.
-func (c *Caller) TopicPermissions(vhost, user string) ([]api.TopicPermission, error) {
-	users, err := c.accounts(vhost, user)
-	return convert.ShowTopicPermissions(users, vhost), err
+func (c *Caller) TopicPermissions(vhost, user string) lists.Items[api.TopicPermission] {
+	return lists.Expand(c.accounts(vhost, user), func(u *catalog.User) lists.Items[api.TopicPermission] {
+		return lists.Of(convert.ShowTopicPermissions([]catalog.User{*u}, vhost), nil)
+	})
 }
 
 // PutPermission holds at once for open connections.
@@ -115,18 +122,15 @@ func (c *Caller) DeleteTopicPermissions(vhost, user, exchange string) error {
 }
 
 // UserLimits lists those of one user, or of all. Others than administrators see only their own.
-func (c *Caller) UserLimits(user string) ([]api.OwnedLimits, error) {
-	tag, list := api.Administrator, []api.OwnedLimits{}
+func (c *Caller) UserLimits(user string) lists.Items[api.OwnedLimits] {
+	tag := api.Administrator
 	if !c.Has(tag) && (user == "" || user == c.user.Name) {
 		tag, user = api.Management, c.user.Name
 	}
-	users, err := c.findUsers(tag, "", user)
-	for _, u := range users {
-		if len(u.Limits) > 0 {
-			list = append(list, api.OwnedLimits{User: u.Name, Value: convert.ShowLimits(u.Limits)})
-		}
-	}
-	return list, err
+	limited := lists.Keep(c.findUsers(tag, "", user), func(u *catalog.User) bool { return len(u.Limits) > 0 })
+	return lists.Convert(limited, func(u *catalog.User) api.OwnedLimits {
+		return api.OwnedLimits{User: u.Name, Value: convert.ShowLimits(u.Limits)}
+	})
 }
 
 // SetLimit limits a user if one is named, and else a virtual host. A negative value lifts the limit.

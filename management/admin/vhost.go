@@ -9,17 +9,26 @@ import (
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/convert"
 	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
-func (c *Caller) vhosts(tag, name string) ([]api.VHost, error) {
-	vhosts, err := c.settings(tag, name)
-	if err != nil {
-		return nil, err
+// depthBytes is the memory for one virtual host's counts.
+const depthBytes = 80
+
+func (c *Caller) vhosts(tag, name string) lists.Items[api.VHost] {
+	if err := c.enter(tag, name); err != nil {
+		return lists.Of[api.VHost](nil, err)
 	}
-	sums, err := c.sums.of(c.ctx, c.local(), vhosts)
+	depths := map[string]report.Depth{}
+	err := c.sums.each(c.ctx, c.local(), name, func(sum *report.QueueTotal) {
+		if sum.Depth != (report.Depth{}) {
+			pace.Hold(c.ctx, depthBytes)
+			depths[sum.VHost] = sum.Depth
+		}
+	})
 	if err != nil {
-		return nil, err
+		return lists.Of[api.VHost](nil, err)
 	}
 	states := map[string]string{}
 	for _, n := range c.showNodes(nil) {
@@ -29,29 +38,27 @@ func (c *Caller) vhosts(tag, name string) ([]api.VHost, error) {
 		}
 	}
 	trends := c.sampler.Trends()
-	return lists.Map(vhosts, func(v report.VHostInfo) api.VHost {
-		return api.VHost{VHostSettings: convert.ShowVHostSettings(v), Depth: trends.VHost(v.Name).Depth(sums[v.Name].Depth), ClusterState: states}
-	}), nil
+	return lists.Convert(c.briefVHosts(tag, name), func(v *report.VHostInfo) api.VHost {
+		return api.VHost{VHostSettings: convert.ShowVHostSettings(*v), Depth: trends.VHost(v.Name).Depth(depths[v.Name]), ClusterState: states}
+	})
 }
 
 // VHosts lists the virtual hosts that the caller sees.
-func (c *Caller) VHosts() ([]api.VHost, error) { return c.vhosts(api.Management, "") }
+func (c *Caller) VHosts() lists.Items[api.VHost] { return c.vhosts(api.Management, "") }
 
 // VHostNames is VHosts without the work of counting their messages.
 func (c *Caller) VHostNames() ([]string, error) {
-	vhosts, err := c.settings(api.Management, "")
-	return lists.Map(vhosts, func(v report.VHostInfo) string { return v.Name }), err
+	return lists.Collect(c.ctx, lists.Convert(c.briefVHosts(api.Management, ""), vhostName))
 }
 
 // VHost returns one virtual host.
 func (c *Caller) VHost(name string) (api.VHost, error) {
-	list, err := c.vhosts(api.Administrator, name)
-	return only(list, err, refusal.Missing("vhost", "", name), func(v api.VHost) bool { return v.Name == name })
+	return find(c.vhosts(api.Administrator, name), refusal.Missing("vhost", "", name), func(v *api.VHost) bool { return v.Name == name })
 }
 
 // PutVHost adds or changes a virtual host. Whoever adds one gets every permission in it.
 func (c *Caller) PutVHost(v api.VHostSettings) (created bool, err error) {
-	current, err := ask(c, api.Administrator, "", &report.VHost{Name: v.Name})
+	current, err := ask(c, api.Administrator, "", &report.VHost{Name: v.Name, Brief: true})
 	if api.Refused(err, http.StatusNotFound) {
 		created, err = true, nil
 	}
@@ -72,29 +79,36 @@ func (c *Caller) DeleteVHost(name string) error {
 	return err
 }
 
-// settings returns a virtual host, or all that the caller sees.
-func (c *Caller) settings(tag, vhost string) ([]report.VHostInfo, error) {
+func vhostName(v *report.VHostInfo) string { return v.Name }
+
+// vhostInfos lists a virtual host, or all that the caller sees.
+func (c *Caller) vhostInfos(tag, vhost string, brief bool) lists.Items[report.VHostInfo] {
 	if vhost != "" {
-		v, err := ask(c, tag, vhost, &report.VHost{Name: vhost})
-		if err != nil {
-			return nil, err
-		}
-		return []report.VHostInfo{v}, nil
+		v, err := ask(c, tag, vhost, &report.VHost{Name: vhost, Brief: brief})
+		return lists.Of([]report.VHostInfo{v}, err)
 	}
 	if err := c.Need(tag); err != nil {
-		return nil, err
+		return lists.Of[report.VHostInfo](nil, err)
 	}
-	return collect(c, "", &report.VHosts{}, func(v *report.VHostInfo) string { return v.Name })
+	return list(c, "", &report.VHosts{Brief: brief}, vhostName)
+}
+
+// briefVHosts have no policies.
+func (c *Caller) briefVHosts(tag, vhost string) lists.Items[report.VHostInfo] {
+	return c.vhostInfos(tag, vhost, true)
+}
+
+// settings returns those of vhostInfos that have policies or limits.
+func (c *Caller) settings(tag, vhost string) ([]report.VHostInfo, error) {
+	return lists.Collect(c.ctx, lists.Keep(c.vhostInfos(tag, vhost, false), func(v *report.VHostInfo) bool {
+		return len(v.Policies)+len(v.Limits) > 0
+	}))
 }
 
 // VHostLimits lists the limits of the virtual hosts that have any.
-func (c *Caller) VHostLimits(vhost string) ([]api.OwnedLimits, error) {
-	vhosts, err := c.settings(api.Management, vhost)
-	list := []api.OwnedLimits{}
-	for _, v := range vhosts {
-		if len(v.Limits) > 0 {
-			list = append(list, api.OwnedLimits{VHost: v.Name, Value: convert.ShowLimits(v.Limits)})
-		}
-	}
-	return list, err
+func (c *Caller) VHostLimits(vhost string) lists.Items[api.OwnedLimits] {
+	limited := lists.Keep(c.briefVHosts(api.Management, vhost), func(v *report.VHostInfo) bool { return len(v.Limits) > 0 })
+	return lists.Convert(limited, func(v *report.VHostInfo) api.OwnedLimits {
+		return api.OwnedLimits{VHost: v.Name, Value: convert.ShowLimits(v.Limits)}
+	})
 }

@@ -66,6 +66,8 @@ func (t *Table) UnmarshalJSON(data []byte) error {
 	return decoder.Decode((*map[string]any)(t))
 }
 
+const maxTagsBytes = 64 << 10
+
 // Tags are a list, which may also be read from text with commas.
 type Tags []string
 
@@ -86,6 +88,9 @@ func (t Tags) MarshalJSON() ([]byte, error) { return json.Marshal(append([]strin
 
 // UnmarshalJSON takes a list or a string.
 func (t *Tags) UnmarshalJSON(data []byte) error {
+	if len(data) > maxTagsBytes {
+		return fmt.Errorf("the tags are %d bytes, and the limit is %d", len(data), maxTagsBytes)
+	}
 	var list []string
 	if data[0] == '"' {
 		data = fmt.Appendf(nil, "[%s]", data)

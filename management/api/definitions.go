@@ -2,17 +2,7 @@ package api
 
 // Definitions are everything but the messages, of a broker or of one virtual host.
 type Definitions struct {
-	RabbitVersion   string `json:"rabbit_version"`
-	RabbitMQVersion string `json:"rabbitmq_version"`
-	ProductName     string `json:"product_name"`
-	ProductVersion  string `json:"product_version"`
-	// Format is cluster or single_virtual_host.
-	Format string `json:"rabbitmq_definition_format"`
-
-	// Only a virtual host's definitions have these.
-	OriginalVHost string         `json:"original_vhost_name,omitempty"`
-	Metadata      *VHostMetadata `json:"metadata,omitempty"`
-	Limits        Limits         `json:"limits,omitempty"`
+	DefinitionsHead
 
 	// Only a broker's have these.
 	Users            []User            `json:"users,omitzero"`
@@ -26,6 +16,21 @@ type Definitions struct {
 	Queues     []QueueSettings    `json:"queues"`
 	Exchanges  []ExchangeSettings `json:"exchanges"`
 	Bindings   []Binding          `json:"bindings"`
+}
+
+// A DefinitionsHead is what Definitions have before their lists.
+type DefinitionsHead struct {
+	RabbitVersion   string `json:"rabbit_version"`
+	RabbitMQVersion string `json:"rabbitmq_version"`
+	ProductName     string `json:"product_name"`
+	ProductVersion  string `json:"product_version"`
+	// Format is cluster or single_virtual_host.
+	Format string `json:"rabbitmq_definition_format"`
+
+	// Only a virtual host's definitions have these.
+	OriginalVHost string         `json:"original_vhost_name,omitempty"`
+	Metadata      *VHostMetadata `json:"metadata,omitempty"`
+	Limits        Limits         `json:"limits,omitempty"`
 }
 
 // An ImportReport says what an import has done, or what a dry run would do.

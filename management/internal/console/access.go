@@ -7,18 +7,14 @@ import (
 	"slices"
 
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
 func listUsers(v *visit) (data, error) {
-	all, err := v.caller.Users()
-	permissions, unknown := v.caller.Permissions("", "")
-	vhosts := map[string][]string{}
-	for _, p := range permissions {
-		vhosts[p.User] = append(vhosts[p.User], p.VHost)
-	}
-	users, pager, bad := pageOf(v, all)
-	return data{"Users": users, "Pager": pager, "Entered": vhosts}, cmp.Or(err, unknown, bad)
+	users, pager, err := pageOf(v, v.caller.Users())
+	vhosts, unknown := v.caller.Entrances(users)
+	return data{"Users": users, "Pager": pager, "Entered": vhosts}, cmp.Or(err, unknown)
 }
 
 // Tags are the check boxes for a user's tags: those that mean something here, and any others that the user has.
@@ -60,8 +56,8 @@ func showUser(v *visit) (data, error) {
 		return nil, err
 	}
 	vhosts, unknown := v.caller.VHostNames()
-	permissions, err := v.caller.Permissions("", user.Name)
-	topics, failed := v.caller.TopicPermissions("", user.Name)
+	permissions, err := lists.Collect(v.r.Context(), v.caller.Permissions("", user.Name))
+	topics, failed := lists.Collect(v.r.Context(), v.caller.TopicPermissions("", user.Name))
 	return data{"Account": user, "VHosts": vhosts, "Permissions": permissions, "Topics": topics}, cmp.Or(unknown, err, failed)
 }
 
@@ -117,9 +113,8 @@ func userActions() actions {
 }
 
 func listVHosts(v *visit) (data, error) {
-	all, err := v.caller.VHosts()
-	vhosts, pager, bad := pageOf(v, all)
-	return data{"Hosts": vhosts, "Pager": pager}, cmp.Or(err, bad)
+	vhosts, pager, err := pageOf(v, v.caller.VHosts())
+	return data{"Hosts": vhosts, "Pager": pager}, err
 }
 
 func vhostActions() actions {

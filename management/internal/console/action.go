@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
@@ -54,7 +55,11 @@ func (v *visit) readForm(limit int) error {
 	err := v.r.ParseForm()
 	if _, large := errors.AsType[*http.MaxBytesError](err); large {
 		return refusal.New(http.StatusRequestEntityTooLarge, "the form is larger than %d bytes", limit)
-	} else if err != nil {
+	}
+	if _, crowded := errors.AsType[*pace.NoRoomError](err); crowded {
+		return refusal.Unavailable(err)
+	}
+	if err != nil {
 		return invalid("the form cannot be read: %v", err)
 	}
 	return nil

@@ -3,29 +3,28 @@ package console
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/tandemq/tandemq/management/admin"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
 func listConnections(v *visit) (data, error) {
 	vhosts, unknown := v.caller.VHostNames()
-	all, err := v.caller.Connections(admin.Clients{VHost: v.Param("vhost")})
-	counts := map[string]int{"AMQP 0-9-1": 0, "AMQP 1.0": 0}
-	for _, c := range all {
-		counts[protocolLabel(c.Protocol)]++
-	}
-	total, part := len(all), strings.ToLower(v.Param("search"))
-	all = slices.DeleteFunc(all, func(c api.Connection) bool {
+	counts, part := map[string]int{"AMQP 0-9-1": 0, "AMQP 1.0": 0}, strings.ToLower(v.Param("search"))
+	picked := lists.Keep(v.caller.Connections(admin.Clients{VHost: v.Param("vhost")}), func(c *api.Connection) bool {
 		protocol := protocolLabel(c.Protocol)
-		return cmp.Or(v.Param("protocol"), protocol) != protocol ||
-			!strings.Contains(strings.ToLower(strings.Join([]string{c.Name, c.User, c.UserProvidedName, c.ContainerID}, "\n")), part)
+		counts[protocol]++
+		return cmp.Or(v.Param("protocol"), protocol) == protocol &&
+			strings.Contains(strings.ToLower(strings.Join([]string{c.Name, c.User, c.UserProvidedName, c.ContainerID}, "\n")), part)
 	})
-	connections, pager, bad := pageOf(v, all)
-	pager.Total = total
-	return data{"VHosts": vhosts, "Connections": connections, "Pager": pager, "Counts": counts}, cmp.Or(unknown, err, bad)
+	connections, pager, err := paged(v, func(q lists.Query) (api.Page[api.Connection], error) {
+		counts["AMQP 0-9-1"], counts["AMQP 1.0"] = 0, 0
+		return lists.ByFields[api.Connection](q).Select(v.r.Context(), picked)
+	})
+	pager.Total = counts["AMQP 0-9-1"] + counts["AMQP 1.0"]
+	return data{"VHosts": vhosts, "Connections": connections, "Pager": pager, "Counts": counts}, cmp.Or(unknown, err)
 }
 
 func showConnection(v *visit) (data, error) {
@@ -33,9 +32,12 @@ func showConnection(v *visit) (data, error) {
 	if err != nil {
 		return nil, err
 	}
-	all, err := v.caller.Channels(admin.Clients{Connection: c.Name})
-	channels, pager, bad := pageOf(v, all)
-	return data{"Connection": c, "Channels": channels, "Pager": pager, "HasLinks": protocolLabel(c.Protocol) == "AMQP 1.0"}, cmp.Or(err, bad)
+	channels, pager, err := pageOf(v, v.caller.Channels(admin.Clients{Connection: c.Name}))
+	for i := range channels {
+		details := &channels[i].ConsumerDetails
+		*details = (*details)[:min(len(*details), lists.MaxPageSize)]
+	}
+	return data{"Connection": c, "Channels": channels, "Pager": pager, "HasLinks": protocolLabel(c.Protocol) == "AMQP 1.0"}, err
 }
 
 func connectionActions() actions {

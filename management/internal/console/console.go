@@ -8,11 +8,9 @@
 package console
 
 import (
-	"context"
 	"embed"
 	"html/template"
 	"net/http"
-	"time"
 
 	"github.com/rs/zerolog"
 
@@ -36,9 +34,8 @@ type Config struct {
 	// Cluster is nil if the node stands alone.
 	Cluster *cluster.Node
 	Node    string
-	// MaxBodySize bounds a form, in bytes, and Timeout the work for one request.
+	// MaxBodySize bounds a form, in bytes.
 	MaxBodySize int
-	Timeout     time.Duration
 	Logger      zerolog.Logger
 }
 
@@ -115,15 +112,13 @@ func New(config Config) http.Handler {
 
 func (c *console) handler(p page, serve func(*visit) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), c.Timeout)
-		defer cancel()
 		header := w.Header()
 		header.Set("Content-Security-Policy", securityPolicy)
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Referrer-Policy", "same-origin")
 		header.Set("Cache-Control", "no-store")
 
-		v := &visit{console: c, page: p, w: w, r: r.WithContext(ctx), query: r.URL.Query()}
+		v := &visit{console: c, page: p, w: w, r: r, query: r.URL.Query()}
 		var err error
 		if c.origins.Check(r) != nil {
 			err = refusal.New(http.StatusForbidden, "a page of another site may not change this broker")

@@ -18,13 +18,17 @@ const (
 	labelLength = 19
 	// maxArrows is as many as a drawing has on each side of its exchange.
 	maxArrows = 24
+	// maxLabels is as many of its bindings as an arrow of an exchange's page knows.
+	maxLabels = 100
 )
 
 // A route is one way on from an exchange: the bindings to one destination, or the alternate exchange.
 type route struct {
 	source, kind, destination string
 	labels                    []string
-	alternate                 bool
+	// unlisted counts the bindings that labels has no room for.
+	unlisted  int
+	alternate bool
 }
 
 // routesOf joins the bindings that have the same ends.
@@ -43,6 +47,48 @@ func routesOf(bindings []api.Binding) (routes []route) {
 	}
 	return routes
 }
+
+// firstRoutes keeps as many of an exchange's bindings as a drawing can show, and counts
+// their routes. The bindings must come in the order of their other ends' names.
+type firstRoutes struct {
+	bindings []api.Binding
+	count    int
+	unlisted map[[3]string]int // by ends, as in routesOf
+	// ends are those of the last binding, and ofKind counts the bindings between them.
+	ends   [2]string
+	ofKind map[string]int
+}
+
+func (f *firstRoutes) add(b *api.Binding) {
+	ends := [2]string{b.Source, b.Destination}
+	if ends != f.ends || f.ofKind == nil {
+		f.ends, f.ofKind = ends, map[string]int{}
+	}
+	f.ofKind[b.DestinationType]++
+	if f.ofKind[b.DestinationType] == 1 {
+		f.count++
+	}
+	switch {
+	case f.count > maxArrows:
+	case f.ofKind[b.DestinationType] <= maxLabels:
+		f.bindings = append(f.bindings, *b)
+	default:
+		if f.unlisted == nil {
+			f.unlisted = map[[3]string]int{}
+		}
+		f.unlisted[[3]string{b.Source, b.DestinationType, b.Destination}]++
+	}
+}
+
+func (f *firstRoutes) routes() []route {
+	routes := routesOf(f.bindings)
+	for i, r := range routes {
+		routes[i].unlisted = f.unlisted[[3]string{r.source, r.kind, r.destination}]
+	}
+	return routes
+}
+
+func (f *firstRoutes) omitted() int { return max(f.count-maxArrows, 0) }
 
 func alternateRoute(from, to string) route {
 	return route{source: from, kind: api.ToExchange, destination: to, labels: []string{"if nothing matches"}, alternate: true}
@@ -132,7 +178,7 @@ func (d *drawing) connect(from, to box, r route, inward bool) {
 	a := arrow{Label: strings.Join(r.labels[:min(len(r.labels), pageSize)], "\n"), X: x2 - 2*tip, Y: y2 - 6, Alternate: r.alternate, Inward: inward}
 	a.Short = clip(labelLength, a.Label)
 	if len(r.labels) > 1 {
-		more := fmt.Sprintf(" +%d", len(r.labels)-1)
+		more := fmt.Sprintf(" +%d", len(r.labels)+r.unlisted-1)
 		a.Short = clip(labelLength-len(more), slices.Min(r.labels)) + more
 	}
 	start := x1

@@ -14,10 +14,9 @@ import (
 
 func listExchanges(v *visit) (data, error) {
 	vhosts, unknown := v.caller.VHostNames()
-	all, err := v.caller.Exchanges(v.Param("vhost"))
-	exchanges, pager, bad := pageOf(v, all)
+	exchanges, pager, err := pageOf(v, v.caller.Exchanges(v.Param("vhost")))
 	types := append(exchange.Types(), "x-delayed-message", dedup.Name)
-	return data{"VHosts": vhosts, "Exchanges": exchanges, "Pager": pager, "Types": types}, cmp.Or(unknown, err, bad)
+	return data{"VHosts": vhosts, "Exchanges": exchanges, "Pager": pager, "Types": types}, cmp.Or(unknown, err)
 }
 
 func declareExchange(v *visit) (outcome, error) {
@@ -40,21 +39,30 @@ func showExchange(v *visit) (data, error) {
 	if err != nil || x.Name == "" || v.IsUpdate() {
 		return shown, err
 	}
-	from, err := v.caller.BindingsFrom(x.VHost, x.Name)
-	to, unknown := v.caller.BindingsTo(x.VHost, api.ToExchange, x.Name)
-	onward := routesOf(from)
-	if alternate, ok := v.alternateOf(x); ok {
-		onward = append(onward, alternateRoute(x.Name, alternate))
-	}
-	all := from
-	for _, b := range to {
-		if b.Source != x.Name { // which is listed already
-			all = append(all, b)
+	var onward, inward firstRoutes
+	from := lists.Keep(v.caller.BindingsFrom(x.VHost, x.Name), func(b *api.Binding) bool {
+		onward.add(b)
+		return true
+	})
+	to := lists.Keep(v.caller.BindingsTo(x.VHost, api.ToExchange, x.Name), func(b *api.Binding) bool {
+		if b.Source == x.Name { // which is listed already
+			return false
 		}
+		inward.add(b)
+		return true
+	})
+	shown["Bindings"], shown["Pager"], err = paged(v, func(q lists.Query) (api.Page[api.Binding], error) {
+		onward, inward = firstRoutes{}, firstRoutes{}
+		return lists.ByFields[api.Binding](q).Select(v.r.Context(), lists.Join(from, to))
+	})
+	routes := onward.routes()
+	if alternate, ok := v.alternateOf(x); ok {
+		routes = append(routes, alternateRoute(x.Name, alternate))
 	}
-	bindings, pager, bad := pageOf(v, all)
-	shown["Bindings"], shown["Pager"], shown["Drawing"] = bindings, pager, draw(x.VHost, x.Name, routesOf(all[len(from):]), onward)
-	return shown, cmp.Or(err, unknown, bad)
+	drawing := draw(x.VHost, x.Name, inward.routes(), routes)
+	drawing.Omitted += onward.omitted() + inward.omitted()
+	shown["Drawing"] = drawing
+	return shown, err
 }
 
 // alternateOf lets an exchange's argument win over its policy, as routing does.
@@ -137,7 +145,7 @@ func explainRoute(v *visit) (data, error) {
 		routes = append(routes, alternateRoute(a.Exchange, a.Alternate))
 	}
 	shown["Explanation"], shown["Drawing"], shown["Reached"] = found, draw(v.vhost(), v.name(), nil, routes), plural(len(found.Queues), "queue")
-	shown["Bindings"], shown["Pager"], err = pageOf(v, found.Bindings)
+	shown["Bindings"], shown["Pager"], err = pageOf(v, lists.Of(found.Bindings, nil))
 	shown["Queues"] = found.Queues[:min(len(found.Queues), lists.DefaultPageSize)]
 	return shown, err
 }

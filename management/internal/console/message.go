@@ -45,7 +45,7 @@ func holderOnly(v *visit) (data, error) {
 		x, err := v.caller.Exchange(v.vhost(), v.name())
 		return data{"Holder": exchangeHolder(x)}, err
 	}
-	q, err := v.caller.Queue(v.vhost(), v.name())
+	q, err := v.caller.Queue(v.vhost(), v.name(), 0)
 	return data{"Holder": queueHolder(q)}, err
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/lists"
 )
 
 type listedPolicy struct {
@@ -15,19 +16,16 @@ type listedPolicy struct {
 
 func listPolicies(v *visit) (data, error) {
 	vhosts, err := v.caller.VHostNames()
-	var all []listedPolicy
 	edited := listedPolicy{Policy: api.Policy{VHost: v.vhost(), ApplyTo: policy.Queues}}
-	for _, operator := range []bool{false, true} {
-		policies, failed := v.caller.Policies(v.Param("vhost"), operator)
-		err = cmp.Or(err, failed)
-		for _, p := range policies {
-			all = append(all, listedPolicy{p, operator})
+	listed := func(operator bool) lists.Items[listedPolicy] {
+		return lists.Convert(v.caller.Policies(v.Param("vhost"), operator), func(p *api.Policy) listedPolicy {
 			if p.VHost == v.Param("vhost") && p.Name == v.Param("edit") && operator == (v.Param("operator") == "true") {
-				edited = listedPolicy{p, operator}
+				edited = listedPolicy{*p, operator}
 			}
-		}
+			return listedPolicy{*p, operator}
+		})
 	}
-	policies, pager, bad := pageOf(v, all)
+	policies, pager, bad := pageOf(v, lists.Join(listed(false), listed(true)))
 	return data{"VHosts": vhosts, "Policies": policies, "Pager": pager, "Edited": edited}, cmp.Or(err, bad)
 }
 

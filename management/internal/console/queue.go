@@ -10,7 +10,7 @@ import (
 
 func listQueues(v *visit) (data, error) {
 	vhosts, unknown := v.caller.VHostNames()
-	queues, pager, err := paged(v, func(q lists.Query) (api.Page[api.Queue], error) { return v.caller.Queues(v.Param("vhost"), q) })
+	queues, pager, err := paged(v, func(q lists.Query) (api.Page[api.Queue], error) { return v.caller.QueuePage(v.Param("vhost"), q) })
 	return data{"VHosts": vhosts, "Queues": queues, "Pager": pager}, cmp.Or(unknown, err)
 }
 
@@ -41,23 +41,22 @@ func declared(kind, vhost, name string, created bool) outcome {
 }
 
 func showQueue(v *visit) (data, error) {
-	q, err := v.caller.Queue(v.vhost(), v.name())
+	q, err := v.caller.Queue(v.vhost(), v.name(), lists.MaxPageSize)
 	if err != nil {
 		return nil, err
 	}
-	all, err := v.caller.BindingsTo(q.VHost, api.ToQueue, q.Name)
-	bindings, pager, bad := pageOf(v, all)
+	bindings, pager, err := pageOf(v, v.caller.BindingsTo(q.VHost, api.ToQueue, q.Name))
 	return data{
 		"Holder": queueHolder(q), "Queue": q, "Charts": charts(v.extendTrail(q.Depth, q.Stats)), "Bindings": bindings, "Pager": pager,
-		"Consumers": q.ConsumerDetails[:min(len(q.ConsumerDetails), lists.MaxPageSize)],
-	}, cmp.Or(err, bad)
+		"Consumers": q.ConsumerDetails,
+	}, err
 }
 
 func queueActions() actions {
 	ask := func(verb, detail string) func(*visit) question {
 		return func(v *visit) question {
 			text := detail
-			if q, err := v.caller.Queue(v.vhost(), v.name()); err == nil {
+			if q, err := v.caller.Queue(v.vhost(), v.name(), 0); err == nil {
 				text = fmt.Sprintf("It has %s ready, and %s. %s", plural(q.Ready, "message"), plural(q.Consumers, "consumer"), detail)
 			}
 			return question{fmt.Sprintf("%s the queue “%s” in %s?", verb, v.name(), v.vhost()), text, verb + " queue"}

@@ -19,6 +19,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/tandemq/tandemq/management/api"
+	"github.com/tandemq/tandemq/management/internal/pace"
 )
 
 // parseTemplates returns each page's template by name, joined with the layout and the shared parts.
@@ -44,12 +45,16 @@ func (v *visit) render(status int, name string, shown data) {
 	if v.session != nil && !v.IsUpdate() {
 		v.Notice = v.session.swapNotice(notice{})
 	}
+	if v.caller != nil && status == http.StatusOK {
+		_ = pace.Work(v.r.Context()) // what has been loaded is shown even if time is up
+	}
 	var out bytes.Buffer
 	if err := v.console.templates[name].Execute(&out, v); err != nil {
 		v.console.Logger.Error().Err(err).Msg("a page of the console cannot be shown")
 		http.Error(v.w, "this page cannot be shown; the broker's log says why", http.StatusInternalServerError)
 		return
 	}
+	pace.Hold(v.r.Context(), out.Cap())
 	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	v.w.WriteHeader(status)
 	_, _ = out.WriteTo(v.w)

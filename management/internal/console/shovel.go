@@ -8,6 +8,7 @@ import (
 
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/jsondoc"
+	"github.com/tandemq/tandemq/management/internal/lists"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
@@ -35,7 +36,7 @@ func listShovels(v *visit) (data, error) {
 			delete(more, key)
 		}
 	}
-	shovels, pager, bad := pageOf(v, all)
+	shovels, pager, bad := pageOf(v, lists.Of(all, nil))
 	return data{"VHosts": vhosts, "Shovels": shovels, "Pager": pager, "Fields": fields, "More": more, "VHost": v.vhost()}, cmp.Or(err, unknown, bad)
 }
 

@@ -15,7 +15,7 @@ func overview(v *visit) (data, error) {
 	if err != nil {
 		return nil, err
 	}
-	deepest, err := v.caller.Queues("", lists.Query{Sort: "messages", Reverse: true, Page: 1, PageSize: deepestQueues})
+	deepest, err := v.caller.QueuePage("", lists.Query{Sort: "messages", Reverse: true, Page: 1, PageSize: deepestQueues})
 	if err != nil {
 		return nil, err
 	}

@@ -182,7 +182,7 @@ func paged[T any](v *visit, fetch func(lists.Query) (api.Page[T], error)) ([]T, 
 	return found.Items, p, err
 }
 
-// pageOf is paged for a list that is at hand.
-func pageOf[T any](v *visit, all []T) ([]T, pager, error) {
-	return paged(v, func(q lists.Query) (api.Page[T], error) { return lists.Select(append([]T(nil), all...), q) })
+// pageOf is paged for a list of documents.
+func pageOf[T any](v *visit, all lists.Items[T]) ([]T, pager, error) {
+	return paged(v, func(q lists.Query) (api.Page[T], error) { return lists.ByFields[T](q).Select(v.r.Context(), all) })
 }

@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/tandemq/tandemq/core/codec"
@@ -15,7 +14,6 @@ import (
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
-	"github.com/tandemq/tandemq/management/internal/lists"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
@@ -87,15 +85,6 @@ func ShowBinding(b report.BindingInfo) api.Binding {
 		shown.DestinationType = api.ToExchange
 	}
 	return shown
-}
-
-// ShowBindings sorts the list by its ends and keys, and shows it.
-func ShowBindings(list []report.BindingInfo) []api.Binding {
-	slices.SortFunc(list, func(a, b report.BindingInfo) int {
-		return cmp.Or(strings.Compare(a.VHost, b.VHost), strings.Compare(a.Source, b.Source),
-			strings.Compare(a.Destination, b.Destination), strings.Compare(a.Key, b.Key), cmp.Compare(a.ID, b.ID))
-	})
-	return lists.Map(list, ShowBinding)
 }
 
 // Bind returns the command that adds a binding.

@@ -15,7 +15,6 @@ import (
 
 	"github.com/tandemq/tandemq/commandlog"
 	"github.com/tandemq/tandemq/core/command"
-	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/convert"
 	"github.com/tandemq/tandemq/management/internal/jsondoc"
@@ -27,42 +26,62 @@ import (
 const maxProblems = 1000
 
 // Import carries out all of a file or none of it, within one virtual host if that is named.
+// It submits only the steps that would change something, and nothing if there are none.
 func Import(ctx context.Context, log commandlog.Log, vhost string, file []byte, dryRun bool) (api.ImportReport, error) {
 	p := plan{
-		into: vhost, vhosts: map[string]command.VHost{}, mentioned: map[string]bool{},
+		into: vhost, mentioned: map[string]bool{},
 		report: api.ImportReport{DryRun: dryRun, Counts: map[string]int{}, Skipped: []api.Problem{}},
 	}
 	sections, err := jsondoc.Outline(file)
 	if err != nil {
 		return p.report, err
 	}
-	err = commandlog.Each(ctx, log, &report.VHosts{}, func(v *report.VHostInfo) { p.vhosts[v.Name] = v.VHost })
-	if err == nil {
-		p.parameters, err = commandlog.Collect(ctx, commandlog.Local(log), &report.Parameters{})
-	}
-	if err == nil {
-		p.status, err = commandlog.Ask(ctx, commandlog.Local(log), &report.Status{})
-	}
-	if err != nil {
+	if err := p.current.read(ctx, log); err != nil {
 		return p.report, refusal.Unavailable(err)
 	}
 	p.read(sections)
 	// Even a file with problems is rehearsed, so that one answer names them all.
-	reply, err := commandlog.Administer(ctx, log, &command.Import{Steps: p.steps, DryRun: dryRun || len(p.problems) > 0})
-	for _, problem := range reply.Problems {
+	problems, err := p.submit(ctx, log, dryRun || len(p.problems) > 0)
+	for _, problem := range problems {
 		p.at = p.origins[problem.Step]
 		p.note(&p.problems, problem.Text)
 	}
 	return p.report, cmp.Or(refusal.Of(err), p.failure())
 }
 
+// submit returns the problems, each with its step's place in the plan.
+func (p *plan) submit(ctx context.Context, log commandlog.Log, dryRun bool) ([]command.Problem, error) {
+	for attempt := 1; ; attempt++ {
+		places, err := p.current.changes(p.steps)
+		if err != nil || len(places) == 0 {
+			return nil, err
+		}
+		steps := lists.Map(places, func(i int) command.ImportStep { return p.steps[i] })
+		reply, err := commandlog.Administer(ctx, log, &command.Import{Steps: steps, DryRun: dryRun})
+		if err != nil || len(reply.Problems) == 0 {
+			return nil, err
+		}
+		problems := lists.Map(reply.Problems, func(problem command.Problem) command.Problem {
+			problem.Step = places[problem.Step]
+			return problem
+		})
+		if len(steps) == len(p.steps) || attempt == maxReadings {
+			return problems, nil
+		}
+		// A step may have failed because what was left out has been deleted since.
+		revision := p.current.status.Revision
+		err = p.current.read(ctx, log)
+		if err != nil || p.current.status.Revision == revision {
+			return problems, err
+		}
+	}
+}
+
 // A plan is the steps of an import, each with the entry that it comes from.
 type plan struct {
-	into       string                   // the one virtual host, or empty
-	from       string                   // the one that the file names, if into is set
-	vhosts     map[string]command.VHost // the current settings
-	parameters []command.Parameter
-	status     report.StatusInfo
+	into    string // the one virtual host, or empty
+	from    string // the one that the file names, if into is set
+	current current
 
 	at        api.Problem // the entry being read
 	steps     []command.ImportStep
@@ -144,12 +163,11 @@ func (p *plan) section(s jsondoc.Member, r sectionReader) {
 		p.add("", refusal.Invalid("it must be a list"))
 		return
 	}
-	entries := s.Members()
-	if r.brokerWide && p.into != "" && len(entries) > 0 {
+	if r.brokerWide && p.into != "" && !s.IsEmpty() {
 		p.skip("it is for the whole broker, and this import is for one virtual host")
 		return
 	}
-	for i, entry := range entries {
+	for i, entry := range s.Members() {
 		p.at = api.Problem{Line: entry.Line, Object: fmt.Sprintf("entry %d of %s", i+1, s.Name)}
 		r.read(entry.Piece)
 		p.report.Counts[s.Name]++
@@ -166,7 +184,7 @@ func (p *plan) other(s jsondoc.Member) {
 	case "metadata":
 		var settings api.VHostSettings
 		if p.decode(s.Piece, &settings.Metadata) && p.locate(&settings.Name) {
-			put, err := convert.PutVHost(settings, p.vhosts[p.into])
+			put, err := convert.PutVHost(settings, p.current.vhosts[p.into].VHost)
 			p.add("", err, put)
 		}
 	case "limits":
@@ -175,7 +193,7 @@ func (p *plan) other(s jsondoc.Member) {
 			p.add("", nil, convert.SetLimits(vhost, "", limits)...)
 		}
 	default:
-		if (s.Text[0] == '[' || s.Text[0] == '{') && len(s.Members()) > 0 {
+		if (s.Text[0] == '[' || s.Text[0] == '{') && !s.IsEmpty() {
 			p.add("", refusal.Invalid("definitions have no such section"))
 		} else {
 			p.skip("definitions have no such section")
@@ -225,6 +243,7 @@ func (p *plan) user(entry jsondoc.Piece) {
 	var u api.User
 	if p.decode(entry, &u, "name") {
 		p.at.Object = refusal.Describe("user", "", u.Name)
+		p.current.keepCredential(&u)
 		put, err := convert.PutUser(u)
 		p.add("", err, put)
 		if err != nil {
@@ -243,7 +262,7 @@ func (p *plan) vhost(entry jsondoc.Piece) {
 		return
 	}
 	p.at.Object = refusal.Describe("vhost", "", v.Name)
-	put, err := convert.PutVHost(v.VHostSettings, p.vhosts[v.Name])
+	put, err := convert.PutVHost(v.VHostSettings, p.current.vhosts[v.Name].VHost)
 	p.add("", err, put)
 	if err != nil {
 		p.add("", nil, &command.PutVHost{VHost: command.VHost{Name: v.Name}}) // so that the rehearsal does not blame all that is in it
@@ -283,11 +302,14 @@ func (p *plan) parameter(entry jsondoc.Piece) {
 	var parameter api.Parameter
 	if p.decode(entry, &parameter, "component", "name", "value") && p.place(parameter.Component+" parameter", &parameter.VHost, parameter.Name) {
 		if parameter.Component == api.ShovelComponent {
-			set, _, err := convert.DeclareShovel(parameter, "", p.parameters)
+			set, _, err := convert.DeclareShovel(parameter, "", p.current.parameters)
+			if err == nil {
+				p.current.keepRevision(set)
+			}
 			p.add("", err, set)
 			return
 		}
-		commands, err := convert.SetParameter(parameter, p.status.Level)
+		commands, err := convert.SetParameter(parameter, p.current.status.Level)
 		p.add("", err, commands...)
 	}
 }

@@ -3,6 +3,7 @@ package jsondoc
 import (
 	"bytes"
 	"encoding/json"
+	"iter"
 
 	"github.com/tandemq/tandemq/internal/textfile"
 	"github.com/tandemq/tandemq/management/internal/refusal"
@@ -27,31 +28,60 @@ func Outline(raw []byte) ([]Member, error) {
 		return nil, refusal.Invalid("%v", err)
 	}
 	if !json.Valid(text) {
-		return nil, Unmarshal(text, new(any))
+		return nil, explainJSON(text, json.Unmarshal(text, new(textSize)))
 	}
 	value := bytes.TrimLeft(text, " \t\n")
 	whole := Piece{textfile.Line(text, len(text)-len(value)), value}
 	if value[0] != '{' {
 		return nil, refusal.Invalid("line %d: definitions are a JSON object, with keys such as queues and exchanges", whole.Line)
 	}
-	return whole.Members(), nil
+	var sections []Member
+	for i, section := range whole.Members() {
+		if i == maxValues {
+			return nil, refusal.Invalid("the definitions have more than %d sections", maxValues)
+		}
+		sections = append(sections, section)
+	}
+	return sections, nil
 }
 
-// Members divides an object or a list. The text is valid, so the decoder cannot fail.
-func (p Piece) Members() (list []Member) {
-	decoder := json.NewDecoder(bytes.NewReader(p.Text))
-	opening, _ := decoder.Token()
-	for line, counted := p.Line, 0; decoder.More(); {
-		var m Member
-		if opening == json.Delim('{') {
-			key, _ := decoder.Token()
-			m.Name, _ = key.(string)
-		}
-		_ = decoder.Decode(&m.Text)
-		start := int(decoder.InputOffset()) - len(m.Text)
-		line, counted = line+bytes.Count(p.Text[counted:start], []byte("\n")), start
-		m.Line = line
-		list = append(list, m)
+// IsEmpty reports whether an object or a list has no members.
+func (p Piece) IsEmpty() bool {
+	for range p.Members() {
+		return false
 	}
-	return list
+	return true
+}
+
+// Members yields those of an object or a list, each with its number from 0. They
+// share the piece's text. That is valid, so the decoder cannot fail.
+func (p Piece) Members() iter.Seq2[int, Member] {
+	return func(yield func(int, Member) bool) {
+		decoder := json.NewDecoder(bytes.NewReader(p.Text))
+		opening, _ := decoder.Token()
+		for i, line, counted := 0, p.Line, 0; decoder.More(); i++ {
+			var m Member
+			if opening == json.Delim('{') {
+				key, _ := decoder.Token()
+				m.Name, _ = key.(string)
+			}
+			var size textSize
+			_ = decoder.Decode(&size)
+			end := int(decoder.InputOffset())
+			start := end - int(size)
+			line, counted = line+bytes.Count(p.Text[counted:start], []byte("\n")), start
+			m.Line, m.Text = line, p.Text[start:end]
+			if !yield(i, m) {
+				return
+			}
+		}
+	}
+}
+
+// A textSize measures a value, and keeps none of it.
+type textSize int
+
+func (s *textSize) UnmarshalJSON(text []byte) error {
+	*s = textSize(len(text))
+	return nil
 }

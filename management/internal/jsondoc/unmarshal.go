@@ -12,6 +12,9 @@ import (
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
+// maxValues bounds one document, since a value of two bytes may take a hundred once it is decoded.
+const maxValues = 250_000
+
 // Unmarshal reads a JSON object that must have the required keys. Like RabbitMQ,
 // it passes over keys that it does not know.
 func Unmarshal(text []byte, into any, required ...string) error {
@@ -21,6 +24,9 @@ func Unmarshal(text []byte, into any, required ...string) error {
 
 // UnmarshalKeys is Unmarshal that also returns the keys of the object.
 func UnmarshalKeys(text []byte, into any, required []string) (keys map[string]json.RawMessage, _ error) {
+	if count := countValues(text); count > maxValues {
+		return nil, refusal.Invalid("the JSON has about %d values, and the limit is %d", count, maxValues)
+	}
 	if err := json.Unmarshal(text, into); err != nil {
 		return nil, explainJSON(text, err)
 	}
@@ -35,6 +41,25 @@ func UnmarshalKeys(text []byte, into any, required []string) (keys map[string]js
 		return nil, refusal.Invalid("key missing: %s", strings.Join(absent, ", "))
 	}
 	return keys, nil
+}
+
+// countValues counts the commas and the opening brackets that are not in strings. It passes over a short text.
+func countValues(text []byte) (count int) {
+	if len(text) <= maxValues {
+		return 0
+	}
+	inString := false
+	for i := 0; i < len(text); i++ {
+		switch c := text[i]; {
+		case c == '"':
+			inString = !inString
+		case inString && c == '\\':
+			i++
+		case !inString && (c == ',' || c == '[' || c == '{'):
+			count++
+		}
+	}
+	return count
 }
 
 // explainJSON puts a decoder's error in the words of JSON, not of Go.

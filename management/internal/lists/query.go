@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"reflect"
 	"regexp"
-	"slices"
+	"regexp/syntax"
 	"strings"
 
 	"github.com/tandemq/tandemq/management/api"
@@ -19,6 +19,12 @@ import (
 const (
 	DefaultPageSize = 100
 	MaxPageSize     = 500
+)
+
+// The bounds of a regular expression.
+const (
+	maxPatternBytes = 1024
+	maxPatternSize  = 10_000
 )
 
 // A Query picks from a list. The zero value picks all, in the list's own order.
@@ -33,55 +39,57 @@ type Query struct {
 	Page, PageSize int
 }
 
-// Select applies a query to a list of documents, which it may reorder.
-func Select[T any](items []T, q Query) (api.Page[T], error) {
-	var fields Fields
-	total := len(items)
-	items, err := Filter(items, q, func(item *T) string { return KeyOf(fields.Get(item, "name")).text })
+// matcher returns nil if the query keeps every name.
+func (q Query) matcher() (func(name string) bool, error) {
+	switch {
+	case q.Name == "":
+		return nil, nil
+	case !q.Regex:
+		part := strings.ToLower(q.Name)
+		return func(name string) bool { return strings.Contains(strings.ToLower(name), part) }, nil
+	case len(q.Name) > maxPatternBytes:
+		return nil, refusal.Invalid("the name to look for is %d bytes, and the limit is %d", len(q.Name), maxPatternBytes)
+	}
+	parsed, err := syntax.Parse("(?i)"+q.Name, syntax.Perl)
 	if err != nil {
-		return api.Page[T]{}, err
+		return nil, refusal.Invalid("the name to look for: %v", err)
 	}
-	var keys []Key
-	if q.Sort != "" {
-		for i := range items {
-			keys = append(keys, KeyOf(fields.Get(&items[i], q.Sort)))
-		}
+	if size := expandedSize(parsed); size > maxPatternSize {
+		return nil, refusal.Invalid("the name to look for has %d parts with its repetitions written out, and the limit is %d", size, maxPatternSize)
 	}
-	return Paginate(Order(items, keys, q.Reverse), total, q)
+	pattern, err := regexp.Compile("(?i)" + q.Name)
+	if err != nil {
+		return nil, refusal.Invalid("the name to look for: %v", err)
+	}
+	return pattern.MatchString, nil
 }
 
-// Filter keeps, in place, the items whose names the query picks.
-func Filter[T any](items []T, q Query, name func(*T) string) ([]T, error) {
-	if q.Name == "" {
-		return items, nil
+// expandedSize is about what a match costs for each byte of a name.
+func expandedSize(r *syntax.Regexp) int {
+	size := 1
+	if r.Op == syntax.OpLiteral {
+		size = len(r.Rune)
 	}
-	part := strings.ToLower(q.Name)
-	matches := func(name string) bool { return strings.Contains(strings.ToLower(name), part) }
-	if q.Regex {
-		if len(q.Name) > 1024 {
-			return nil, refusal.Invalid("the name to look for is %d bytes, and the limit is 1024", len(q.Name))
-		}
-		pattern, err := regexp.Compile("(?i)" + q.Name)
-		if err != nil {
-			return nil, refusal.Invalid("the name to look for: %v", err)
-		}
-		matches = pattern.MatchString
+	for _, sub := range r.Sub {
+		size += expandedSize(sub)
 	}
-	kept := items[:0]
-	for i := range items {
-		if matches(name(&items[i])) {
-			kept = append(kept, items[i])
-		}
+	if r.Op == syntax.OpRepeat {
+		size *= max(r.Min, r.Max, 1)
 	}
-	return kept, nil
+	return size
 }
 
-// A Key is a field of an item, as Order compares it.
+// A Key is a field of an item, as a sorted list compares it.
 type Key struct {
 	number float64
 	text   string
-	index  int
 }
+
+// NumberKey is the key of a count.
+func NumberKey(n uint64) Key { return Key{number: float64(n)} }
+
+// TextKey is the key of a name.
+func TextKey(text string) Key { return Key{text: text} }
 
 // KeyOf takes what Fields.Get returns.
 func KeyOf(v reflect.Value) Key {
@@ -100,48 +108,23 @@ func KeyOf(v reflect.Value) Key {
 	return Key{text: fmt.Sprint(v.Interface())}
 }
 
-// Order sorts items by their keys, if they have any. Equal ones keep their order.
-func Order[T any](items []T, keys []Key, reverse bool) []T {
-	if keys != nil {
-		for i := range keys {
-			keys[i].index = i
-		}
-		slices.SortFunc(keys, func(a, b Key) int {
-			return cmp.Or(cmp.Compare(a.number, b.number), strings.Compare(a.text, b.text), a.index-b.index)
-		})
-		items = Map(keys, func(k Key) T { return items[k.index] })
+// checkPage returns the size of a page, which is 0 if the query asks for everything.
+func (q Query) checkPage() (size int, _ error) {
+	if q.Page == 0 {
+		return 0, nil
 	}
-	if reverse {
-		slices.Reverse(items)
+	size = cmp.Or(q.PageSize, DefaultPageSize)
+	if q.Page < 1 || size < 1 || size > MaxPageSize {
+		return 0, &api.Error{Status: http.StatusBadRequest, Kind: "invalid_pagination_parameters",
+			Reason: fmt.Sprintf("Invalid pagination parameters: page number %d, page size %d; a page has 1 to %d items", q.Page, size, MaxPageSize)}
 	}
-	return items
+	return size, nil
 }
 
-// Paginate returns the page that the query asks for. Total counts the items before Filter.
-func Paginate[T any](items []T, total int, q Query) (api.Page[T], error) {
-	page := api.Page[T]{Items: items, FilteredCount: len(items), TotalCount: total}
-	if q.Page != 0 {
-		size := cmp.Or(q.PageSize, DefaultPageSize)
-		if q.Page < 1 || size < 1 || size > MaxPageSize {
-			return page, &api.Error{Status: http.StatusBadRequest, Kind: "invalid_pagination_parameters",
-				Reason: fmt.Sprintf("Invalid pagination parameters: page number %d, page size %d; a page has 1 to %d items", q.Page, size, MaxPageSize)}
-		}
-		page.Page, page.PageSize, page.PageCount = q.Page, size, (len(items)+size-1)/size
-		if q.Page > max(page.PageCount, 1) {
-			return page, &api.Error{Status: http.StatusBadRequest, Kind: "page_out_of_range",
-				Reason: fmt.Sprintf("Page out of range, page: %d page size: %d, len: %d", q.Page, size, len(items))}
-		}
-		page.Items = items[(q.Page-1)*size : min(q.Page*size, len(items))]
+// WithItems returns a page's counts with other items.
+func WithItems[From, To any](page api.Page[From], items []To) api.Page[To] {
+	return api.Page[To]{
+		Items: items, Page: page.Page, PageSize: page.PageSize, PageCount: page.PageCount,
+		ItemCount: len(items), FilteredCount: page.FilteredCount, TotalCount: page.TotalCount,
 	}
-	page.ItemCount = len(page.Items)
-	return page, nil
-}
-
-// Map converts a list. The result is not nil, so it is written as [].
-func Map[From, To any](list []From, convert func(From) To) []To {
-	converted := make([]To, len(list))
-	for i, item := range list {
-		converted[i] = convert(item)
-	}
-	return converted
 }

@@ -3,18 +3,23 @@
 package metrics
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"net/http"
 	"strconv"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+	dto "github.com/prometheus/client_model/go"
 
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/management/admin"
+	"github.com/tandemq/tandemq/management/internal/pace"
 )
 
 const prefix = "tandemq_"
@@ -24,26 +29,53 @@ type Exporter struct {
 	service *admin.Service
 	version string
 	process *prometheus.Registry
+
+	// reading is a lock that can be waited for with a context. It guards the rest.
+	reading chan struct{}
+	latest  []*dto.MetricFamily
+	began   time.Time // when the reading of latest did
 }
 
 // New returns the exporter of one node.
 func New(service *admin.Service, version string) *Exporter {
-	e := &Exporter{service: service, version: version, process: prometheus.NewRegistry()}
+	e := &Exporter{service: service, version: version, process: prometheus.NewRegistry(), reading: make(chan struct{}, 1)}
 	e.process.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return e
 }
 
-// Handler serves one scrape: the totals, and series for each of the queues.
-func (e *Exporter) Handler(ctx context.Context, queues []report.QueueInfo) http.Handler {
+// Totals returns the series that name nothing, as of a moment after the call. The scrapes
+// that arrive during one reading share the next, so the result must not be modified.
+func (e *Exporter) Totals(ctx context.Context) ([]*dto.MetricFamily, error) {
+	arrived := time.Now()
+	pace.Rest(ctx)
+	select {
+	case e.reading <- struct{}{}:
+		defer func() { <-e.reading }()
+	case <-ctx.Done():
+		return nil, fmt.Errorf("an earlier scrape has not ended: %w", context.Cause(ctx))
+	}
+	began := time.Now()
+	if e.began.After(arrived) {
+		return e.latest, nil
+	}
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(&scrape{Exporter: e, ctx: ctx, queues: queues, descriptions: map[string]*prometheus.Desc{}})
-	return promhttp.HandlerFor(prometheus.Gatherers{e.process, registry}, promhttp.HandlerOpts{})
+	registry.MustRegister(&scrape{Exporter: e, ctx: ctx, descriptions: map[string]*prometheus.Desc{}})
+	families, err := prometheus.Gatherers{registry, e.process}.Gather()
+	if err := cmp.Or(err, context.Cause(ctx)); err != nil {
+		return nil, err
+	}
+	e.latest, e.began = families, began
+	return families, nil
+}
+
+// Handler serves series in the format that a request asks for.
+func Handler(families []*dto.MetricFamily) http.Handler {
+	return promhttp.HandlerFor(prometheus.GathererFunc(func() ([]*dto.MetricFamily, error) { return families, nil }), promhttp.HandlerOpts{})
 }
 
 type scrape struct {
 	*Exporter
 	ctx          context.Context
-	queues       []report.QueueInfo
 	descriptions map[string]*prometheus.Desc
 	out          chan<- prometheus.Metric
 }
@@ -55,11 +87,7 @@ func (*scrape) Describe(chan<- *prometheus.Desc) {}
 func (s *scrape) send(name, help string, value uint64, labels ...string) {
 	var names, values []string
 	for i := 0; i < len(labels); i += 2 {
-		text := labels[i+1]
-		if !utf8.ValidString(text) {
-			text = strconv.Quote(text)
-		}
-		names, values = append(names, labels[i]), append(values, text)
+		names, values = append(names, labels[i]), append(values, labelValue(labels[i+1]))
 	}
 	if s.descriptions[name] == nil {
 		s.descriptions[name] = prometheus.NewDesc(prefix+name, help, names, nil)
@@ -69,6 +97,13 @@ func (s *scrape) send(name, help string, value uint64, labels ...string) {
 		kind = prometheus.CounterValue
 	}
 	s.out <- prometheus.MustNewConstMetric(s.descriptions[name], kind, float64(value), values...)
+}
+
+func labelValue(text string) string {
+	if !utf8.ValidString(text) {
+		return strconv.Quote(text)
+	}
+	return text
 }
 
 func one(yes bool) uint64 {
@@ -93,10 +128,7 @@ func (s *scrape) Collect(out chan<- prometheus.Metric) {
 	s.send("connections", "Open connections.", uint64(t.Connections10), "protocol", "amqp10")
 	s.send("channels", "Open AMQP 0-9-1 channels and AMQP 1.0 links.", uint64(t.Objects.Channels))
 	s.send("exchange_messages_delayed", "Messages that wait at exchanges.", t.ExchangeDelayed)
-	s.sendDepth("queue_", &t.Queues)
-	for i := range s.queues {
-		s.sendQueue(&s.queues[i])
-	}
+	s.sendAll("queue_", depthSeries(&t.Queues))
 }
 
 func (s *scrape) sendNode(t *admin.Totals) {
@@ -134,34 +166,42 @@ func (s *scrape) sendTraffic(t *admin.Totals) {
 	s.send("global_messages_unroutable_returned_total", "Published messages that found no queue, and were returned.", n.Returned)
 	s.send("global_messages_unroutable_dropped_total", "Published messages that found no queue, and were not returned.", n.Dropped)
 	s.send("global_messages_get_empty_total", "Gets from an empty queue.", n.GotEmpty)
-	s.sendOutflow("global_", n)
+	s.sendAll("global_", outflowSeries(n))
 	const dropped = "Dead letters that were dropped, for want of a queue or to end a cycle."
 	s.send("global_dead_letters_dropped_total", dropped, t.Dropped.DeadLettersUnrouted, "reason", "unroutable")
 	s.send("global_dead_letters_dropped_total", dropped, t.Dropped.DeadLetterCycles, "reason", "cycle")
 	s.send("global_delayed_messages_dropped_total", "Delayed messages that found no queue when they fell due.", t.Dropped.DelayedUnrouted)
 }
 
-func (s *scrape) sendOutflow(family string, n *report.Traffic, labels ...string) {
-	s.send(family+"messages_delivered_total", "Deliveries to consumers and gets.", n.Deliveries(), labels...)
-	s.send(family+"messages_redelivered_total", "Deliveries of a message that had been delivered before.", n.Redelivered, labels...)
-	s.send(family+"messages_acknowledged_total", "Deliveries that were acknowledged.", n.Acked, labels...)
-	s.send(family+"messages_dead_lettered_total", "Messages that were dead-lettered.", n.DeadLettered, labels...)
+// A series is one that the whole broker has, and each queue too.
+type series struct {
+	name, help string
+	value      uint64
 }
 
-func (s *scrape) sendDepth(family string, q *report.QueueCounts, labels ...string) {
-	s.send(family+"messages", "Ready, unacknowledged and retrying messages.", q.Messages(), labels...)
-	s.send(family+"messages_ready", "Messages that can be delivered.", q.Ready, labels...)
-	s.send(family+"messages_unacked", "Messages that consumers hold.", q.Unacked(), labels...)
-	s.send(family+"messages_retrying", "Messages that wait out a back-off.", q.Retrying, labels...)
-	s.send(family+"messages_delayed", "Messages that wait at a queue for their delivery time.", q.Delayed, labels...)
-	s.send(family+"messages_bytes", "The stored size of the ready, unacknowledged and retrying messages.", q.ReadyBytes+q.UnsettledBytes, labels...)
-	s.send(family+"consumers", "Consumers.", uint64(q.Consumers), labels...)
+func (s *scrape) sendAll(family string, all []series) {
+	for _, one := range all {
+		s.send(family+one.name, one.help, one.value)
+	}
 }
 
-func (s *scrape) sendQueue(q *report.QueueInfo) {
-	const family = "detailed_queue_"
-	labels := []string{"vhost", q.VHost, "queue", q.Name}
-	s.sendDepth(family, &q.QueueCounts, labels...)
-	s.send(family+"messages_published_total", "Messages that entered the queue.", q.Traffic.Published, labels...)
-	s.sendOutflow(family, &q.Traffic, labels...)
+func outflowSeries(n *report.Traffic) []series {
+	return []series{
+		{"messages_delivered_total", "Deliveries to consumers and gets.", n.Deliveries()},
+		{"messages_redelivered_total", "Deliveries of a message that had been delivered before.", n.Redelivered},
+		{"messages_acknowledged_total", "Deliveries that were acknowledged.", n.Acked},
+		{"messages_dead_lettered_total", "Messages that were dead-lettered.", n.DeadLettered},
+	}
+}
+
+func depthSeries(q *report.QueueCounts) []series {
+	return []series{
+		{"messages", "Ready, unacknowledged and retrying messages.", q.Messages()},
+		{"messages_ready", "Messages that can be delivered.", q.Ready},
+		{"messages_unacked", "Messages that consumers hold.", q.Unacked()},
+		{"messages_retrying", "Messages that wait out a back-off.", q.Retrying},
+		{"messages_delayed", "Messages that wait at a queue for their delivery time.", q.Delayed},
+		{"messages_bytes", "The stored size of the ready, unacknowledged and retrying messages.", q.ReadyBytes + q.UnsettledBytes},
+		{"consumers", "Consumers.", uint64(q.Consumers)},
+	}
 }

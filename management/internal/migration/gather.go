@@ -7,7 +7,11 @@ import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/sighting"
+	"github.com/tandemq/tandemq/management/internal/pace"
 )
+
+// entryBytes is the memory for one place, sighting or client, and a quarter of it for a binding.
+const entryBytes = 256
 
 // A site is what a report needs of one virtual host.
 type site struct {
@@ -18,6 +22,7 @@ type site struct {
 
 // A gathering joins several listings. It passes over what came or went between them.
 type gathering struct {
+	ctx               context.Context
 	sites             map[string]*site
 	queues, exchanges map[report.Name]*place
 	identities        map[command.ConnID]report.Client
@@ -27,6 +32,7 @@ type gathering struct {
 // gather returns a site for each of the virtual hosts, and notes the connections that are open.
 func (s *Surveyor) gather(ctx context.Context, log commandlog.Querier, vhosts []report.VHostInfo) (map[string]*site, error) {
 	g := gathering{
+		ctx:   ctx,
 		sites: map[string]*site{}, queues: map[report.Name]*place{}, exchanges: map[report.Name]*place{},
 		identities: map[command.ConnID]report.Client{}, consumers: map[*place][]report.Client{},
 	}
@@ -72,6 +78,7 @@ func (g *gathering) read(ctx context.Context, log commandlog.Querier, vhost stri
 
 func (g *gathering) addConnection(c *report.ConnectionInfo) {
 	if site := g.sites[c.VHost]; site != nil {
+		pace.Hold(g.ctx, 2*entryBytes)
 		g.identities[c.ID] = c.Identity()
 		site.logins = append(site.logins, g.identities[c.ID])
 	}
@@ -82,6 +89,7 @@ func (g *gathering) addPlace(use *report.Use, isQueue bool) {
 	if site == nil {
 		return
 	}
+	pace.Hold(g.ctx, (1+len(use.Sightings))*entryBytes)
 	p, name := &place{Use: *use, isQueue: isQueue}, report.Name{VHost: use.VHost, Name: use.Name}
 	site.places = append(site.places, p)
 	switch {
@@ -95,12 +103,14 @@ func (g *gathering) addPlace(use *report.Use, isQueue bool) {
 func (g *gathering) addConsumer(c *report.ConsumerInfo) {
 	q := g.queues[report.Name{VHost: c.VHost, Name: c.Queue}]
 	if client, known := g.identities[c.Connection.ID]; known && q != nil {
+		pace.Hold(g.ctx, entryBytes)
 		g.consumers[q] = append(g.consumers[q], client)
 	}
 }
 
 func (g *gathering) addBinding(b *report.BindingInfo) {
 	if q := g.queues[report.Name{VHost: b.VHost, Name: b.Destination}]; q != nil && !b.ToExchange {
+		pace.Hold(g.ctx, entryBytes/4)
 		q.sources = append(q.sources, source{b.Source, b.Key, len(b.Args) > 0})
 	}
 }

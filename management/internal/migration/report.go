@@ -18,6 +18,7 @@ import (
 	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/management/api"
 	"github.com/tandemq/tandemq/management/internal/lists"
+	"github.com/tandemq/tandemq/management/internal/pace"
 	"github.com/tandemq/tandemq/management/internal/refusal"
 )
 
@@ -87,6 +88,10 @@ func (s *Surveyor) Report(ctx context.Context, log commandlog.Querier, vhosts []
 	shown = api.Protocols{Now: int64(s.now), LookBack: int64(s.lookBack), VHosts: []api.VHostProtocol{}}
 	var all []*place
 	for i := range vhosts {
+		if err := pace.Work(ctx); err != nil {
+			return shown, refusal.Of(err)
+		}
+		pace.Hold(ctx, 4*entryBytes)
 		site := sites[vhosts[i].Name]
 		shown.VHosts = append(shown.VHosts, s.sumUp(&vhosts[i], site.places, site.logins))
 		all = append(all, site.places...)
@@ -94,15 +99,10 @@ func (s *Surveyor) Report(ctx context.Context, log commandlog.Querier, vhosts []
 	all = slices.DeleteFunc(all, func(p *place) bool {
 		return pick.Verdict != "all" && p.verdict != pick.Verdict && (pick.Verdict != "" || len(p.Sightings)+len(p.downstream) == 0)
 	})
-	total := len(all)
-	if all, err = lists.Filter(all, q, func(p **place) string { return (*p).Name }); err != nil {
-		return shown, err
-	}
-	page, err := lists.Paginate(all, total, q)
-	shown.Page = api.Page[api.ObjectProtocol]{
-		Items: lists.Map(page.Items, s.showPlace), Page: page.Page, PageSize: page.PageSize, PageCount: page.PageCount,
-		ItemCount: page.ItemCount, FilteredCount: page.FilteredCount, TotalCount: total,
-	}
+	picker := lists.Picker[*place]{Query: q, NameOf: func(p **place) string { return (*p).Name }}
+	page, err := picker.Select(ctx, lists.Of(all, nil))
+	places, err := lists.Collect(ctx, lists.Convert(lists.Of(page.Items, err), func(p **place) api.ObjectProtocol { return s.showPlace(*p) }))
+	shown.Page = lists.WithItems(page, places)
 	return shown, err
 }
 

@@ -85,7 +85,7 @@ func (s *Sampler) Close() {
 
 func (s *Sampler) sample(ctx context.Context, now time.Time) {
 	vhosts, busy, count := map[string]reading{}, false, 0
-	err := commandlog.Each(ctx, s.log, &report.VHosts{}, func(v *report.VHostInfo) {
+	err := commandlog.Each(ctx, s.log, &report.VHosts{Brief: true}, func(v *report.VHostInfo) {
 		last := s.vhosts[v.Name]
 		vhosts[v.Name] = reading{v.Traffic, last.depth}
 		busy = busy || v.Traffic != last.traffic
