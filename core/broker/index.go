@@ -15,7 +15,8 @@ type index struct {
 	queues      *ordered.Index[report.Cursor, queueState] // without direct reply-to addresses
 	exchanges   *ordered.Index[report.Cursor, exchangeState]
 	bindings    *ordered.Index[report.Cursor, binding] // by source
-	inbound     *ordered.Index[report.Cursor, binding] // by destination
+	inbound     *ordered.Index[report.Cursor, binding] // by destination, oldest first
+	sources     *ordered.Index[report.Cursor, binding] // by destination, and then source
 	connections *ordered.Index[report.Cursor, connection]
 	channels    *ordered.Index[report.Cursor, channel] // without suspended links
 	consumers   *ordered.Index[report.Cursor, consumer]
@@ -34,7 +35,8 @@ func newIndex() index {
 		bindings: ordered.New(func(b *binding) report.Cursor {
 			return report.Cursor{VHost: b.source.vhost.Name, Name: b.source.declared.Name, Peer: b.To.name(), Key: b.Key, IDs: [3]uint64{b.ID}}
 		}, compareCursors),
-		inbound: ordered.New(func(b *binding) report.Cursor {
+		inbound: ordered.New(func(b *binding) report.Cursor { return byIDs(b.To.id, b.ID, 0) }, compareCursors),
+		sources: ordered.New(func(b *binding) report.Cursor {
 			return report.Cursor{Peer: b.source.declared.Name, Key: b.Key, IDs: [3]uint64{b.To.id, b.ID}}
 		}, compareInbound),
 		connections: ordered.New(func(c *connection) report.Cursor { return byIDs(c.object.id, 0, 0) }, compareCursors),
@@ -98,12 +100,14 @@ func (x *index) removeExchange(e *exchangeState) {
 func (x *index) addBinding(b *binding) {
 	x.bindings.Add(b)
 	x.inbound.Add(b)
+	x.sources.Add(b)
 	x.revise(b.To)
 }
 
 func (x *index) removeBinding(b *binding) {
 	x.bindings.Remove(b)
 	x.inbound.Remove(b)
+	x.sources.Remove(b)
 	x.revise(b.To)
 }
 

@@ -174,7 +174,7 @@ func (m *Machine) bindingsTo(q *report.BindingsTo) (report.Page[report.BindingIn
 	if q.From != (report.Cursor{}) && !inbound.has(q.From) {
 		return report.Page[report.BindingInfo]{}, nil // another destination has taken the name
 	}
-	return listBindings(m.index.inbound, q.From, inbound), nil
+	return listBindings(m.index.sources, q.From, inbound), nil
 }
 
 func (m *Machine) findDestination(vhost, name string, isExchange bool) (*destination, *command.Error) {
