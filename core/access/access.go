@@ -107,6 +107,18 @@ func OfToken(scopes []Scope) *Rights {
 	return r
 }
 
+// TokenSteps is about what OfToken costs.
+func TokenSteps(scopes []Scope) (steps int) {
+	const perScope, perByte = 32, 4
+	for _, s := range scopes {
+		steps += perScope + perByte*(len(s.Name)+len(s.Key))
+	}
+	return steps
+}
+
+// CheckSteps is about what a check costs. It is 0 but for a token with many scopes.
+func (r *Rights) CheckSteps() int { return len(r.rules) / 16 }
+
 // Allows reports whether the action may be taken on a queue or an exchange.
 func (r *Rights) Allows(a Action, name string) bool {
 	return slices.ContainsFunc(r.rules, func(u rule) bool { return u.action == a && u.name.Match(name) })

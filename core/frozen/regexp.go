@@ -16,15 +16,27 @@ import (
 // class becomes a list of code points, and so does each letter whose case is ignored.
 // On the way it refuses all syntax that Go 1.26 refuses and a later Go might accept.
 func CompileRegexp(pattern string) (*regexp.Regexp, error) {
-	rewritten, err := rewrite(pattern)
-	if err != nil {
-		return nil, err
-	}
-	compiled, err := regexp.Compile(rewritten)
-	if problem, ok := errors.AsType[*syntax.Error](err); ok {
-		return nil, syntaxError(problem.Code, pattern) // the writer never saw the rewritten pattern
-	}
+	compiled, _, err := CompileRegexpWithin(pattern, AnySize)
 	return compiled, err
+}
+
+// CompileRegexpWithin gives ErrTooLarge for a pattern that is over a limit. It also
+// returns the size of as much as it has read, even with an error.
+func CompileRegexpWithin(pattern string, limit Size) (*regexp.Regexp, Size, error) {
+	w := rewriter{rest: pattern}
+	err := w.rewrite()
+	size := Size{States: w.states.total, Bytes: int64(len(w.out))}
+	if size.States > limit.States || size.Bytes > limit.Bytes {
+		return nil, size, ErrTooLarge
+	}
+	if err != nil {
+		return nil, size, err
+	}
+	compiled, err := regexp.Compile(string(w.out))
+	if problem, ok := errors.AsType[*syntax.Error](err); ok {
+		return nil, size, syntaxError(problem.Code, pattern) // the writer never saw the rewritten pattern
+	}
+	return compiled, size, err
 }
 
 func syntaxError(code syntax.ErrorCode, where string) error {
@@ -50,14 +62,14 @@ type rewriter struct {
 	out        []byte
 	ignoreCase bool
 	// outer has, for each open group, what ignoreCase was before it.
-	outer []bool
+	outer  []bool
+	states stateCounter
 }
 
-func rewrite(pattern string) (string, error) {
-	if !utf8.ValidString(pattern) {
-		return "", syntaxError(syntax.ErrInvalidUTF8, pattern)
+func (w *rewriter) rewrite() error {
+	if !utf8.ValidString(w.rest) {
+		return syntaxError(syntax.ErrInvalidUTF8, w.rest)
 	}
-	w := rewriter{rest: pattern}
 	lastRepetition := ""
 	for w.rest != "" {
 		token := w.take(repetition)
@@ -65,16 +77,17 @@ func rewrite(pattern string) (string, error) {
 		case token == nil:
 			lastRepetition = ""
 			if err := w.term(); err != nil {
-				return "", err
+				return err
 			}
 		case lastRepetition != "":
-			return "", syntaxError(syntax.ErrInvalidRepeatOp, lastRepetition+token[0])
+			return syntaxError(syntax.ErrInvalidRepeatOp, lastRepetition+token[0])
 		default:
 			lastRepetition = token[0]
 			w.write(token[0])
+			w.states.repeat(token[0])
 		}
 	}
-	return string(w.out), nil
+	return nil
 }
 
 // take consumes a token and returns its groups, or nil if something else comes next.
@@ -104,6 +117,11 @@ func (w *rewriter) term() error {
 			w.ignoreCase = w.outer[last]
 			w.outer = w.outer[:last]
 		}
+		if c == ')' {
+			w.states.close()
+		} else {
+			w.states.single()
+		}
 		w.out = append(w.out, c)
 		w.rest = w.rest[1:]
 		return nil
@@ -120,6 +138,7 @@ func (w *rewriter) openGroup() error {
 		on, off, end := token[1], token[2], token[3]
 		if end == ":" {
 			w.outer = append(w.outer, w.ignoreCase)
+			w.states.open()
 		}
 		w.ignoreCase = (w.ignoreCase || strings.Contains(on, "i")) && !strings.Contains(off, "i")
 		// The other flags are passed on, and i is always off.
@@ -127,6 +146,7 @@ func (w *rewriter) openGroup() error {
 		return nil
 	}
 	w.outer = append(w.outer, w.ignoreCase)
+	w.states.open()
 	if token := w.take(namedGroup); token != nil {
 		w.write(token[0])
 		return nil
@@ -141,6 +161,7 @@ func (w *rewriter) openGroup() error {
 
 func (w *rewriter) escape() error {
 	if token := w.take(assertion); token != nil {
+		w.states.single()
 		w.write(token[0])
 		return nil
 	}
@@ -297,11 +318,13 @@ func (w *rewriter) writeLiteral(r rune) {
 	if w.ignoreCase {
 		w.writeClass(withOtherCases([]runeRange{{r, r}}))
 	} else {
+		w.states.single()
 		w.writeRune(r)
 	}
 }
 
 func (w *rewriter) writeClass(ranges []runeRange) {
+	w.states.single()
 	if len(ranges) == 0 {
 		w.write(`[^\x00-\x{10FFFF}]`) // [] is no class
 		return

@@ -4,6 +4,7 @@ package policy
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -123,6 +124,14 @@ func (s Set) ForQueue(name string, kind queue.Type) Choice {
 
 // ForExchange returns the policies of an exchange.
 func (s Set) ForExchange(name string) Choice { return s.choose(name, Exchanges) }
+
+// Steps is about the most that choosing the policies for a name can cost.
+func (s Set) Steps(name string) (steps int) {
+	for _, p := range s {
+		steps = min(steps+1+p.pattern.MatchSteps(name), math.MaxInt32/2)
+	}
+	return steps
+}
 
 func (s Set) choose(name string, kinds ...string) (c Choice) {
 	for _, p := range s {
