@@ -33,6 +33,7 @@ func (m *Machine) Apply(now message.Millis, b command.Batch, dst []command.Effec
 		}
 		m.serveAwake()
 	}
+	m.route.release()
 	dst, m.effects = m.effects, nil
 	return dst
 }
@@ -45,6 +46,7 @@ func (m *Machine) applyOnChannel(id command.ConnID, ch *channel, on *command.On,
 	if ch == nil {
 		return nil
 	}
+	m.env.Charge(ch.conn.rights.CheckSteps())
 	if err := m.execute(id, ch, cmd, nil); err != nil {
 		m.fail(ch, *on, err)
 	}

@@ -143,6 +143,7 @@ func (m *Machine) insertBinding(b *binding) {
 	b.source.outbound[b.key()] = b
 	b.place, b.To.inbound = len(b.To.inbound), append(b.To.inbound, b)
 	b.source.router.Add(&b.Binding)
+	b.To.seen.bound(b)
 }
 
 func (m *Machine) unbind(b *binding) {
@@ -152,6 +153,7 @@ func (m *Machine) unbind(b *binding) {
 	inbound[b.place], inbound[last].place = inbound[last], b.place
 	b.To.inbound = slices.Delete(inbound, last, last+1)
 	b.source.router.Remove(&b.Binding)
+	b.To.seen.unbound(b)
 	store.Forget(m.env.Store, b.durable(), store.Binding.Key(b.ID))
 }
 

@@ -195,6 +195,7 @@ func (m *Machine) ensureExchange(v *vhost, current *exchangeState, c *command.De
 	if current != nil {
 		at = current.declaredAt
 	}
+	m.env.Charge(v.Policies.Steps(c.Name))
 	x, err := newExchange(v, *c, at)
 	if err != nil {
 		return err

@@ -1,12 +1,11 @@
 package broker
 
 import (
-	"slices"
-
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/routing"
 	"github.com/tandemq/tandemq/core/routing/selector"
 )
 
@@ -42,6 +41,7 @@ func (c *consumer) configureCursor(m *Machine, r *argument.Reader) *command.Erro
 
 // filter returns nil if the consumer wants every message.
 func (c *consumer) filter(m *Machine, r *argument.Reader) (queue.Filter, *command.Error) {
+	m.chargeWork(c.spec.Filter.CompileWork())
 	selects, err := compileFilter(c.spec.Filter)
 	if err != nil {
 		return nil, err
@@ -50,19 +50,47 @@ func (c *consumer) filter(m *Machine, r *argument.Reader) (queue.Filter, *comman
 	if selects == nil && values == nil && c.spec.NotFrom == 0 {
 		return nil, nil
 	}
+	m.env.Charge(len(values))
 	return func(msg *message.Message, failures uint32) bool {
 		if msg.Origin != 0 && msg.Origin == c.spec.NotFrom {
 			return false
 		}
-		view := m.env.Inspect(msg)
+		view := m.openForFilter(msg)
+		defer m.closeForFilter()
 		if values != nil {
 			header, has := view.Header(streamFilterValue)
-			if value, _ := message.Text(header); has && !slices.Contains(values, value) || !has && !unfiltered {
+			if value, _ := message.Text(header); has && !values[value] || !has && !unfiltered {
 				return false
 			}
 		}
-		return selects == nil || selects.Match(msg, view, failures, m.env.Now)
+		return selects == nil || selects.Match(view, failures, m.env.Now)
 	}, nil
+}
+
+// selects reports whether a message passes a selector, which may be nil, and charges for
+// the work. It also returns that in steps, for a query to count at any level.
+func (m *Machine) selects(s *selector.Selector, msg *message.Message, failures uint32) (passes bool, steps int) {
+	passes = s == nil || s.Match(m.openForFilter(msg), failures, m.env.Now)
+	return passes, m.closeForFilter()
+}
+
+func (m *Machine) openForFilter(msg *message.Message) *routing.Reader {
+	r := &m.route.filtered
+	r.Message, r.Inspect = msg, m.env.Inspect
+	return r
+}
+
+func (m *Machine) closeForFilter() (steps int) {
+	steps = m.chargeWork(m.route.filtered.Work)
+	m.route.filtered = routing.Reader{}
+	return steps
+}
+
+// chargeWork charges for matching, and returns that in steps.
+func (m *Machine) chargeWork(work routing.Work) (steps int) {
+	steps = int(work / routing.Step)
+	m.env.Charge(steps)
+	return steps
 }
 
 // compileFilter returns nil for an empty filter.
@@ -77,18 +105,21 @@ func compileFilter(s selector.Spec) (*selector.Selector, *command.Error) {
 	return selects, nil
 }
 
-func readFilterValues(r *argument.Reader) (values []string) {
+func readFilterValues(r *argument.Reader) (values map[string]bool) {
 	v, present := r.Value(streamFilter)
 	list, isList := v.(message.Array)
 	if present && !isList {
 		list = message.Array{v}
+	}
+	if len(list) > 0 {
+		values = map[string]bool{}
 	}
 	for _, item := range list {
 		text, ok := message.Text(item)
 		if !ok {
 			r.Want(streamFilter, "a string or an array of strings")
 		}
-		values = append(values, text)
+		values[text] = true
 	}
 	return values
 }

@@ -48,7 +48,7 @@ func (m *Machine) move(ch *channel, c *command.Move) *command.Error {
 			}
 			continue
 		}
-		if selects != nil && !selects.Match(found.Message, m.env.Inspect(found.Message), found.Failures, m.env.Now) {
+		if passes, _ := m.selects(selects, found.Message, found.Failures); !passes {
 			p.Skipped++
 		} else if msg, to := m.readdress(c, from, found.Message); to == nil {
 			p.Stranded++

@@ -25,6 +25,7 @@ func (m *Machine) rightsOf(o *command.OpenConnection) *access.Rights {
 	case len(o.Token.Scopes) == 0:
 		return nil
 	}
+	m.env.Charge(access.TokenSteps(o.Token.Scopes))
 	return access.OfToken(o.Token.Scopes)
 }
 

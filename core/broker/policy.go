@@ -8,15 +8,20 @@ import (
 )
 
 func (m *Machine) setPolicy(c *command.SetPolicy) (command.Reply, *command.Error) {
+	if err := m.checkPattern(c); err != nil {
+		return command.Reply{}, err
+	}
 	created, err := m.catalog.SetPolicy(c)
 	if err != nil {
 		return command.Reply{}, err
 	}
 	v := m.vhosts[c.VHost]
 	for _, x := range v.exchanges {
+		m.env.Charge(v.Policies.Steps(x.declared.Name))
 		x.applyPolicy()
 	}
 	for _, q := range inOrder(v.queues) {
+		m.env.Charge(v.Policies.Steps(q.declared.Name))
 		if settings := q.choosePolicies(q.Type); settings != q.Settings {
 			expires := q.Expires
 			q.Reconfigure(settings)

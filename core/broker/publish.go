@@ -29,6 +29,9 @@ func (m *Machine) publish(ch *channel, c *command.Publish) *command.Error {
 	if err == nil && c.Link != nil {
 		err = ch.roomToRemember(c)
 	}
+	if err == nil && !c.Insert {
+		err = m.planPublish(x, msg, ch.conn.id)
+	}
 	if err != nil {
 		if c.Tag == 0 || !c.Soft {
 			return err
@@ -40,8 +43,6 @@ func (m *Machine) publish(ch *channel, c *command.Publish) *command.Error {
 	if c.Insert {
 		r.clear()
 		r.queues = append(r.queues, ch.target)
-	} else {
-		m.plan(x, msg, ch.conn.id, fromClient)
 	}
 	m.countPublish(ch, x, c)
 	full := r.takeOutFull(msg)

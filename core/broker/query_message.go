@@ -120,7 +120,10 @@ func (m *Machine) explain(query *report.Explain) (report.Explanation, *command.E
 	turn := m.turn
 	m.route.explanation = &e
 	defer func() { m.route.explanation, m.turn = nil, turn }()
-	m.plan(x, &query.Message, 0, fromClient)
+	defer m.route.release()
+	if err := m.planPublish(x, &query.Message, 0); err != nil {
+		return report.Explanation{}, err
+	}
 	for _, q := range m.route.queues {
 		e.Queues = append(e.Queues, q.declared.Name)
 	}

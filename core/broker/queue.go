@@ -70,6 +70,7 @@ func (q *queueState) save(s store.Store) {
 func (m *Machine) insertQueue(q *queueState, kind queue.Type) {
 	d := &q.declared
 	q.queue, q.durable, q.unfinished = q, d.Durable && !d.Exclusive && !d.Temporary, message.Never
+	m.env.Charge(q.vhost.Policies.Steps(d.Name))
 	q.Queue = queue.New(&m.env, q.id, q.durable, q.choosePolicies(kind))
 	q.Changed = func(durable bool) { m.changed(q, durable) }
 	q.delayed = delay.Line{Records: store.Space(m.env.Store, q.durable), Owner: q.id}

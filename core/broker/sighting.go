@@ -18,6 +18,8 @@ type watch struct {
 	sighting.Set
 	durable bool
 	behind  bool // the store lacks a change
+	// subscriptions is nil until a consumer leaves a private queue that has many bindings.
+	subscriptions subscriptions
 }
 
 func (w *watch) save(s store.Store) {
@@ -133,9 +135,20 @@ func (m *Machine) seeConsumerEnd(c *consumer) {
 }
 
 func (m *Machine) seeSubscriptions(c *consumer) {
-	if c.queue.private() {
-		for _, b := range c.queue.bindings() {
+	const fewBindings = 16
+	q := c.queue
+	switch {
+	case !q.private():
+	case len(q.inbound) <= fewBindings:
+		for _, b := range q.bindings() {
 			m.seeSubscriber(c.channel, b)
+		}
+	default:
+		keepsKeys := c.channel.identity().Protocol == message.AMQP091
+		for _, s := range q.subscriptions() {
+			m.env.Charge(1)
+			oldest, _ := s.bindings.Min()
+			m.seeSubscription(c.channel, oldest, s.withArgs > 0 || keepsKeys && s.keys.Len() > 1)
 		}
 	}
 }
@@ -149,10 +162,16 @@ func (q *queueState) private() bool {
 // seeSubscriber has an exchange remember a client whose queue will not.
 func (m *Machine) seeSubscriber(ch *channel, b *binding) {
 	if q := b.To.queue; q != nil && q.private() {
-		m.seeVia(b.source.watch(), ch, sighting.Subscriber, b.source.declared.Name, b.Key)
-		if len(b.Args) > 0 { // no address says as much
-			b.source.seen.Find(ch.identity(), sighting.Subscriber).Route.KeyVaries = true
-		}
+		m.seeSubscription(ch, b, len(b.Args) > 0) // no address says as much as arguments
+	}
+}
+
+func (m *Machine) seeSubscription(ch *channel, b *binding, keyVaries bool) {
+	w := b.source.watch()
+	m.seeVia(w, ch, sighting.Subscriber, b.source.declared.Name, b.Key)
+	if s := w.Find(ch.identity(), sighting.Subscriber); keyVaries && !s.Route.KeyVaries {
+		s.Route.KeyVaries = true
+		m.noted(w, false)
 	}
 }
 
@@ -182,6 +201,7 @@ func (m *Machine) countConversions(id command.ConnID, c *command.Converted) {
 	for i := range c.Tallies {
 		t, v := &c.Tallies[i], conn.vhost
 		add := func(w *watch) {
+			m.env.Charge(1 + len(t.Changes))
 			w.Converted.Add(&t.Conversions)
 			m.noted(w, false)
 		}

@@ -89,7 +89,9 @@ func (m *Machine) checkCommit(ch *channel, c *command.Commit) *command.Error {
 		if err != nil {
 			return err
 		}
-		m.plan(x, &p.Message, ch.conn.id, fromClient)
+		if err := m.planPublish(x, &p.Message, ch.conn.id); err != nil {
+			return err
+		}
 		if c.NeedsQueues && p.Message.Exchange == "" && m.route.leadsNowhere() {
 			return command.Refuse(command.NotFound, "no %s", ch.conn.vhost.describe("queue", p.Message.RoutingKey))
 		}

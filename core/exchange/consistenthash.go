@@ -90,7 +90,11 @@ func (x *consistentHash[D]) Remove(b *Binding[D]) {
 	}
 }
 
+// ReadsKey is false, since only the routing key is hashed, whichever key is asked for.
+func (x *consistentHash[D]) ReadsKey() bool { return false }
+
 func (x *consistentHash[D]) Route(in *Input, dst []*Binding[D]) []*Binding[D] {
+	in.Work += x.shares.PickWork()
 	if b, ok := x.shares.Pick(x.hash(in)); ok {
 		dst = append(dst, b)
 	}
@@ -100,7 +104,8 @@ func (x *consistentHash[D]) Route(in *Input, dst []*Binding[D]) []*Binding[D] {
 func (x *consistentHash[D]) hash(in *Input) uint64 {
 	m := in.Message
 	if x.read != nil {
-		value, _ := x.read(in.Inspect(m))
+		value, _ := x.read(&in.Reader)
+		in.Work += routing.Weigh(value)
 		return routing.HashValue(value)
 	}
 	if m != nil && m.Extra != nil && len(m.Extra.CC)+len(m.Extra.BCC) > 0 {

@@ -10,6 +10,7 @@ import (
 	"fmt"
 
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/routing"
 )
 
 // The exchange types.
@@ -36,11 +37,13 @@ type Binding[D any] struct {
 
 // Input is a message to route.
 type Input struct {
-	Message *message.Message
-	// Inspect is called only by types that read inside the message.
-	Inspect message.Inspector
+	// Reader has the message. Routers add their work to it, but for the bindings that they return.
+	routing.Reader
 	// Key is the key to match now: the routing key, or one from CC or BCC.
 	Key string
+	// Further says that the router's last call was for another key of this message.
+	// It may then leave out the bindings that it has returned.
+	Further bool
 }
 
 // A Router holds the bindings of one exchange.
@@ -51,6 +54,8 @@ type Router[D any] interface {
 	Add(b *Binding[D])
 	// Remove takes the pointer that Add was given.
 	Remove(b *Binding[D])
+	// ReadsKey is false if Route gives the same for all of a message's keys.
+	ReadsKey() bool
 	// Route appends the matching bindings, each once, in no particular order.
 	Route(in *Input, dst []*Binding[D]) []*Binding[D]
 }

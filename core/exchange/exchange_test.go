@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/routing"
 )
 
 type binding = Binding[int]
@@ -32,7 +33,8 @@ func (v *fakeView) Property(p message.Property) (message.Value, bool) {
 
 func input(key string, headers message.Table) *Input {
 	view := &fakeView{headers: headers}
-	return &Input{Message: &message.Message{RoutingKey: key}, Key: key, Inspect: func(*message.Message) message.View { return view }}
+	inspect := func(*message.Message) message.View { return view }
+	return &Input{Reader: routing.Reader{Message: &message.Message{RoutingKey: key}, Inspect: inspect}, Key: key}
 }
 
 func table(pairs ...any) message.Table {

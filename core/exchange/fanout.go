@@ -11,6 +11,8 @@ type fanout[D any] struct {
 func (x *fanout[D]) Add(b *Binding[D])    { x.all.Add(b) }
 func (x *fanout[D]) Remove(b *Binding[D]) { x.all.Remove(b) }
 
+func (x *fanout[D]) ReadsKey() bool { return false }
+
 func (x *fanout[D]) Route(_ *Input, dst []*Binding[D]) []*Binding[D] {
 	return append(dst, x.all.Items()...)
 }

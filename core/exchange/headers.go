@@ -48,6 +48,8 @@ func (x *headers[D]) Add(b *Binding[D]) {
 
 func (x *headers[D]) Remove(b *Binding[D]) { x.rules.Remove(b) }
 
+func (x *headers[D]) ReadsKey() bool { return false }
+
 func (x *headers[D]) Route(in *Input, dst []*Binding[D]) []*Binding[D] {
-	return x.rules.Match(in.Message, in.Inspect, dst)
+	return x.rules.Match(&in.Reader, dst)
 }

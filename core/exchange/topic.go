@@ -11,6 +11,8 @@ type topic[D any] struct {
 func (x *topic[D]) Add(b *Binding[D])    { x.patterns.Add(b.Key, b) }
 func (x *topic[D]) Remove(b *Binding[D]) { x.patterns.Remove(b.Key, b) }
 
+func (x *topic[D]) ReadsKey() bool { return true }
+
 func (x *topic[D]) Route(in *Input, dst []*Binding[D]) []*Binding[D] {
-	return x.patterns.Match(in.Key, dst)
+	return x.patterns.Match(in.Key, in.Further, &in.Meter, dst)
 }

@@ -39,6 +39,12 @@ type Rules struct {
 	// TrimsWindows has a queue evict the deduplication keys of departed messages,
 	// also from behind the key of one that stays.
 	TrimsWindows bool
+	// RoutingSteps, unless it is 0, is what matching one publish may cost. Keys times
+	// wildcard bindings has no other bound, and a publish is one step.
+	RoutingSteps int
+	// BoundsPatterns refuses a new policy whose pattern would take long to compile or
+	// to match. A virtual host's policymaker could otherwise stall every other.
+	BoundsPatterns bool
 	// Steps is what one command may spend. A step is about one message touched.
 	Steps int
 	// ChargesAllWork makes deliveries, requeues, routing and deletions cost steps too.
@@ -54,7 +60,9 @@ func (l Level) Rules() Rules {
 	return Rules{
 		BoundsGroups:   true,
 		BoundsRevisits: true,
+		BoundsPatterns: true,
 		TrimsWindows:   true,
+		RoutingSteps:   1 << 20,
 		LimitsCommits:  true,
 		Steps:          4096,
 		ChargesAllWork: true,

@@ -1,10 +1,10 @@
 // Package routing holds the indexes that find which bindings match a message.
 //
 // What an index returns, taken as a set, depends only on what it holds: never on
-// the order of additions and removals. Adding and removing take amortised constant
-// time, removal gives memory back, and matching allocates nothing. The zero value
-// of each index is empty and ready, and one goroutine at a time may use it, even
-// to match. This package is not an API.
+// the order of additions and removals. So does the Work that it counts. Adding and
+// removing take amortised constant time, removal gives memory back, and matching
+// an ordinary message allocates nothing. The zero value of each index is empty and
+// ready, and one goroutine at a time may use it, even to match. This package is not an API.
 package routing
 
 import "slices"

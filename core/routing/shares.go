@@ -8,6 +8,7 @@ import "math/bits"
 type Shares[T comparable] struct {
 	weights Set[uint32]
 	holders Keyed[uint32, shareholder[T]]
+	count   int
 }
 
 type shareholder[T comparable] struct {
@@ -17,16 +18,24 @@ type shareholder[T comparable] struct {
 
 // Add gives item a share. Its id must be unique, and its weight above zero.
 func (s *Shares[T]) Add(id uint64, weight uint32, item T) {
+	s.count++
 	s.weights.Add(weight)
 	s.holders.Add(weight, shareholder[T]{mix(id), item})
 }
 
 // Remove undoes the Add with the same arguments.
 func (s *Shares[T]) Remove(id uint64, weight uint32, item T) {
+	s.count--
 	s.holders.Remove(weight, shareholder[T]{mix(id), item})
 	if len(s.holders.Get(weight)) == 0 {
 		s.weights.Remove(weight)
 	}
+}
+
+// PickWork is what each Pick costs.
+func (s *Shares[T]) PickWork() Work {
+	const draw = Visit / 8
+	return draw*Work(s.count) + 4*Visit*Work(s.weights.Len())
 }
 
 // Pick returns the item that owns hash, or false if there are no items.

@@ -3,6 +3,8 @@ package routing
 import (
 	"iter"
 	"strings"
+
+	"github.com/tandemq/tandemq/core/shrink"
 )
 
 // Topics finds the items whose pattern matches a key. Keys and patterns are words
@@ -14,8 +16,9 @@ import (
 type Topics[T comparable] struct {
 	root topicNode[T]
 	// One map holds the literal edges of every node: a map each would be most of the memory.
-	edges      shrinkingMap[topicEdge[T], *topicNode[T]]
+	edges      shrink.Map[topicEdge[T], *topicNode[T]]
 	step       uint64
+	round      uint64 // rises with each message
 	live, next []*topicNode[T]
 }
 
@@ -30,6 +33,7 @@ type topicNode[T comparable] struct {
 	items     Set[T]
 	literals  int
 	reached   uint64 // the last step of a match that came here
+	matched   uint64 // the last round that returned its items
 }
 
 // patternWords yields the words of a pattern, with each run of "#" as one.
@@ -89,7 +93,7 @@ func (t *Topics[T]) follow(e topicEdge[T]) *topicNode[T] {
 	case "#":
 		return e.from.many
 	}
-	return t.edges.entries[e]
+	return t.edges.Get(e)
 }
 
 // link makes e lead to a new node, or cuts it if to is nil.
@@ -100,34 +104,45 @@ func (t *Topics[T]) link(e topicEdge[T], to *topicNode[T]) {
 	case e.word == "#":
 		e.from.many = to
 	case to != nil:
-		t.edges.put(e, to)
+		t.edges.Put(e, to)
 		e.from.literals++
 	default:
-		t.edges.delete(e)
+		t.edges.Delete(e)
 		e.from.literals--
 	}
 }
 
-// Match appends the items of every pattern that matches key.
-func (t *Topics[T]) Match(key string, dst []T) []T {
+// Match appends the items of every pattern that matches key. With further set, key is
+// another of the last call's message, and the items found for that are left out.
+func (t *Topics[T]) Match(key string, further bool, meter *Meter, dst []T) []T {
+	if !further {
+		t.round++
+	}
 	t.beginStep()
 	t.reach(&t.root)
 	for more := key != ""; more && len(t.next) > 0; {
 		var word string
 		word, key, more = strings.Cut(key, ".")
 		t.beginStep()
+		meter.Work += Work(len(t.live)) * (Visit*3/2 + Work(len(word)/4))
+		if meter.Exceeded() {
+			return dst
+		}
 		for _, node := range t.live {
 			if node.edge.word == "#" {
 				t.reach(node)
 			}
 			t.reach(node.one)
 			if node.literals > 0 {
-				t.reach(t.edges.entries[topicEdge[T]{node, word}])
+				t.reach(t.edges.Get(topicEdge[T]{node, word}))
 			}
 		}
 	}
 	for _, node := range t.next {
-		dst = append(dst, node.items.items...)
+		if node.matched != t.round {
+			node.matched = t.round
+			dst = append(dst, node.items.items...)
+		}
 	}
 	return dst
 }

@@ -46,20 +46,20 @@ func firstOf(choices ...expression) expression {
 	}
 }
 
-func priority(s subject) value { return integer(int64(s.message.Priority)) }
+func priority(s subject) value { return integer(int64(s.view.Message.Priority)) }
 
 func deliveryMode(s subject) value {
-	if s.message.Durable {
+	if s.view.Message.Durable {
 		return textOf("PERSISTENT")
 	}
 	return textOf("NON_PERSISTENT")
 }
 
 func expiryFromTTL(s subject) value {
-	if !s.message.HasTTL {
+	if !s.view.Message.HasTTL {
 		return integer(0)
 	}
-	return integer(int64(s.message.Arrived + s.message.TTL))
+	return integer(int64(s.view.Message.Arrived + s.view.Message.TTL))
 }
 
 // jmsField reads what an identifier names in a JMS selector.
@@ -68,7 +68,7 @@ func jmsField(name string) expression {
 	case "JMSDeliveryMode":
 		return deliveryMode
 	case "JMSPriority":
-		return func(s subject) value { return integer(int64(min(s.message.Priority, 9))) }
+		return func(s subject) value { return integer(int64(min(s.view.Message.Priority, 9))) }
 	case "JMSMessageID":
 		return property(message.MessageID)
 	case "JMSCorrelationID":

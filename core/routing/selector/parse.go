@@ -24,12 +24,13 @@ type parser struct {
 	next    token
 	at      int // where next begins
 	depth   int
+	tokens  int
 	err     error
 }
 
-func parse(source string, d dialect) (expression, error) {
+func parse(source string, d dialect) (condition expression, tokens int, err error) {
 	if !utf8.ValidString(source) {
-		return nil, errors.New("it is not UTF-8")
+		return nil, 0, errors.New("it is not UTF-8")
 	}
 	p := parser{source: source, dialect: d}
 	p.advance()
@@ -37,8 +38,8 @@ func parse(source string, d dialect) (expression, error) {
 	if p.next.kind != end {
 		p.unexpected("an operator")
 	}
-	condition := p.need(boolean, whole)
-	return condition, p.err
+	condition = p.need(boolean, whole)
+	return condition, p.tokens, p.err
 }
 
 func (p *parser) check(err error) {
@@ -58,6 +59,7 @@ func (p *parser) unexpected(wanted string) {
 
 func (p *parser) advance() token {
 	taken := p.next
+	p.tokens++
 	if p.err == nil {
 		rest := strings.TrimLeftFunc(p.source[p.at+len(taken.source):], frozen.IsSpace)
 		p.at = len(p.source) - len(rest)
@@ -182,7 +184,10 @@ func (p *parser) comparison(name string, left, right term) expression {
 			p.check(fmt.Errorf("%s can be compared only with = and <>", k))
 		}
 	}
-	return func(s subject) value { return relate(name, left.evaluate(s), right.evaluate(s), d) }
+	return func(s subject) value {
+		v := left.evaluate(s)
+		return relate(name, v, s.comparing(v, right.evaluate(s)), d)
+	}
 }
 
 func (p *parser) between(left term, negated bool) expression {
@@ -199,7 +204,8 @@ func (p *parser) between(left term, negated bool) expression {
 	// The left side is evaluated once: twice would double the work at each level of nesting.
 	return func(s subject) value {
 		v := left.evaluate(s)
-		first, second := relate(below, v, low.evaluate(s), d), relate(above, v, high.evaluate(s), d)
+		first := relate(below, v, s.comparing(v, low.evaluate(s)), d)
+		second := relate(above, v, s.comparing(v, high.evaluate(s)), d)
 		if first.is(negated) || first.kind == unknown && !second.is(negated) {
 			return first
 		}
@@ -220,7 +226,7 @@ func (p *parser) in(left expression) expression {
 			return v
 		}
 		return truth(slices.ContainsFunc(members, func(member expression) bool {
-			order, ok := compare(v, member(s))
+			order, ok := compare(v, s.comparing(v, member(s)))
 			return ok && order == 0
 		}))
 	}
@@ -234,14 +240,14 @@ func (p *parser) like(left expression) expression {
 			p.check(errors.New("ESCAPE takes exactly one character"))
 		}
 	}
-	fits, err := compileLike(pattern, escape)
+	compiled, err := compileLike(pattern, escape)
 	p.check(err)
 	return func(s subject) value {
 		v := left(s)
 		if v.kind != text {
 			return value{}
 		}
-		return truth(fits(v.text))
+		return truth(compiled.fits(v.text, s.texts, &s.view.Meter))
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/routing"
 )
 
 // addReferences compiles a filter that compares fields with reference values.
@@ -19,6 +20,7 @@ func (s *Selector) addReferences(filter string, references message.Table, compil
 			return fmt.Errorf("%s: field %q: %w", filter, reference.Name, err)
 		}
 		s.conditions = append(s.conditions, condition)
+		s.work += 2 * routing.Weigh(reference.Value)
 	}
 	return nil
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/frozen"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/routing"
 )
 
 // The limits bound the work that one message can cost.
@@ -33,17 +34,25 @@ type Spec struct {
 // A Selector is a compiled Spec.
 type Selector struct {
 	conditions []expression
+	// work is the most that its operators and constants cost, whatever the message.
+	work routing.Work
 }
 
 // A subject is what an expression is evaluated on.
 type subject struct {
-	message       *message.Message
-	view          message.View
+	view          *routing.Reader
+	texts         *longTexts
 	deliveryCount uint32
 	now           message.Millis
 }
 
 type expression func(subject) value
+
+// CompileWork is about what Compile costs.
+func (spec *Spec) CompileWork() routing.Work {
+	const perByte = 8 * routing.Visit
+	return perByte*routing.Work(len(spec.JMS)+len(spec.SQL)) + routing.Weigh(spec.Properties) + routing.Weigh(spec.Headers)
+}
 
 // Compile checks a Spec. Its error names the filter, the place and the cause.
 func Compile(spec Spec) (*Selector, error) {
@@ -58,11 +67,12 @@ func Compile(spec Spec) (*Selector, error) {
 		if strings.TrimLeftFunc(f.source, frozen.IsSpace) == "" {
 			continue
 		}
-		condition, err := parse(f.source, f.dialect)
+		condition, tokens, err := parse(f.source, f.dialect)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", f.name, err)
 		}
 		s.conditions = append(s.conditions, condition)
+		s.work += routing.Visit * routing.Work(tokens)
 	}
 	if err := s.addReferences("properties filter", spec.Properties, propertyReference); err != nil {
 		return nil, err
@@ -73,13 +83,22 @@ func Compile(spec Spec) (*Selector, error) {
 	return s, nil
 }
 
-// Match reports whether m, seen through v, passes every filter. deliveryCount
-// counts its earlier deliveries, and now is the value of UTC().
-func (s *Selector) Match(m *message.Message, v message.View, deliveryCount uint32, now message.Millis) bool {
+// Match reports whether the reader's message passes every filter, and adds its work to the
+// reader's. deliveryCount counts earlier deliveries, and now is the value of UTC().
+func (s *Selector) Match(r *routing.Reader, deliveryCount uint32, now message.Millis) bool {
+	r.Work += s.work
+	texts := new(longTexts)
 	for _, condition := range s.conditions {
-		if !condition(subject{m, v, deliveryCount, now}).is(true) {
+		if !condition(subject{r, texts, deliveryCount, now}).is(true) {
 			return false
 		}
 	}
 	return true
+}
+
+// comparing counts the work of comparing two values, and returns the second.
+func (s subject) comparing(a, b value) value {
+	const bytesAtOnce = 4
+	s.view.Work += routing.Work(min(len(a.text), len(b.text)) / bytesAtOnce)
+	return b
 }

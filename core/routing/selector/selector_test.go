@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/routing"
 )
 
 type fakeView struct {
@@ -26,10 +27,13 @@ func (v fakeView) Property(p message.Property) (message.Value, bool) {
 	return found, ok
 }
 
+func read(m *message.Message, v message.View) *routing.Reader {
+	return &routing.Reader{Message: m, Inspect: func(*message.Message) message.View { return v }}
+}
+
 func sample() subject {
 	return subject{
-		message: &message.Message{Durable: true, Priority: 12, Arrived: 5000, TTL: 100, HasTTL: true},
-		view: fakeView{
+		view: read(&message.Message{Durable: true, Priority: 12, Arrived: 5000, TTL: 100, HasTTL: true}, fakeView{
 			headers: map[string]message.Value{
 				"color": "red", "n": int32(7), "minus": int8(-3), "price": 2.5, "small": float32(1.1), "yes": true, "no": false,
 				"void": nil, "huge": uint64(math.MaxUint64), "long": int64(math.MaxInt64), "nan": math.NaN(), "raw": []byte("ab"),
@@ -40,7 +44,8 @@ func sample() subject {
 				message.MessageID: uint64(12345), message.CorrelationID: "c1", message.UserID: []byte("Bob"), message.To: "orders",
 				message.CreationTime: message.Timestamp(4000), message.GroupID: "g", message.GroupSequence: uint32(6),
 			},
-		},
+		}),
+		texts:         new(longTexts),
 		deliveryCount: 2,
 		now:           9000,
 	}
@@ -50,7 +55,7 @@ func sample() subject {
 func checkTruths(t *testing.T, d dialect, want value, lines string) {
 	t.Helper()
 	for source := range strings.Lines(strings.TrimSpace(lines)) {
-		condition, err := parse(source, d)
+		condition, _, err := parse(source, d)
 		if err != nil {
 			t.Errorf("%s: %v", source, err)
 		} else if got := condition(sample()); got != want {
@@ -158,7 +163,7 @@ func TestSpecs(t *testing.T) {
 		{Spec{Headers: fields("color", "red"), Properties: fields("group-id", "h")}, false},
 	} {
 		compiled, err := Compile(c.spec)
-		if s := sample(); err != nil || compiled.Match(s.message, s.view, 0, s.message.Arrived) != c.want {
+		if s := sample(); err != nil || compiled.Match(s.view, 0, s.view.Message.Arrived) != c.want {
 			t.Errorf("%+v: error %v, or the match is not %v", c.spec, err, c.want)
 		}
 	}
@@ -221,7 +226,7 @@ func TestLikeAgreesWithNaiveMatching(t *testing.T) {
 	}
 	for range 20000 {
 		pattern, s := random([]rune("aaé.%%_")), random([]rune("aaé.\n"))
-		if fits, err := compileLike(string(pattern), ""); err != nil || fits(string(s)) != naiveLike(pattern, s) {
+		if l, err := compileLike(string(pattern), ""); err != nil || l.fits(string(s), new(longTexts), new(routing.Meter)) != naiveLike(pattern, s) {
 			t.Fatalf("%q LIKE %q is wrong (error %v)", string(s), string(pattern), err)
 		}
 	}
@@ -233,12 +238,12 @@ func FuzzExpression(f *testing.F) {
 	f.Add(`a.[order-id] != "x" AND p.creation_time % 3 > UTC() / huge OR void IS NOT NULL`)
 	f.Fuzz(func(t *testing.T, source string) {
 		for _, d := range []dialect{jms, sql} {
-			condition, err := parse(source, d)
+			condition, _, err := parse(source, d)
 			if err != nil {
 				continue
 			}
 			got := condition(sample())
-			if negation, err := parse("NOT ("+source+")", d); err == nil && negation(sample()) != not(got) {
+			if negation, _, err := parse("NOT ("+source+")", d); err == nil && negation(sample()) != not(got) {
 				t.Errorf("%q is %+v, and its negation %+v", source, got, negation(sample()))
 			}
 		}
