@@ -8,9 +8,11 @@
 //	above it           what has waited longest moves to a scratch file
 //	above twice that   whoever would add more waits for that move, never for a client
 //
-// If the scratch file has no room, the clients that have been stalled longest are
-// closed instead. On their way in, bytes stay in memory while a Budget has room for
-// them, and otherwise go to a Tape in the same file.
+// If the scratch file has no room, four times the share may stay in memory. Past that,
+// clients get a moment to make room, and then those stalled longest are closed.
+//
+// On their way in, bytes stay in memory while a Budget has room for them, and
+// otherwise go to a Tape in the same file.
 //
 // Nothing here outlasts the process, or is replicated. This package is not an API.
 package spool
@@ -35,8 +37,8 @@ const (
 	pause     = 2 * time.Millisecond
 	longPause = 10
 
-	// unlimited is a share that is never reached, and that can still be doubled.
-	unlimited = math.MaxInt64 / 4
+	// unlimited is a share that is never reached, and that can still be multiplied.
+	unlimited = math.MaxInt64 / 8
 	// maxPermits is more than a machine has cores.
 	maxPermits = 1024
 )
@@ -88,6 +90,8 @@ type Spool struct {
 	permits chan struct{}
 	// counted is the sum of the holdings. It changes only under mu.
 	counted atomic.Int64
+	// full says that the scratch file has refused the last move.
+	full atomic.Bool
 
 	mu        sync.Mutex
 	room      sync.Cond
@@ -95,8 +99,8 @@ type Spool struct {
 	bodies    map[*byte]*Parcel // the shared parcels that are in memory, by their first byte
 	clients   map[Client]struct{}
 	relieving bool
-	// full says that the scratch file has refused the last move.
-	full bool
+	// stuckSince is when the file was found full, if memory has been short ever since.
+	stuckSince time.Time
 	// helpless says that no client could be closed either, so that waiting is of no use.
 	helpless bool
 }
@@ -125,7 +129,10 @@ func (s *Spool) Usage() (memory, disk int64) {
 }
 
 // Short reports whether AwaitRoom might wait.
-func (s *Spool) Short() bool { return s.counted.Load() > 2*s.share }
+func (s *Spool) Short() bool {
+	counted := s.counted.Load()
+	return counted > 2*s.share && (counted > 4*s.share || !s.full.Load())
+}
 
 // AwaitRoom waits while memory is short. Call it before the log hands over more.
 func (s *Spool) AwaitRoom() {
@@ -148,7 +155,7 @@ func (s *Spool) Acquire() {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for s.Short() && !s.full { // without a disk, only writing to clients makes room
+	for s.Short() && !s.full.Load() { // without a disk, only writing to clients makes room
 		s.room.Wait()
 	}
 }
@@ -191,6 +198,7 @@ func (s *Spool) count(h *holding, bytes int64) {
 		go s.relieve()
 	}
 	if s.relieving && !s.Short() {
+		s.stuckSince = time.Time{}
 		s.room.Broadcast()
 	}
 }
@@ -207,35 +215,30 @@ func (s *Spool) renew(h *holding) {
 func (s *Spool) relieve() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var stuckSince time.Time
 	for s.counted.Load() > s.share {
-		if !s.Short() {
-			stuckSince = time.Time{}
-		}
 		oldest := s.holdings.Front().Value.(*holding)
-		if !s.Short() && time.Since(oldest.since) < minAge {
+		if s.counted.Load() <= 2*s.share && time.Since(oldest.since) < minAge {
 			s.sleep()
 			continue
 		}
 		s.mu.Unlock()
 		err := oldest.holder.shed()
 		s.mu.Lock()
-		if err == nil {
-			s.full, s.helpless = false, false
+		switch {
+		case err == nil:
+			s.full.Store(false)
+			s.helpless = false
 			continue
-		}
-		s.renew(oldest)
-		if !errors.Is(err, errBusy) {
-			s.full = true
-			if stuckSince.IsZero() {
-				stuckSince = time.Now()
-			}
-			s.helpless = s.Short() && !s.abandonOne(stuckSince, err)
+		case !errors.Is(err, errBusy):
+			s.full.Store(true)
+			s.helpless = s.Short() && !s.abandonOne(err)
 			s.room.Broadcast()
 		}
+		s.renew(oldest)
 		s.sleep()
 	}
-	s.relieving, s.full, s.helpless = false, false, false
+	s.full.Store(false)
+	s.relieving, s.helpless = false, false
 }
 
 // sleep lets go of mu for a moment, which is shorter if others are waiting.
@@ -250,7 +253,7 @@ func (s *Spool) sleep() {
 
 // abandonOne closes the client that has been stalled longest, once it or the spool
 // has waited long enough. It needs mu, and reports whether any client is stalled.
-func (s *Spool) abandonOne(stuckSince time.Time, cause error) bool {
+func (s *Spool) abandonOne(cause error) bool {
 	var worst Client
 	var worstSince time.Time
 	for c := range s.clients {
@@ -262,8 +265,11 @@ func (s *Spool) abandonOne(stuckSince time.Time, cause error) bool {
 	if worst == nil {
 		return false
 	}
+	if s.stuckSince.IsZero() {
+		s.stuckSince = time.Now()
+	}
 	stalled := time.Since(worstSince)
-	if max(stalled, time.Since(stuckSince)) < patience {
+	if max(stalled, time.Since(s.stuckSince)) < patience {
 		return true
 	}
 	worst.Abandon(fmt.Sprintf("the client has taken nothing for %v, %d bytes wait in memory for the node's clients (see memory-limit), and %v",
