@@ -7,8 +7,11 @@ import (
 	"github.com/tandemq/tandemq/protocol/spool"
 )
 
-// replySize stands for the memory that an effect's Reply takes.
-const replySize = 128
+// These stand for the memory of an effect's Reply, and of each unsettled message that it lists.
+const (
+	replySize     = 128
+	unsettledSize = 32
+)
 
 // An inbox holds the effects that the log has released to a connection. The
 // core's windows bound the deliveries in it, the reader bounds the rest, and the
@@ -17,8 +20,8 @@ type inbox struct {
 	conn    *Conn
 	wake    chan struct{}
 	effects spool.Queue
-	// answers is the cost of the effects that no window bounds, and replies counts
-	// those of them that have a Reply.
+	// answers is the cost of the effects that no window bounds, and replies is
+	// the memory of their Reply fields.
 	answers, replies atomic.Int64
 	eviction         atomic.Pointer[string]
 }
@@ -58,7 +61,11 @@ type answerCount struct{ cost, replies int64 }
 
 func (a *answerCount) add(e *command.Effect) {
 	if e.Reply != nil {
-		a.replies++
+		a.replies += replySize
+		if link := e.Reply.Link; link != nil {
+			listed := int64(len(link.Deliveries)+len(link.Publishes)) * unsettledSize
+			a.replies, a.cost = a.replies+listed, a.cost+listed
+		}
 	}
 	if e.Reply != nil || e.Kind != command.Delivered {
 		a.cost += int64(e.Cost())

@@ -168,7 +168,7 @@ func (c *Conn) parseInTurn(data []byte) (used int) {
 // reserveAnswers reports whether the answers that the client has not read are within bounds.
 func (c *Conn) reserveAnswers() bool {
 	// The messages of returns and gets can go to the scratch file. The rest cannot.
-	need := max(c.answered+int(c.inbox.replies.Load())*replySize-ownAnswers, 0)
+	need := max(c.answered+int(c.inbox.replies.Load())-ownAnswers, 0)
 	if c.closed {
 		need = 0
 	}

@@ -78,6 +78,8 @@ type connection struct {
 	channels    numbers[uint16]     // the broker's channels
 	links       map[command.ChannelID]*link
 	lastSession uint32
+	// refusedLinks counts those whose detach the client has not answered.
+	refusedLinks int
 	// paused are the sessions whose backlogs wait for Continue.
 	paused []*session
 
@@ -106,7 +108,6 @@ func New(conn *protocol.Conn) protocol.Handler {
 		limits:    &conn.Config.Limits,
 		frameSize: codec10.MinMaxFrameSize,
 		sessions:  map[uint16]*session{},
-		channels:  numbers[uint16]{},
 		links:     map[command.ChannelID]*link{},
 	}
 	c.out = &c.early
@@ -115,6 +116,12 @@ func New(conn *protocol.Conn) protocol.Handler {
 
 // Input implements protocol.Handler.
 func (c *connection) Input(data []byte) (used int) {
+	used = c.input(data)
+	c.decoder = codec10.Decoder{} // it points into data, which an idle connection must not keep
+	return used
+}
+
+func (c *connection) input(data []byte) (used int) {
 	c.run++
 	for c.phase < closing {
 		if c.held {
@@ -379,23 +386,4 @@ func wireError(err error) *codec10.Error {
 		return e
 	}
 	return codec10.Errorf(codec10.InternalError, "%v", err)
-}
-
-// numbers is a set of the broker's channels or handles that are in use.
-type numbers[T uint16 | uint32] map[T]struct{}
-
-// take returns a free number up to limit. It prefers the one that the client
-// uses, which is taken only if the client reused it without waiting for an answer.
-func (used numbers[T]) take(preferred, limit T) (T, bool) {
-	n := preferred
-	for next := uint64(0); ; next++ {
-		if _, taken := used[n]; !taken && n <= limit {
-			used[n] = struct{}{}
-			return n, true
-		}
-		if next > uint64(limit) {
-			return 0, false
-		}
-		n = T(next)
-	}
 }

@@ -1,7 +1,6 @@
 package amqp10
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/tandemq/tandemq/core/command"
@@ -141,10 +140,13 @@ func (co *coordinator) onEffect(e *command.Effect) {
 	}
 	if d.request.started {
 		d.txn.afterSending(func() { co.conclude(&d) })
+	} else {
+		d.txn.claims = nil
 	}
 }
 
 func (co *coordinator) conclude(d *discharge) {
+	d.txn.claims = nil // a link or a delivery may still point to the transaction
 	switch {
 	case co.finished:
 	case d.err == nil:
@@ -161,8 +163,15 @@ func (co *coordinator) release() { co.c.rollBack(func(owner *coordinator) bool {
 
 // rollBack ends the transactions of the coordinators that match, oldest first.
 func (c *connection) rollBack(matches func(*coordinator) bool) {
-	for _, id := range slices.Sorted(maps.Keys(c.transactions)) {
-		if txn := c.transactions[id]; txn != nil && matches(txn.owner) {
+	var ids []uint32
+	for id, txn := range c.transactions {
+		if matches(txn.owner) {
+			ids = append(ids, id)
+		}
+	}
+	slices.Sort(ids)
+	for _, id := range ids {
+		if txn := c.transactions[id]; txn != nil {
 			txn.owner.end(discharge{txn: txn}, nil)
 		}
 	}

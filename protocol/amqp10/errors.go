@@ -61,7 +61,7 @@ func (c *connection) shortened(err *codec10.Error) *codec10.Error {
 	}
 	short := *err
 	room := c.frameSize - errorOverhead - len(codec10.AppendValue(nil, err.Info))
-	short.Description = clip(err.Description, min(room, maxDescription))
+	short.Description = strings.Clone(clip(err.Description, min(room, maxDescription)))
 	return &short
 }
 

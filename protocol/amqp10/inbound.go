@@ -217,4 +217,8 @@ func (in *inbound) stop() {
 	in.target.release()
 }
 
-func (in *inbound) closed() {}
+func (in *inbound) closed() {
+	if p := in.publisher(); p != nil {
+		p.resumingPublisher = resumingPublisher{}
+	}
+}

@@ -1,7 +1,7 @@
 package amqp10
 
 import (
-	"slices"
+	"strings"
 
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
@@ -17,7 +17,11 @@ const (
 	refUnsubscribe
 	refDischarge
 	refManagement
+	refUnheeded
 )
+
+// maxRefusedLinks bounds a connection's refused links whose detach the client has not answered.
+const maxRefusedLinks = 1 << 15
 
 // A link is the life cycle that both directions share.
 type link struct {
@@ -45,7 +49,9 @@ type link struct {
 	detachSent, detachRead     bool
 	// suspended is set if the client detached without closing.
 	suspended bool
-	err       *codec10.Error
+	// refused is set from the refusal of the attach until the client's detach.
+	refused bool
+	err     *codec10.Error
 }
 
 // A role is the part of a link that depends on its direction and its node.
@@ -135,6 +141,7 @@ func (l *link) perform(e *command.Effect) {
 		ref = e.Reply.Ref
 	}
 	switch {
+	case ref == refUnheeded:
 	case ref == refUnsubscribe || ref == refDischarge || ref == refManagement:
 		l.role.perform(e) // these may be refused, and the link goes on
 	case e.Kind == command.Failed || e.Kind == command.Cancelled:
@@ -170,9 +177,10 @@ func (l *link) onFailed(e *command.Effect) {
 func (l *link) onDetach(d *codec10.Detach) {
 	l.c.logPeerError("link", d.Error)
 	delete(l.s.links, l.theirs)
+	l.forgetRefusal()
 	l.detachRead, l.suspended = true, !d.Closed && l.err == nil
 	if l.detachSent {
-		delete(l.s.handles, l.handle)
+		l.s.handles.free(l.handle)
 	}
 	l.close()
 }
@@ -209,9 +217,13 @@ func (l *link) close() {
 
 func (l *link) shut() {
 	l.stop()
-	l.parked = l.patient && l.suspended && l.outlasts() && l.s.unsettled.has(l)
+	out, _ := l.role.(*outbound)
+	l.parked = l.patient && l.suspended && l.outlasts() && out != nil && out.chain.live > 0
 	if l.parked {
-		l.s.parked = append(l.s.parked, l)
+		if l.s.parked == nil {
+			l.s.parked = map[command.ChannelID]*link{}
+		}
+		l.s.parked[l.channel] = l
 	}
 	l.lingering = l.parked || l.pins > 0 && l.err == nil
 	if l.lingering {
@@ -231,8 +243,9 @@ func (l *link) unpin() {
 // unpark gives up the delivery ids of a link that was parked.
 func (l *link) unpark() {
 	if l.parked {
-		l.parked, l.s.parked = false, slices.DeleteFunc(l.s.parked, func(other *link) bool { return other == l })
-		l.s.unsettled.forget(l)
+		l.parked = false
+		delete(l.s.parked, l.channel)
+		l.s.unsettled.forget(l.role.(*outbound))
 	}
 }
 
@@ -249,7 +262,8 @@ func (l *link) finish() {
 	l.finished = true
 	s := l.s
 	l.role.closed()
-	if l.answer != nil {
+	refused := l.answer != nil
+	if refused {
 		// A refusal is an attach without the broker's terminus, and then a detach.
 		l.answer.Unsettled, l.answer.IncompleteUnsettled = nil, false
 		if l.answer.Role == codec10.RoleSender {
@@ -264,8 +278,30 @@ func (l *link) finish() {
 		l.detachSent = true
 	}
 	if l.detachRead {
-		delete(s.handles, l.handle)
+		s.handles.free(l.handle)
+	}
+	// Until the client answers the detach, the link only keeps its handle.
+	l.name, l.err = strings.Clone(clip(l.name, maxName)), l.c.shortened(l.err)
+	if refused && !l.detachRead && !s.ending {
+		l.awaitDetach()
 	}
 	s.openLinks--
 	s.finishEnding()
+}
+
+// awaitDetach counts a refused link, which no limit on a user's links does.
+func (l *link) awaitDetach() {
+	l.refused = true
+	l.c.refusedLinks++
+	if l.c.refusedLinks > maxRefusedLinks {
+		l.c.fail(codec10.Errorf(codec10.ResourceLimitExceeded, "the client has not answered the detach of %d refused links, which is the limit", maxRefusedLinks))
+	}
+}
+
+// forgetRefusal follows the client's detach, or the end of its session.
+func (l *link) forgetRefusal() {
+	if l.refused {
+		l.refused = false
+		l.c.refusedLinks--
+	}
 }

@@ -37,6 +37,7 @@ func (l *link) joinPair(isTaken func(*pair) bool) (*pair, *codec10.Error) {
 func (l *link) leavePair(p *pair) {
 	if *p == (pair{}) {
 		delete(l.s.pairs, l.name)
+		delete(l.s.waitingPairs, p)
 	}
 }
 
@@ -122,12 +123,35 @@ func (r *responder) onFlow(f *codec10.Flow) {
 	}
 }
 
+// noteWindow lists a pair if it has to respond again once the window opens.
+func (s *session) noteWindow(p *pair) {
+	if s.peerWindow > 0 || p.responder == nil {
+		delete(s.waitingPairs, p)
+		return
+	}
+	if s.waitingPairs == nil {
+		s.waitingPairs = map[*pair]struct{}{}
+	}
+	s.waitingPairs[p] = struct{}{}
+}
+
+func (s *session) respondAgain() {
+	for p := range s.waitingPairs {
+		if s.peerWindow == 0 {
+			return
+		}
+		delete(s.waitingPairs, p)
+		p.respond()
+	}
+}
+
 // respond sends the responses that are ready, as far as credit and the window allow.
 func (p *pair) respond() {
 	r := p.responder
 	if r == nil {
 		return
 	}
+	defer r.s.noteWindow(p)
 	if r.rest != nil {
 		_, r.rest = r.write(&codec10.Transfer{Handle: r.handle, Settled: true}, nil, r.rest)
 		if r.rest != nil {
@@ -163,6 +187,7 @@ func (p *pair) respond() {
 }
 
 func (r *responder) stop() {
+	r.rest = nil
 	if r.pair != nil {
 		r.pair.responder = nil
 		r.leavePair(r.pair)

@@ -89,7 +89,9 @@ func (l *link) declareDynamic(t, answer *codec10.Terminus, volatile bool) (a cod
 		answer.Address, queue.Exclusive = codec10.Some(codec10.ExchangeAddress(a.Name, "")), true
 		commands = append(commands,
 			&command.DeclareExchange{On: l.on(0), Name: a.Name, Type: "direct", AutoDelete: true},
-			&command.Bind{On: l.on(0), Source: a.Name, Destination: queue.Name, Key: queue.Name})
+			&command.Bind{On: l.soft(0), Source: a.Name, Destination: queue.Name, Key: queue.Name},
+			// If the binding was refused, nothing else would ever delete the exchange.
+			&command.DeleteExchange{On: l.soft(refUnheeded), Name: a.Name, IfUnused: true})
 	default:
 		either := policy == codec10.DescDeleteOnNoLinksOrMessages
 		queue.WhileLinked, queue.WhileFilled = either || policy == codec10.DescDeleteOnNoLinks, either || policy == codec10.DescDeleteOnNoMessages

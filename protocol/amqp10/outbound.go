@@ -40,6 +40,7 @@ type outbound struct {
 	lastSent uint64
 	// waiting is nil unless the link has a turn in the session's backlog.
 	waiting *waitingLink
+	chain   chain // through the session's ledger
 	settler
 	resumingConsumer
 }
@@ -187,7 +188,8 @@ func (out *outbound) settleUpTo(last uint64, outcome command.Outcome) {
 func (out *outbound) closed() {
 	out.window.Close(out.c.conn)
 	if !out.parked {
-		out.s.unsettled.forget(out.link)
+		out.s.unsettled.forget(out)
 	}
 	out.s.backlog.forget(out)
+	out.resumingConsumer, out.renderer, out.last, out.lastRun = resumingConsumer{}, renderer{}, nil, 0
 }

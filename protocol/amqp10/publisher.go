@@ -84,12 +84,20 @@ func (c *connection) block(blocked bool) {
 		c.conn.ReleaseInput()
 	}
 	for _, l := range c.links {
-		if in, ok := l.role.(*inbound); ok {
-			if _, ok := in.target.(*publisher); ok {
-				in.grant()
-			}
+		if p := l.publisher(); p != nil {
+			p.grant()
 		}
 	}
+}
+
+// publisher returns the link's target if that is one, and otherwise nil.
+func (l *link) publisher() *publisher {
+	in, ok := l.role.(*inbound)
+	if !ok {
+		return nil
+	}
+	p, _ := in.target.(*publisher)
+	return p
 }
 
 // restrain answers a message that has crossed the flow which took its credit.

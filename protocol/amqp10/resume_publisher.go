@@ -21,8 +21,8 @@ type receipt struct {
 type resumingPublisher struct {
 	unsettledMap
 	kept []command.Receipt
-	// hasReceipts spares most links a search of the session's.
-	hasReceipts bool
+	// receipts has the ids of the link's own among the session's.
+	receipts map[uint32]struct{}
 }
 
 // forgetUnknown drops the receipts of what the client has settled, as its map shows.
@@ -70,8 +70,35 @@ func (p *publisher) remember(cmd *command.Publish, d *incoming) bool {
 		cmd.Link = &command.LinkPublish{}
 	}
 	cmd.Link.Remember, cmd.Link.Key = true, string(d.tag[:d.tagSize])
-	s.receipts[d.id], p.hasReceipts = receipt{p, cmd.Link.Key}, true
+	if p.receipts == nil {
+		p.receipts = map[uint32]struct{}{}
+	}
+	if old := s.receipts[d.id].publisher; old != nil { // the client has used the id again
+		delete(old.receipts, d.id)
+	}
+	s.receipts[d.id], p.receipts[d.id] = receipt{p, cmd.Link.Key}, struct{}{}
+	s.mostReceipts = max(s.mostReceipts, len(s.receipts))
 	return true
+}
+
+// shrinkReceipts copies the maps once they are mostly empty, since a map keeps its room.
+func (s *session) shrinkReceipts() {
+	const small = 1024
+	if s.mostReceipts <= max(small, 8*len(s.receipts)) {
+		return
+	}
+	for _, l := range s.links {
+		if p := l.publisher(); p != nil {
+			p.receipts = nil
+		}
+	}
+	s.receipts, s.mostReceipts = maps.Collect(maps.All(s.receipts)), len(s.receipts)
+	for id, r := range s.receipts {
+		if r.publisher.receipts == nil {
+			r.publisher.receipts = map[uint32]struct{}{}
+		}
+		r.publisher.receipts[id] = struct{}{}
+	}
 }
 
 // resume answers a resumed delivery from its receipt, and stores nothing. The
@@ -102,9 +129,11 @@ func (p *publisher) resume(d *incoming) {
 
 // forgetReceipts follows the sender's settling of the span+1 deliveries from first.
 func (s *session) forgetReceipts(first, span uint32) {
+	defer s.shrinkReceipts()
 	var last *command.Forget
 	forget := func(id uint32, r receipt) {
 		delete(s.receipts, id)
+		delete(r.publisher.receipts, id)
 		if last == nil || last.Channel != r.publisher.channel {
 			last = &command.Forget{On: r.publisher.on(0)}
 			s.c.submit(last)
@@ -127,7 +156,9 @@ func (s *session) forgetReceipts(first, span uint32) {
 }
 
 func (p *publisher) release() {
-	if p.hasReceipts {
-		maps.DeleteFunc(p.s.receipts, func(_ uint32, r receipt) bool { return r.publisher == p })
+	for id := range p.receipts {
+		delete(p.s.receipts, id)
 	}
+	p.receipts = nil
+	p.s.shrinkReceipts()
 }

@@ -1,7 +1,9 @@
 package amqp10
 
 import (
+	"maps"
 	"math"
+	"slices"
 
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
@@ -31,8 +33,10 @@ type session struct {
 	unsettled        ledger
 	backlog          backlog
 	receipts         map[uint32]receipt // by the client's delivery id
+	mostReceipts     int                // since that map was made
 	pairs            map[string]*pair   // by link name
-	parked           []*link
+	waitingPairs     map[*pair]struct{} // those that have met a closed window
+	parked           map[command.ChannelID]*link
 	hasKeptLinks     bool
 	ending           bool
 	endSent, endRead bool
@@ -63,7 +67,6 @@ func (c *connection) onBegin(theirs uint16, begin *codec10.Begin) {
 		channel:        channel,
 		theirs:         theirs,
 		links:          map[uint32]*link{},
-		handles:        numbers[uint32]{},
 		handleMax:      begin.HandleMax.Or(math.MaxUint32),
 		nextIncomingID: begin.NextOutgoingID,
 		peerWindow:     begin.IncomingWindow,
@@ -167,9 +170,7 @@ func (s *session) onFlow(f *codec10.Flow) {
 	s.peerWindow = f.IncomingWindow - min(inFlight, f.IncomingWindow)
 	s.nextIncomingID = f.NextOutgoingID
 	s.sendBacklog()
-	for _, p := range s.pairs {
-		p.respond()
-	}
+	s.respondAgain()
 	if !f.Handle.Set {
 		if f.Echo {
 			s.sendFlow(&codec10.Flow{})
@@ -197,10 +198,11 @@ func (s *session) end() {
 	s.ending = true
 	s.c.rollBack(func(owner *coordinator) bool { return owner.s == s })
 	for _, l := range s.links {
+		l.forgetRefusal()
 		l.close()
 	}
-	for len(s.parked) > 0 {
-		l := s.parked[0]
+	for _, channel := range slices.Sorted(maps.Keys(s.parked)) {
+		l := s.parked[channel]
 		l.unpark()
 		if l.pins == 0 {
 			l.closeChannel()
@@ -220,6 +222,6 @@ func (s *session) finishEnding() {
 	s.send(&codec10.End{Error: s.c.shortened(s.err)})
 	s.endSent = true
 	if s.endRead {
-		delete(s.c.channels, s.channel)
+		s.c.channels.free(s.channel)
 	}
 }

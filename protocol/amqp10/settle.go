@@ -1,6 +1,7 @@
 package amqp10
 
 import (
+	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/protocol/amqp10/codec10"
@@ -71,6 +72,10 @@ func (s *session) onDisposition(d *codec10.Disposition) {
 		v.txn = s.c.transaction(d.State.TxnID)
 	}
 	first := s.nextDeliveryID + int64(int32(d.First-uint32(s.nextDeliveryID)))
+	if err := s.checkAnnotated(first, first+int64(span), annotations); err != nil {
+		s.fail(err)
+		return
+	}
 	s.unsettled.removeIf(first, first+int64(span), v.apply)
 	switch {
 	case v.stale:
@@ -80,6 +85,21 @@ func (s *session) onDisposition(d *codec10.Disposition) {
 	case v.txn != nil && (v.late || v.found <= int64(span) && first < s.unsettled.lost):
 		v.txn.doom(codec10.Errorf(codec10.IllegalState, "an outcome came after its delivery's link had ended"))
 	}
+}
+
+// checkAnnotated bounds what one frame can add to a range of messages: each gets its own copy.
+func (s *session) checkAnnotated(first, last int64, annotations message.Table) *codec10.Error {
+	if len(annotations) == 0 || first == last {
+		return nil
+	}
+	size := len(codec.Encode(func(w *codec.Walker) { w.Table(&annotations) }))
+	count := s.unsettled.count(first, last)
+	limit := max(s.c.limits.TransactionBytes, s.c.limits.PendingBytes)
+	if int64(count)*int64(size) <= int64(limit) {
+		return nil
+	}
+	return codec10.Errorf(codec10.ResourceLimitExceeded,
+		"a modified outcome gives %d bytes of annotations to each of %d deliveries, and one frame may add %d bytes (see max-transaction-size)", size, count, limit)
 }
 
 // A verdict is a receiver's disposition, on its way through the deliveries in its range.
@@ -197,4 +217,7 @@ func (out *outbound) settleAndConfirm(e *entry, state *codec10.State, annotation
 func (out *outbound) confirmSettled() {
 	out.s.send(&out.unconfirmed[0])
 	out.unconfirmed = out.unconfirmed[1:]
+	if len(out.unconfirmed) == 0 {
+		out.unconfirmed = nil
+	}
 }
