@@ -73,9 +73,10 @@ func Start(config Config) (_ *Node, err error) {
 	if len(config.Secret) < advisedSecret {
 		config.Logger.Warn().Msgf("the cluster secret is short enough to be guessed: use %d random characters or more", advisedSecret)
 	}
+	intake := commandlog.NewIntake(maxUnapplied)
 	n := &Node{
-		Switchboard: commandlog.NewSwitchboard(),
-		Intake:      commandlog.NewIntake(maxUnapplied),
+		Switchboard: commandlog.NewSwitchboard(intake),
+		Intake:      intake,
 		config:      config,
 		changed:     wait.NewSignal(),
 		due:         wait.NewSignal(),
@@ -266,6 +267,7 @@ func (n *Node) Err() error {
 func (n *Node) Close() error { return n.close() }
 
 func (n *Node) shutDown() error {
+	n.drain()
 	n.leaving.Store(true)
 	n.HandOver()
 	ctx, cancel := context.WithTimeout(n.ctx, farewellTimeout)

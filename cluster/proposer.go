@@ -351,3 +351,16 @@ func (n *Node) Query(ctx context.Context, q report.Query) (report.Result, error)
 func (n *Node) QueryLocal(_ context.Context, q report.Query) (report.Result, error) {
 	return n.dir.replica.Query(q)
 }
+
+// drain waits until the machine has had the cut batches of this node's clients.
+// The end of the lease drops them, so it returns without a majority too.
+func (n *Node) drain() {
+	for !n.IsIdle() {
+		ctx, cancel := context.WithTimeout(n.ctx, farewellTimeout)
+		err := n.await(ctx, replica.Commands)
+		cancel()
+		if !n.HasBacklog() || err != nil && !errors.Is(err, context.DeadlineExceeded) {
+			return
+		}
+	}
+}

@@ -57,7 +57,7 @@ func (c *Call) Open(open *command.OpenConnection, channel command.ChannelID) err
 
 // Do submits commands that have one effect between them, and waits for it.
 func (c *Call) Do(commands ...command.Command) (command.Effect, error) {
-	c.log.Admit()
+	c.log.Admit(c.id)
 	c.log.Submit(command.Batch{Conn: c.id, Commands: commands})
 	for {
 		if e, err := c.next(); e.Kind != 0 || err != nil {

@@ -7,6 +7,7 @@ import (
 )
 
 // An Intake collects the batches that connections submit, for one goroutine to take.
+// It also offers again what the machine hands back.
 type Intake struct {
 	ready chan struct{}
 	limit int
@@ -15,6 +16,7 @@ type Intake struct {
 	room      sync.Cond
 	filling   gathering
 	taken     gathering
+	backlogs  backlogs
 	unapplied int
 	closed    bool
 }
@@ -37,14 +39,28 @@ func NewIntake(limit int) *Intake {
 func (in *Intake) Submit(b command.Batch) {
 	cost := b.Cost()
 	in.mu.Lock()
-	if g := &in.filling; !in.closed {
-		start := len(g.commands)
-		g.commands = append(g.commands, b.Commands...)
-		g.batches = append(g.batches, command.Batch{Conn: b.Conn, Commands: g.commands[start:]})
-		g.cost += cost
-		in.unapplied += cost
+	if behind := in.backlogs.byConn[b.Conn]; behind != nil {
+		behind.commands = append(behind.commands, b.Commands...)
+	} else {
+		in.add(b, cost)
 	}
 	in.mu.Unlock()
+	in.signal()
+}
+
+func (in *Intake) add(b command.Batch, cost int) {
+	if in.closed {
+		return
+	}
+	g := &in.filling
+	start := len(g.commands)
+	g.commands = append(g.commands, b.Commands...)
+	g.batches = append(g.batches, command.Batch{Conn: b.Conn, Commands: g.commands[start:]})
+	g.cost += cost
+	in.unapplied += cost
+}
+
+func (in *Intake) signal() {
 	select {
 	case in.ready <- struct{}{}:
 	default:
@@ -52,10 +68,10 @@ func (in *Intake) Submit(b command.Batch) {
 }
 
 // Admit implements Log.
-func (in *Intake) Admit() {
+func (in *Intake) Admit(id command.ConnID) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	for in.unapplied > in.limit && !in.closed {
+	for !in.closed && (in.unapplied > in.limit || in.backlogs.byConn[id] != nil) {
 		in.room.Wait()
 	}
 }
@@ -74,11 +90,11 @@ func (in *Intake) Take() (batches []command.Batch, cost int) {
 	return in.taken.batches, in.taken.cost
 }
 
-// IsEmpty reports whether Take would return nothing.
-func (in *Intake) IsEmpty() bool {
+// IsEmpty reports whether Take would return nothing, and the connection has no backlog.
+func (in *Intake) IsEmpty(id command.ConnID) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return len(in.filling.batches) == 0
+	return len(in.filling.batches) == 0 && in.backlogs.byConn[id] == nil
 }
 
 // Release makes room once batches of that cost have been applied.

@@ -24,12 +24,12 @@ type Log interface {
 	// The caller may reuse the slice, but not the commands. Conn is 0 for the
 	// node's own commands. A node that cannot serve clients drops the batch.
 	Submit(b command.Batch)
-	// Admit blocks while too much is submitted and not yet applied.
-	// A connection calls it before it reads more from its client.
-	Admit()
+	// Admit blocks while too much is submitted and not yet applied, and while the
+	// connection has a cut batch. It calls this before it reads more from its client.
+	Admit(id command.ConnID)
 	// Query is answered between two commands, once the machine has all that was
-	// submitted here, and all that any node had answered, before the call. What it
-	// sees is durable. A refusal is a *command.Error. Ask and Each give typed results.
+	// submitted here, but for cut batches, and all that any node had answered, before
+	// the call. What it sees is durable. A refusal is a *command.Error. Ask and Each give typed results.
 	Query(ctx context.Context, q report.Query) (report.Result, error)
 	// QueryLocal is Query without the wait: it may lag, or see what a crash undoes.
 	// It never sees less than an earlier query of this log did.

@@ -12,6 +12,7 @@ import (
 // A Switchboard knows this node's connections. It hands each its effects in
 // order, and holds them back from the first that awaits a sync.
 type Switchboard struct {
+	intake      *Intake
 	mu          sync.Mutex
 	incarnation command.Incarnation
 	serial      uint64
@@ -32,8 +33,9 @@ type line struct {
 }
 
 // NewSwitchboard returns a switchboard that refuses connections until Serve.
-func NewSwitchboard() *Switchboard {
-	return &Switchboard{refusal: errors.New("the broker is starting"), lines: map[command.ConnID]*line{}}
+// The commands that the machine hands back go to the intake.
+func NewSwitchboard(intake *Intake) *Switchboard {
+	return &Switchboard{intake: intake, refusal: errors.New("the broker is starting"), lines: map[command.ConnID]*line{}}
 }
 
 // Serve lets connections in, under an incarnation that has had none.
@@ -51,6 +53,7 @@ func (s *Switchboard) Refuse(reason error) {
 		l.receiver.Evict(reason.Error())
 	}
 	clear(s.lines)
+	s.intake.dropBacklogs()
 	s.refusal, s.waiting = reason, nil
 }
 
@@ -108,6 +111,13 @@ func (s *Switchboard) Dispatch(effects []command.Effect, durable store.Epoch) (h
 	)
 	for i := range effects {
 		e := &effects[i]
+		if e.Kind == command.Cut || e.Kind == command.Sliced {
+			// The connection may have gone, and its commands count all the same.
+			if s.refusal == nil && e.Conn.Incarnation() == s.incarnation {
+				s.intake.takeBack(e)
+			}
+			continue
+		}
 		if e.Conn != id {
 			id, l = e.Conn, s.lines[e.Conn]
 		}

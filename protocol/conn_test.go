@@ -60,7 +60,7 @@ func (r recorder) Submit(b command.Batch) {
 }
 
 func (r recorder) Disconnect(command.ConnID) { r.events <- "disconnect" }
-func (recorder) Admit()                      {}
+func (recorder) Admit(command.ConnID)        {}
 
 // A fixture is a listener with one open connection.
 type fixture struct {

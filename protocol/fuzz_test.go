@@ -42,7 +42,7 @@ func (l *instantLog) Submit(b command.Batch) {
 	l.Dispatch(effects, ^store.Epoch(0))
 }
 
-func (*instantLog) Admit() {}
+func (*instantLog) Admit(command.ConnID) {}
 
 func (l *instantLog) Query(ctx context.Context, q report.Query) (report.Result, error) {
 	return l.QueryLocal(ctx, q)
@@ -67,7 +67,7 @@ func newInstantLog(t testing.TB) (*instantLog, *storage.Store) {
 	st, err := storage.Open(storage.Options{Dir: "/state", FS: vfs.NewMem(), Replicated: true})
 	check(t, err)
 	t.Cleanup(func() { check(t, st.Close()) })
-	log := &instantLog{Switchboard: commandlog.NewSwitchboard(), machine: broker.Load(st, bridge.Inspect), now: 1 << 40}
+	log := &instantLog{Switchboard: commandlog.NewSwitchboard(commandlog.NewIntake(0)), machine: broker.Load(st, bridge.Inspect), now: 1 << 40}
 	log.Submit(command.Batch{Commands: []command.Command{&command.NodeUp{}}})
 	log.Serve(log.machine.Incarnation(""))
 	return log, st

@@ -76,7 +76,7 @@ func (c *Conn) readLoop(header string) {
 		}
 		// However long this waits, the client's silence counts only from the next read.
 		if c.id != 0 {
-			c.Config.Log.Admit()
+			c.Config.Log.Admit(c.id)
 		}
 		r.discard(used, c.id != 0)
 		err = c.read(&r)
@@ -156,7 +156,7 @@ func (c *Conn) parseInTurn(data []byte) (used int) {
 	c.mu.Unlock()
 	loading.Lock()
 	defer loading.Unlock()
-	c.Config.Log.Admit() // for the node: a wait for this connection alone would hold up the others
+	c.Config.Log.Admit(c.id) // for the node: a wait for this connection alone would hold up the others
 	c.mu.Lock()
 	if !c.closed {
 		used = c.parse(data)

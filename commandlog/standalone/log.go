@@ -88,9 +88,10 @@ func Settle(st *storage.Store, inspect message.Inspector) error {
 
 func startAt(st *storage.Store, inspect message.Inspector, at level.Level) (*Log, error) {
 	stopping := make(chan struct{})
+	intake := commandlog.NewIntake(maxUnapplied)
 	l := &Log{
-		Switchboard: commandlog.NewSwitchboard(),
-		Intake:      commandlog.NewIntake(maxUnapplied),
+		Switchboard: commandlog.NewSwitchboard(intake),
+		Intake:      intake,
 		reads:       make(chan reading),
 		stop:        sync.OnceFunc(func() { close(stopping) }),
 		done:        make(chan struct{}),
@@ -171,9 +172,12 @@ func (l *Log) run(stopping <-chan struct{}) error {
 		case commitErr := <-l.committed:
 			err = l.turn(func() error { return l.endCommit(commitErr) })
 		case <-stopping:
-			err = l.turn(func() error { return cmp.Or(l.shutDown(), errStopped) })
+			stopping = nil
 		case <-l.broken:
 			err = l.turn(nil)
+		}
+		if stopping == nil && err == nil {
+			err = l.turn(l.stopOnceDrained)
 		}
 	}
 	return err
@@ -232,8 +236,12 @@ func (l *Log) nextTick() time.Time {
 func (l *Log) applySubmitted() {
 	batches, cost := l.Take()
 	now := commandlog.Now()
-	for _, b := range batches {
-		l.apply(now, b)
+	for i, b := range batches {
+		if i == 0 {
+			l.apply(now, b)
+		} else {
+			l.applyMore(b)
+		}
 		if len(l.effects) >= dispatchRun {
 			l.dispatch()
 		}
@@ -246,6 +254,12 @@ func (l *Log) apply(now message.Millis, b command.Batch) {
 		l.lastClient = now
 	}
 	l.effects = l.machine.Apply(now, b, l.effects)
+	l.store.Trim()
+}
+
+// applyMore applies a batch in the same round as the last.
+func (l *Log) applyMore(b command.Batch) {
+	l.effects = l.machine.ApplyMore(b, l.effects)
 	l.store.Trim()
 }
 
@@ -304,10 +318,25 @@ func (l *Log) sync() error {
 	return l.endCommit(l.committing.Commit())
 }
 
-func (l *Log) shutDown() error {
+// stopOnceDrained returns nil while cut batches or tasks are left. Those go on
+// step by step, with commits between them, so that a stop needs no more memory.
+func (l *Log) stopOnceDrained() error {
+	if l.backlogged.Load() {
+		return nil
+	}
 	l.applySubmitted()
+	l.dispatch()
+	if l.HasBacklog() {
+		return nil
+	}
+	if incarnation := l.machine.Incarnation(""); incarnation != 0 {
+		l.apply(commandlog.Now(), command.Batch{Commands: []command.Command{&command.NodeDown{Incarnation: incarnation}}})
+	}
+	if l.machine.HasTasks() {
+		return nil
+	}
 	l.apply(commandlog.Now(), command.Batch{Commands: []command.Command{&command.Shutdown{}}})
-	return l.sync()
+	return cmp.Or(l.sync(), errStopped)
 }
 
 func (l *Log) finish(err error) {

@@ -11,7 +11,7 @@ func (l *Log) TryApply(b command.Batch, unwoken []commandlog.Flusher) (_ []comma
 		return unwoken, false
 	}
 	defer l.applying.Unlock()
-	if l.ended != nil || l.backlogged.Load() || !l.IsEmpty() {
+	if l.ended != nil || l.backlogged.Load() || !l.IsEmpty(b.Conn) {
 		return unwoken, false
 	}
 	l.SwapUnwoken(unwoken)

@@ -4,53 +4,43 @@ import (
 	"fmt"
 
 	"github.com/tandemq/tandemq/core/command"
-	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 )
 
-// Apply carries out a batch, and appends the resulting work to dst. Machine time
-// is the later of now and what it was.
-func (m *Machine) Apply(now message.Millis, b command.Batch, dst []command.Effect) []command.Effect {
-	m.env.Now = max(m.env.Now, now)
-	m.effects = dst
-	var ch *channel
-	for _, cmd := range b.Commands {
-		m.env.Steps = m.env.Rules.Steps
-		switch c := cmd.(type) {
-		case *command.Publish: // spares the commonest command a look-up of its interface
-			ch = m.applyOnChannel(b.Conn, ch, &c.On, cmd)
-		case *command.CloseChannel: // it is answered even if its channel has gone
-			_ = m.execute(b.Conn, nil, cmd, nil)
-		case command.ChannelCommand:
-			ch = m.applyOnChannel(b.Conn, ch, c.Address(), cmd)
-		case command.Admin:
-			var r command.Reply
-			err := m.execute(b.Conn, nil, cmd, &r)
+// applyCommand takes and returns a channel that is likely to be the next command's too.
+func (m *Machine) applyCommand(id command.ConnID, ch *channel, cmd command.Command) (_ *channel, waits bool) {
+	switch c := cmd.(type) {
+	case *command.Publish: // spares the commonest command a look-up of its interface
+		return m.applyOnChannel(id, ch, &c.On, cmd)
+	case *command.CloseChannel: // it is answered even if its channel has gone
+	case command.ChannelCommand:
+		return m.applyOnChannel(id, ch, c.Address(), cmd)
+	case command.Admin:
+		var r command.Reply
+		err := m.execute(id, nil, cmd, &r)
+		if err != errWait {
 			r.Err = err
-			m.answer(b.Conn, 0, r)
-		default:
-			_ = m.execute(b.Conn, nil, cmd, nil)
+			m.answer(id, 0, r)
 		}
-		m.serveAwake()
+		m.env.Charge(stepsPerObject)
+		return ch, err == errWait
 	}
-	m.route.release()
-	dst, m.effects = m.effects, nil
-	return dst
+	return ch, m.execute(id, nil, cmd, nil) == errWait
 }
 
-// applyOnChannel returns the command's channel, which is likely to be the next one's too.
-func (m *Machine) applyOnChannel(id command.ConnID, ch *channel, on *command.On, cmd command.Command) *channel {
-	if ch == nil || ch.number != on.Channel || ch.gone || ch.suspended() {
+func (m *Machine) applyOnChannel(id command.ConnID, ch *channel, on *command.On, cmd command.Command) (_ *channel, waits bool) {
+	if ch == nil || ch.number != on.Channel || ch.gone || ch.suspended() || ch.conn.gone {
 		ch = m.channel(id, on.Channel)
 	}
 	if ch == nil {
-		return nil
+		return nil, false
 	}
 	m.env.Charge(ch.conn.rights.CheckSteps())
-	if err := m.execute(id, ch, cmd, nil); err != nil {
+	err := m.execute(id, ch, cmd, nil)
+	if err != nil && err != errWait {
 		m.fail(ch, *on, err)
 	}
-	return ch
+	return ch, err == errWait
 }
 
 // execute is the one place that says what carries out each command. ch is nil
@@ -91,7 +81,7 @@ func (m *Machine) execute(id command.ConnID, ch *channel, cmd command.Command, r
 	case *command.Get:
 		err = m.get(ch, c)
 	case *command.Commit:
-		err = m.commit(ch, c)
+		m.whole(func() { err = m.commit(ch, c) })
 	case *command.Rollback:
 		err = m.rollback(ch, c)
 	case *command.Attach:
@@ -126,6 +116,9 @@ func (m *Machine) execute(id command.ConnID, ch *channel, cmd command.Command, r
 		m.grant(id, c)
 	case *command.EndSession:
 		m.endSession(id, c)
+	case *command.Resume: // it means something only at the start of a batch
+	case *command.Await:
+		err = m.await(id, c)
 	case *command.Tick:
 		m.tick()
 	case *command.NodeUp:
@@ -161,7 +154,7 @@ func (m *Machine) execute(id command.ConnID, ch *channel, cmd command.Command, r
 	case *command.SetParameter:
 		*r, err = m.setParameter(c)
 	case *command.Import:
-		*r, err = m.importSteps(c)
+		*r, err = m.importWhole(c)
 	default:
 		panic(fmt.Sprintf("broker: nothing carries out the command %T", cmd))
 	}

@@ -2,13 +2,13 @@ package broker
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/level"
+	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -20,19 +20,26 @@ type destination struct {
 	durable  bool
 	// declaredAt is the level at which its arguments are read.
 	declaredAt level.Level
-	inbound    []*binding // in no particular order
-	visit      uint64     // the last routing that reached it
-	seen       *watch     // nil until a client uses it
+	inbound    ordered.Map[*binding] // by id
+	visit      uint64                // the last routing that reached it
+	seen       *watch                // nil until a client uses it
 }
 
 func (d *destination) feedsOthersThan(ch *channel) bool {
-	return d.queue != nil && len(d.inbound) > 0 && slices.ContainsFunc(d.queue.consumers, func(c *consumer) bool { return c.channel != ch })
+	if d.queue == nil || d.inbound.Len() == 0 {
+		return false
+	}
+	for c := range d.queue.consumers.All() {
+		if c.channel != ch {
+			return true
+		}
+	}
+	return false
 }
 
 type binding struct {
 	exchange.Binding[*destination]
 	source *exchangeState
-	place  int // in its destination's inbound
 }
 
 // A bindingKey tells one exchange's bindings apart.
@@ -70,6 +77,7 @@ func (m *Machine) changeBinding(ch *channel, c *command.Bind) *command.Error {
 	if c.Source == "" || c.ToExchange && c.Destination == "" {
 		return notOnDefaultExchange()
 	}
+	m.env.Charge(stepsPerObject)
 	b, err := ch.resolveBinding(c)
 	switch {
 	case err != nil && c.Remove && err.Code == command.NotFound:
@@ -96,7 +104,11 @@ func (m *Machine) changeBinding(ch *channel, c *command.Bind) *command.Error {
 	}
 	if c.Only && !c.Remove {
 		keep := b.source.outbound[b.key()]
-		m.deleteUnused(m.unbindAll(b.To, keep))
+		sources, done := m.unbindAll(b.To, keep)
+		m.deleteUnused(sources)
+		if !done {
+			return errWait
+		}
 	}
 	m.reply(ch, c.On, command.Reply{})
 	return nil
@@ -141,33 +153,35 @@ func (m *Machine) insertBinding(b *binding) {
 		b.source.outbound = map[bindingKey]*binding{}
 	}
 	b.source.outbound[b.key()] = b
-	b.place, b.To.inbound = len(b.To.inbound), append(b.To.inbound, b)
+	b.To.inbound.Put(ordered.ID(b.ID), b)
 	b.source.router.Add(&b.Binding)
 	b.To.seen.bound(b)
 }
 
 func (m *Machine) unbind(b *binding) {
+	m.env.Charge(stepsPerObject)
 	m.index.removeBinding(b)
 	delete(b.source.outbound, b.key())
-	inbound, last := b.To.inbound, len(b.To.inbound)-1
-	inbound[b.place], inbound[last].place = inbound[last], b.place
-	b.To.inbound = slices.Delete(inbound, last, last+1)
+	if len(b.source.outbound) == 0 {
+		b.source.outbound = nil
+	}
+	b.To.inbound.Delete(ordered.ID(b.ID))
 	b.source.router.Remove(&b.Binding)
 	b.To.seen.unbound(b)
 	store.Forget(m.env.Store, b.durable(), store.Binding.Key(b.ID))
 }
 
-func (d *destination) bindings() []*binding {
-	return slices.SortedFunc(slices.Values(d.inbound), func(a, b *binding) int { return cmp.Compare(a.ID, b.ID) })
-}
-
-// unbindAll removes the bindings to d but one, which may be nil, and returns their sources.
-func (m *Machine) unbindAll(d *destination, keep *binding) (sources []*exchangeState) {
-	for _, b := range d.bindings() {
+// unbindAll removes the bindings to d but one, which may be nil, while steps last.
+// It returns their sources.
+func (m *Machine) unbindAll(d *destination, keep *binding) (sources []*exchangeState, done bool) {
+	for b := range d.inbound.All() {
+		if m.env.Spent() {
+			return sources, false
+		}
 		if b != keep {
 			m.unbind(b)
 			sources = append(sources, b.source)
 		}
 	}
-	return sources
+	return sources, true
 }

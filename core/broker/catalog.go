@@ -19,7 +19,7 @@ func (m *Machine) deleteUser(c *command.DeleteUser) (command.Reply, *command.Err
 	}
 	m.revoke(revoked)
 	for _, v := range inOrder(m.vhosts) {
-		for _, ch := range inOrder(v.links) {
+		for ch := range v.linksByID.All() {
 			if ch.link.user == c.Name && ch.suspended() {
 				m.closeChannel(ch)
 			}
@@ -45,9 +45,13 @@ func (m *Machine) setTopicPermission(c *command.SetTopicPermission) (command.Rep
 }
 
 func (m *Machine) revoke(r catalog.Revocation) {
-	for _, conn := range inOrder(m.conns) {
+	conns := m.connsOf[r.User]
+	if conns == nil {
+		return
+	}
+	for conn := range conns.All() {
 		switch {
-		case !r.Covers(&conn.opened):
+		case conn.gone || !r.Covers(&conn.opened):
 		case r.Evict != nil:
 			m.evict(conn, r.Evict)
 		default:

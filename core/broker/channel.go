@@ -2,11 +2,11 @@ package broker
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/sighting"
 	"github.com/tandemq/tandemq/core/store"
@@ -22,14 +22,22 @@ type channel struct {
 	number command.ChannelID
 
 	consumers map[string]*consumer
-	stalled   []*consumer // those that are off their queue's rota
-	paused    bool
-	window    int64
+	// stalled and stalledNoAck have the consumers that are off their queue's rota, and
+	// that only the channel keeps from having room. The first has waited longest.
+	stalled, stalledNoAck ordered.Map[*consumer]
+	paused                bool
+	window                int64
 	// prefetch caps prefetched: the unsettled deliveries to consumers.
 	prefetch, prefetched uint32
 
 	lastTag   uint64
 	unsettled unsettled
+	staged    int // how many of them a transaction holds the outcome of
+	holdings  holdings
+	frozen    bool
+	// lost says that nobody can tell any more which of them reached the client.
+	lost     bool
+	settling *settlement // nil unless a task is settling deliveries
 	// No delivery is overdue before then.
 	overdue message.Millis
 	timer   timer
@@ -39,12 +47,15 @@ type channel struct {
 	checksKeys   bool
 
 	target    *queueState
-	temporary []*queueState
+	temporary ordered.Map[*queueState]
 
 	link *link // nil unless the channel is attached as one
 	// resend lists the tags of resumed deliveries. They go before any new one.
 	resend []uint64
 	noNew  bool
+
+	// split says that its consumers and deliveries have records of their own.
+	split bool
 
 	traffic report.Traffic
 	client  *sighting.Client // see identity
@@ -58,14 +69,14 @@ func (ch *channel) key() []byte { return store.Channel.Key(ch.id) }
 func (m *Machine) touch(ch *channel) { m.changed(ch, ch.durable()) }
 
 func (m *Machine) channel(id command.ConnID, number command.ChannelID) *channel {
-	if conn := m.conns[id]; conn != nil {
+	if conn := m.connection(id); conn != nil {
 		return conn.channels[number]
 	}
 	return nil
 }
 
 // walk covers the channel's own fields. Its record goes on with its consumers
-// and then its deliveries.
+// and then its deliveries, or with none of either if it is split.
 func (ch *channel) walk(w *codec.Walker, conn *command.ConnID, target *uint64) {
 	w.Record(func() {
 		codec.Uint(w, conn)
@@ -88,6 +99,12 @@ func (ch *channel) save(s store.Store) {
 			target = ch.target.id
 		}
 		ch.walk(w, &ch.conn.id, &target)
+		if ch.split {
+			w.Len(0)
+			w.Len(0)
+			w.Flags(&ch.split)
+			return
+		}
 		w.Len(len(ch.consumers))
 		for _, c := range inOrder(ch.consumers) {
 			c.walk(w)
@@ -97,21 +114,26 @@ func (ch *channel) save(s store.Store) {
 			d.walk(w)
 		}
 	})
+	ch.unsettled.save(s, ch.durable(), ch.id)
+}
+
+// trackPages follows a change of whether the channel is stored.
+func (m *Machine) trackPages(ch *channel) {
+	ch.unsettled.tracks = ch.split && (m.replicated || ch.durable())
 }
 
 func (ch *channel) setTarget(q *queueState) {
-	if old := ch.target; old != nil {
-		old.senders = slices.DeleteFunc(old.senders, func(other *channel) bool { return other == ch })
+	if ch.target != nil {
+		ch.target.senders.Delete(ch.byID())
 	}
 	ch.target = q
 	if q != nil {
-		i, _ := slices.BinarySearchFunc(q.senders, ch.id, func(other *channel, id uint64) int { return cmp.Compare(other.id, id) })
-		q.senders = slices.Insert(q.senders, i, ch)
+		q.senders.Put(ch.byID(), ch)
 	}
 }
 
 func (m *Machine) openChannel(id command.ConnID, c *command.OpenChannel) {
-	conn := m.conns[id]
+	conn := m.connection(id)
 	if conn == nil || c.Channel == 0 || conn.channels[c.Channel] != nil {
 		return
 	}
@@ -120,6 +142,9 @@ func (m *Machine) openChannel(id command.ConnID, c *command.OpenChannel) {
 		return
 	}
 	ch := &channel{object: object{id: m.env.NewID()}, conn: conn, number: c.Channel, window: command.InitialWindow, overdue: message.Never}
+	ch.split = m.env.Rules.SplitsChannels
+	m.env.Charge(stepsPerObject)
+	m.trackPages(ch)
 	m.insertChannel(ch)
 	m.touch(ch)
 	m.seeChannel(ch)
@@ -129,61 +154,6 @@ func (m *Machine) insertChannel(ch *channel) {
 	ch.conn.channels[ch.number] = ch
 	m.index.channels.Add(ch)
 	m.count(ch.conn, 0, 1)
-}
-
-func (m *Machine) closeChannelOf(id command.ConnID, c *command.CloseChannel) {
-	if ch := m.channel(id, c.Channel); ch != nil && c.Suspend {
-		m.suspend(ch)
-	} else if ch != nil {
-		m.closeChannel(ch)
-	}
-	m.answer(id, c.Channel, command.Reply{Ref: c.Ref})
-}
-
-func (m *Machine) closeChannel(ch *channel) {
-	if ch.gone {
-		return
-	}
-	ch.gone = true
-	store.Forget(m.env.Store, ch.durable(), ch.key())
-	m.schedule(&ch.timer, ch)
-	left := m.detach(ch)
-	for d := range ch.unsettled.between(0, ch.lastTag) {
-		m.settle(ch, d, d.abandon, nil)
-	}
-	if ch.link != nil {
-		m.unregister(ch)
-	}
-	for _, q := range left {
-		m.deleteIfAbandoned(q)
-	}
-}
-
-// detach takes a channel from its connection and its queues, and returns those.
-// It leaves the unsettled deliveries.
-func (m *Machine) detach(ch *channel) (left []*queueState) {
-	m.unstage(ch.conn, func(s *stagedOutcome) bool { return s.channel == ch.number })
-	delete(ch.conn.channels, ch.number)
-	m.index.channels.Remove(ch)
-	m.count(ch.conn, 0, -1)
-	m.seeChannel(ch)
-	for _, c := range inOrder(ch.consumers) {
-		m.endConsumer(c)
-		left = append(left, c.queue)
-	}
-	if q := ch.target; q != nil {
-		ch.setTarget(nil)
-		if q.orphaned {
-			left = append(left, q)
-		}
-	}
-	for _, q := range ch.temporary {
-		q.orphaned = true
-		m.changed(q, false)
-		left = append(left, q)
-	}
-	ch.temporary = nil
-	return left
 }
 
 func (m *Machine) grant(id command.ConnID, c *command.Grant) {
@@ -207,23 +177,40 @@ func (m *Machine) pause(ch *channel, c *command.Pause) *command.Error {
 	return nil
 }
 
-// resume follows any change to a channel. It puts the consumers that have room
-// again back on their rotas, the one that has waited longest first.
+// resume follows any change to a channel that may give its consumers room.
 func (m *Machine) resume(ch *channel) {
 	m.touch(ch)
 	m.resendDeliveries(ch)
-	if len(ch.stalled) > 1 {
-		slices.SortFunc(ch.stalled, func(a, b *consumer) int { return cmp.Compare(a.turn, b.turn) })
-	}
-	ch.stalled = slices.DeleteFunc(ch.stalled, func(c *consumer) bool {
-		if !c.hasRoom() {
-			return false
-		}
-		c.queue.enlist(c)
-		m.wake(c.queue)
-		return true
-	})
+	m.enlistStalled(ch)
 }
+
+// busy reports whether a task keeps the channel from getting deliveries.
+func (ch *channel) busy() bool {
+	return ch.settling != nil || ch.job != 0 && ch.gone || ch.conn.job != 0
+}
+
+func (ch *channel) advance(m *Machine) (done bool) {
+	m.touch(ch)
+	switch {
+	case !m.continueSettling(ch):
+		m.refreeze(ch)
+		return false
+	case ch.gone:
+		return m.finishClosing(ch)
+	}
+	m.resume(ch)
+	if c := ch.onlyConsumer(); c != nil && c.draining { // only links drain
+		m.wake(c.queue)
+	}
+	return true
+}
+
+func (ch *channel) walkTask(w *codec.Walker) {
+	codec.Optional(w, &ch.settling, func(s *settlement) { s.walk(w) })
+	w.Flags(&ch.lost)
+}
+
+func (ch *channel) outlivesRestart() bool { return ch.durable() }
 
 func (ch *channel) deadline() message.Millis {
 	if ch.suspended() {
@@ -239,6 +226,7 @@ func (ch *channel) expire(m *Machine) {
 		return
 	}
 	ch.overdue = message.Never
+	m.env.Charge(ch.unsettled.count / 32)
 	for d := range ch.unsettled.between(0, ch.lastTag) {
 		if d.overdue <= m.env.Now {
 			m.fail(ch, command.On{}, command.Refuse(command.PreconditionFailed, "delivery acknowledgement on channel timed out: "+

@@ -5,6 +5,7 @@ import (
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -17,11 +18,13 @@ type connection struct {
 	since    message.Millis
 	timer    timer
 	channels map[command.ChannelID]*channel
-	owned    map[uint64]*queueState // its exclusive queues
+	closing  int                      // the channels that have left channels, and are still tasks
+	owned    ordered.Map[*queueState] // its exclusive queues
 	staged   []stagedOutcome
 	// suspended are its links whose time runs once their session or it has ended.
-	suspended map[uint64]*channel
+	suspended ordered.Map[*channel]
 	durable   bool // it has had a durable link
+	lost      bool // it is closing, and not at its client's request
 }
 
 func (c *connection) walk(w *codec.Walker) {
@@ -37,11 +40,38 @@ func (c *connection) key() []byte { return store.Connection.Key(uint64(c.id)) }
 func (c *connection) save(s store.Store) { store.Keep(s, c.durable, c.key(), c.walk) }
 
 func (m *Machine) insertConnection(c *connection) {
-	c.vhost, c.channels, c.owned = m.vhosts[c.opened.VHost], map[command.ChannelID]*channel{}, map[uint64]*queueState{}
+	c.vhost, c.channels = m.vhosts[c.opened.VHost], map[command.ChannelID]*channel{}
 	m.conns[c.id] = c
+	c.vhost.conns.Put(c.byID(), c)
+	if m.connsOf[c.opened.User] == nil {
+		m.connsOf[c.opened.User] = new(ordered.Map[*connection])
+	}
+	m.connsOf[c.opened.User].Put(c.byID(), c)
 	m.index.connections.Add(c)
-	m.count(c, 1, 0)
+	if !c.gone {
+		m.count(c, 1, 0)
+	}
 	m.schedule(&c.timer, c)
+}
+
+func (m *Machine) removeConnection(c *connection) {
+	m.env.Charge(stepsPerObject)
+	delete(m.conns, c.id)
+	c.vhost.conns.Delete(c.byID())
+	m.connsOf[c.opened.User].Delete(c.byID())
+	if m.connsOf[c.opened.User].Len() == 0 {
+		delete(m.connsOf, c.opened.User)
+	}
+	m.index.connections.Remove(c)
+	store.Forget(m.env.Store, c.durable, c.key())
+}
+
+// connection returns nil unless the connection is open.
+func (m *Machine) connection(id command.ConnID) *connection {
+	if c := m.conns[id]; c != nil && !c.gone {
+		return c
+	}
+	return nil
 }
 
 // answer replies to a command whose channel may not exist.
@@ -68,7 +98,7 @@ func (m *Machine) openConnection(id command.ConnID, c *command.OpenConnection) {
 	conn := &connection{id: id, opened: *c, rights: m.rightsOf(c), since: m.env.Now}
 	var err *command.Error
 	switch v := m.vhosts[c.VHost]; {
-	case v == nil:
+	case v == nil || v.gone:
 		err = command.Refuse(command.NotAllowed, "vhost %s not found", c.VHost)
 	case conn.rights == nil:
 		err = vhostRefused(c)
@@ -82,50 +112,11 @@ func (m *Machine) openConnection(id command.ConnID, c *command.OpenConnection) {
 		return
 	}
 	conn.object.id = m.env.NewID()
+	m.env.Charge(stepsPerObject)
 	m.insertConnection(conn)
 	m.changed(conn, false)
 	m.effects = append(m.effects, command.Effect{Conn: id, Kind: command.Replied, Reply: &command.Reply{Name: conn.vhost.loginMode(c)}})
 	if reason := m.catalog.Alarm(); reason != "" {
 		m.effects = append(m.effects, command.Effect{Conn: id, Kind: command.Blocked, Reply: &command.Reply{Name: reason}})
 	}
-}
-
-func (m *Machine) evictClient(c *command.Evict) (command.Reply, *command.Error) {
-	conn := m.conns[c.Conn]
-	if conn == nil {
-		return command.Reply{}, command.Refuse(command.NotFound, "no such connection")
-	}
-	m.evict(conn, command.Refuse(command.Forced, "%s", c.Reason))
-	return command.Reply{}, nil
-}
-
-func (m *Machine) evict(c *connection, reason *command.Error) {
-	c.keepUnseen()
-	m.closeConnection(c)
-	m.answer(c.id, 0, command.Reply{Err: reason})
-}
-
-func (m *Machine) closeConnectionOf(id command.ConnID) {
-	if conn := m.conns[id]; conn != nil {
-		m.closeConnection(conn)
-		m.answer(id, 0, command.Reply{})
-	}
-}
-
-func (m *Machine) closeConnection(c *connection) {
-	for _, ch := range inOrder(c.channels) {
-		m.suspend(ch)
-	}
-	for _, ch := range inOrder(c.suspended) {
-		m.startExpiry(ch)
-	}
-	for _, q := range inOrder(c.owned) {
-		m.deleteQueue(q)
-	}
-	c.gone = true
-	delete(m.conns, c.id)
-	m.index.connections.Remove(c)
-	m.count(c, -1, 0)
-	m.schedule(&c.timer, c)
-	store.Forget(m.env.Store, c.durable, c.key())
 }

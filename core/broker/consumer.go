@@ -3,7 +3,6 @@ package broker
 import (
 	"cmp"
 	"math"
-	"slices"
 
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/argument"
@@ -11,6 +10,7 @@ import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/store"
 )
 
 type consumer struct {
@@ -26,8 +26,9 @@ type consumer struct {
 	count, limit uint64
 	unsettled    uint32
 	turn         uint64
-	enlisted     bool // on its queue's rota, and not among its channel's stalled
-	draining     bool
+	// A consumer is on its queue's rota, or among its channel's stalled, or has no room of its own.
+	enlisted, stalled bool
+	draining          bool
 	// On a queue with a single active consumer, all but one stand by. That one
 	// is yielding while it finishes its work for one of a higher priority.
 	standingBy, yielding bool
@@ -49,13 +50,17 @@ func (c *consumer) walk(w *codec.Walker) {
 
 func (c *consumer) browses() bool { return c.cursor != nil && c.cursor.Browses }
 
-func (c *consumer) hasRoom() bool {
-	ch := c.channel
-	if c.count >= c.limit || ch.window <= 0 || ch.paused || ch.noNew || len(ch.resend) > 0 || c.standingBy || c.yielding {
-		return false
+func (c *consumer) key() []byte { return store.Consumer.Key(c.channel.id, c.id) }
+
+func (c *consumer) save(s store.Store) { store.Keep(s, c.channel.durable(), c.key(), c.walk) }
+
+// touchConsumer follows a change to what walk covers.
+func (m *Machine) touchConsumer(c *consumer) {
+	if c.channel.split {
+		m.changed(c, c.channel.durable())
+	} else {
+		m.touch(c.channel)
 	}
-	return c.spec.NoAck || ch.unsettled.count < ch.maxUnsettled() &&
-		(c.spec.Prefetch == 0 || c.unsettled < c.spec.Prefetch) && (ch.prefetch == 0 || ch.prefetched < ch.prefetch)
 }
 
 // configure reads the consumer's arguments and its filter. A loaded consumer
@@ -91,16 +96,16 @@ func (m *Machine) insertConsumer(c *consumer) {
 		ch.consumers = map[string]*consumer{}
 	}
 	ch.consumers[c.spec.Consumer] = c
-	i, _ := slices.BinarySearchFunc(q.consumers, c.id, func(other *consumer, id uint64) int { return cmp.Compare(other.id, id) })
-	q.consumers = slices.Insert(q.consumers, i, c)
+	q.consumers.Put(c.byID(), c)
 	if c.enlisted {
-		q.enlist(c)
-	} else {
-		ch.stalled = append(ch.stalled, c)
+		q.rota.Put(c.byTurn(), c)
 	}
-	if c.draining {
-		q.draining++
+	c.refile()
+	c.setDraining(c.draining)
+	if c.spec.Discard {
+		q.discarding.Put(c.byID(), c)
 	}
+	q.nominate(c)
 	if c.cursor != nil {
 		q.Attach(c.cursor)
 	}
@@ -121,10 +126,13 @@ func (m *Machine) startConsumer(ch *channel, c *command.Consume) *command.Error 
 	if err != nil {
 		return err
 	}
-	if c.Exclusive && (q.SingleActive || len(q.consumers) > 0) || len(q.consumers) > 0 && q.consumers[0].spec.Exclusive {
+	if first := q.consumers.First(); c.Exclusive && (q.SingleActive || first != nil) || first != nil && first.spec.Exclusive {
+		if first != nil && (first.channel.gone || first.channel.conn.gone) {
+			return errWait
+		}
 		return command.Refuse(command.AccessRefused, "%s in exclusive use", q)
 	}
-	if c.Discard && slices.ContainsFunc(q.consumers, func(other *consumer) bool { return filtersOtherwise(c, other) }) {
+	if other := q.discarding.First(); c.Discard && other != nil && filtersOtherwise(c, other) {
 		return command.Refuse(command.ResourceLocked, "the subscription in %s is in use with another filter", q)
 	}
 	added := &consumer{channel: ch, queue: q, spec: *c}
@@ -135,12 +143,14 @@ func (m *Machine) startConsumer(ch *channel, c *command.Consume) *command.Error 
 		return err
 	}
 	m.turn++
+	m.env.Charge(stepsPerObject)
 	added.id, added.turn, added.spec.On = m.env.NewID(), m.turn, command.On{}
 	added.standingBy = q.SingleActive && !added.browses()
 	if !c.Credited {
 		added.limit = math.MaxUint64
 	}
 	m.insertConsumer(added)
+	m.touchConsumer(added)
 	m.seeConsumerStart(added)
 	m.reply(ch, c.On, command.Reply{Name: c.Consumer})
 	m.elect(q)
@@ -152,8 +162,8 @@ func (m *Machine) startConsumer(ch *channel, c *command.Consume) *command.Error 
 // filtersOtherwise reports whether two consumers would discard each other's messages.
 func filtersOtherwise(c *command.Consume, other *consumer) bool {
 	a, b := &c.Filter, &other.spec.Filter
-	return other.spec.Discard && (c.NotFrom != other.spec.NotFrom || a.JMS != b.JMS || a.SQL != b.SQL ||
-		!message.Equal(a.Properties, b.Properties) || !message.Equal(a.Headers, b.Headers))
+	return c.NotFrom != other.spec.NotFrom || a.JMS != b.JMS || a.SQL != b.SQL ||
+		!message.Equal(a.Properties, b.Properties) || !message.Equal(a.Headers, b.Headers)
 }
 
 func (m *Machine) cancel(ch *channel, c *command.Cancel) *command.Error {
@@ -169,12 +179,21 @@ func (m *Machine) cancel(ch *channel, c *command.Cancel) *command.Error {
 
 func (m *Machine) endConsumer(c *consumer) {
 	ch, q := c.channel, c.queue
-	is := func(other *consumer) bool { return other == c }
+	m.env.Charge(stepsPerObject)
+	c.gone = true
 	delete(ch.consumers, c.spec.Consumer)
+	if len(ch.consumers) == 0 {
+		ch.consumers = nil
+	}
 	m.index.consumers.Remove(c)
-	ch.stalled, q.rota, q.consumers = slices.DeleteFunc(ch.stalled, is), slices.DeleteFunc(q.rota, is), slices.DeleteFunc(q.consumers, is)
-	if c.draining {
-		q.draining--
+	q.consumers.Delete(c.byID())
+	q.rota.Delete(c.byTurn())
+	c.refile()
+	q.draining.Delete(c.byID())
+	q.discarding.Delete(c.byID())
+	q.withdraw(c)
+	if ch.split {
+		store.Forget(m.env.Store, ch.durable(), c.key())
 	}
 	if c.cursor != nil {
 		q.Detach(c.cursor)
@@ -193,41 +212,14 @@ func (m *Machine) endConsumer(c *consumer) {
 // deleteIfAbandoned follows the end of one of a queue's consumers, or of the
 // channel of a temporary queue.
 func (m *Machine) deleteIfAbandoned(q *queueState) {
-	if q.declared.AutoDelete && len(q.consumers) == 0 || q.outlived() {
+	switch abandoned := q.declared.AutoDelete && q.consumers.Len() == 0 || q.outlived(); {
+	case !abandoned || q.gone:
+	case q.held(): // what is coming back to it may have to be dead-lettered first
+		q.abandoned = true
+		m.changed(q, q.durable)
+		m.wake(q)
+	default:
 		m.deleteQueue(q)
-	}
-}
-
-// elect picks a queue's single active consumer: the first of the highest priority.
-func (m *Machine) elect(q *queueState) {
-	if !q.SingleActive {
-		return
-	}
-	var active, best *consumer
-	for _, c := range q.consumers {
-		if c.browses() {
-			continue
-		}
-		if !c.standingBy {
-			active = c
-		}
-		if best == nil || c.priority > best.priority {
-			best = c
-		}
-	}
-	if active != nil {
-		active.yielding = best.priority > active.priority
-		if active.yielding && active.unsettled == 0 {
-			active.standingBy, active.yielding = true, false
-		}
-		m.resume(active.channel)
-		if !active.standingBy {
-			return
-		}
-	}
-	if best != nil {
-		best.standingBy = false
-		m.resume(best.channel)
 	}
 }
 
@@ -237,6 +229,8 @@ func (m *Machine) credit(ch *channel, c *command.Credit) *command.Error {
 		return nil // its queue was deleted, and it will hear of that
 	}
 	to.limit = c.Limit
+	to.refile()
+	m.touchConsumer(to)
 	to.setDraining(c.Drain)
 	if c.Echo {
 		m.reportFlow(to)
@@ -249,13 +243,12 @@ func (m *Machine) credit(ch *channel, c *command.Credit) *command.Error {
 }
 
 func (c *consumer) setDraining(draining bool) {
-	switch {
-	case draining && !c.draining:
-		c.queue.draining++
-	case !draining && c.draining:
-		c.queue.draining--
-	}
 	c.draining = draining
+	if draining {
+		c.queue.draining.Put(c.byID(), c)
+	} else {
+		c.queue.draining.Delete(c.byID())
+	}
 }
 
 func (m *Machine) reportFlow(c *consumer) {

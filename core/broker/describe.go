@@ -24,13 +24,17 @@ func (m *Machine) describe(ch *channel, c *command.Describe) *command.Error {
 		if err != nil {
 			return err
 		}
+		if q.held() {
+			return errWait
+		}
 		d := &q.declared
-		to, r.Messages, r.Consumers = &q.destination, q.Ready(), uint64(len(q.consumers))
+		to, r.Messages, r.Consumers = &q.destination, q.Ready(), uint64(q.consumers.Len())
 		*r.Queue = command.QueueDescription{Type: q.Type.String(), Durable: d.Durable, Exclusive: d.Exclusive, AutoDelete: d.AutoDelete, Args: d.Args}
 	}
 	if c.Bindings {
-		for _, b := range to.bindings() {
-			if b.source.declared.Name == c.Source && b.Key == c.Key {
+		m.env.Charge(to.inbound.Len() / 4)
+		for b := range to.inbound.All() {
+			if b.Key == c.Key && b.source.declared.Name == c.Source && !b.source.gone {
 				r.Queue.Bindings = append(r.Queue.Bindings, b.Args)
 			}
 		}

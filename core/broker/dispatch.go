@@ -2,17 +2,22 @@ package broker
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/sighting"
 )
 
-// wake has a queue served before the current command ends.
+// wake has a queue that has changed served before the current command ends.
 func (m *Machine) wake(q *queueState) {
+	m.reconsider(q)
+	m.serveSoon(q)
+}
+
+func (m *Machine) serveSoon(q *queueState) {
 	if !q.awake {
 		q.awake = true
 		m.awake = append(m.awake, q)
@@ -21,19 +26,32 @@ func (m *Machine) wake(q *queueState) {
 
 // serveAwake ends: serving a queue wakes others only by dropping, which takes steps.
 func (m *Machine) serveAwake() {
-	for i := 0; i < len(m.awake); i++ {
-		q := m.awake[i]
-		m.awake[i], q.awake = nil, false
-		if !q.gone {
-			m.serve(q)
+	for len(m.awake)+len(m.crowded) > 0 {
+		for i := 0; i < len(m.awake); i++ {
+			q := m.awake[i]
+			q.awake = false
+			if !q.gone {
+				m.serve(q)
+			}
+		}
+		m.awake = recycled(m.awake)
+		crowded := m.crowded
+		m.crowded = nil
+		for _, ch := range crowded {
+			m.enlistMore(ch)
 		}
 	}
-	m.awake = m.awake[:0]
 }
 
 // serve delivers what it can, and only then drops what is expired or too much.
 func (m *Machine) serve(q *queueState) {
-	q.EndWaits()
+	if q.held() {
+		m.setUnfinished(q, true)
+		return
+	}
+	if q.EndWaits() {
+		m.reconsider(q)
+	}
 	finished := m.dispatch(q)
 	m.dropExpired(q)
 	for it, ok := q.Excess(); ok; it, ok = q.Excess() {
@@ -43,67 +61,96 @@ func (m *Machine) serve(q *queueState) {
 		}
 		m.drop(q, &it, reasonMaxLength)
 	}
-	unfinished := message.Never
-	if !finished {
-		unfinished = m.env.Now
+	m.setUnfinished(q, !finished)
+	if q.abandoned {
+		q.abandoned = false
+		m.changed(q, q.durable)
+		m.deleteIfAbandoned(q)
 	}
-	if q.unfinished != unfinished {
-		q.unfinished = unfinished
-		m.changed(q, false)
-	}
-	m.schedule(&q.timer, q)
 	if q.outlived() {
 		m.deleteQueue(q)
 	}
 }
 
+// setUnfinished says whether a tick must serve the queue again.
+func (m *Machine) setUnfinished(q *queueState, unfinished bool) {
+	at := message.Never
+	if unfinished {
+		at = m.env.Now
+	}
+	if q.unfinished != at {
+		q.unfinished = at
+		m.changed(q, false)
+	}
+	m.schedule(&q.timer, q)
+}
+
 func (m *Machine) dropExpired(q *queueState) {
-	if q.Deadline() <= m.env.Now {
+	if q.Deadline() <= m.env.Now && !q.held() {
 		q.Expire(func(it *queue.Item) { m.drop(q, it, reasonExpired) })
 		m.schedule(&q.timer, q)
 	}
 }
 
-func byTurn(a, b *consumer) int {
-	return cmp.Or(cmp.Compare(b.priority, a.priority), cmp.Compare(a.turn, b.turn))
-}
-
-func (q *queueState) enlist(c *consumer) {
-	i, _ := slices.BinarySearchFunc(q.rota, c, byTurn)
-	q.rota, c.enlisted = slices.Insert(q.rota, i, c), true
+// A round is a dispatch that has run out of steps among consumers that it had to pass
+// by, as it does with filters and groups. The next goes on behind those, so that none
+// starves the others.
+type round struct {
+	next ordered.Key // in the rota. It is zero if no round is under way
+	// again says that a consumer who has been passed may have a message after all.
+	again bool
 }
 
 // dispatch serves the consumers of the highest priority that have room, in turn.
 // It reports false if it ran out of steps.
 func (m *Machine) dispatch(q *queueState) (finished bool) {
-	finished = true
-	for i := 0; i < len(q.rota) && q.Ready() > 0; {
-		c := q.rota[i]
+	r, stopped := q.round, false
+	for q.Ready() > 0 {
+		key, c, ok := q.rota.From(r.next)
+		stopped = ok && m.env.Spent()
+		if !ok || stopped {
+			break
+		}
 		if !c.hasRoom() {
-			q.rota, c.enlisted = slices.Delete(q.rota, i, i+1), false
-			c.channel.stalled = append(c.channel.stalled, c)
-			m.changed(c.channel, false)
+			m.setEnlisted(c, false)
 			continue
 		}
 		switch it, search := m.next(q, queue.Taker(c.id), c.cursor); search {
 		case queue.Found:
 			m.deliver(c, &it)
-			if len(q.rota) > i+1 {
-				q.rota = slices.Delete(q.rota, i, i+1)
-				q.enlist(c)
-			}
+			q.rota.Move(key, c.byTurn())
+			continue
 		case queue.None:
 			c.dry = c.draining
-			i++
 		default:
-			finished = false
-			i++
+			r.again = true
 		}
+		m.env.Charge(1)
+		r.next = key.Next()
 	}
-	if q.draining > 0 {
+	finished = !stopped && !r.again
+	if !stopped {
+		r = round{}
+	}
+	m.setRound(q, r)
+	if q.draining.Len() > 0 {
 		m.endDrains(q)
 	}
 	return finished
+}
+
+func (m *Machine) setRound(q *queueState, r round) {
+	if q.round != r {
+		q.round = r
+		m.changed(q, false)
+	}
+}
+
+// reconsider follows a change that may give a message to any consumer.
+func (m *Machine) reconsider(q *queueState) {
+	if q.round != (round{}) {
+		m.setRound(q, round{q.round.next, true})
+	}
 }
 
 // next drops what has expired on its way to a message.
@@ -124,12 +171,14 @@ func (m *Machine) next(q *queueState, t queue.Taker, cursor *queue.Cursor) (queu
 }
 
 func (m *Machine) endDrains(q *queueState) {
-	for _, c := range q.consumers {
+	m.env.Charge(q.draining.Len() / 8)
+	for c := range q.draining.All() {
 		nothingNew := c.dry || q.Ready() == 0 || c.standingBy || c.yielding || c.channel.noNew
-		if c.draining && (c.count >= c.limit || nothingNew && len(c.channel.resend) == 0) {
+		if !c.channel.busy() && (c.count >= c.limit || nothingNew && len(c.channel.resend) == 0) {
 			c.count, c.dry = max(c.count, c.limit), false
 			c.setDraining(false)
-			m.changed(c.channel, false)
+			c.refile()
+			m.touchConsumer(c)
 			m.reportFlow(c)
 		}
 	}
@@ -138,6 +187,7 @@ func (m *Machine) endDrains(q *queueState) {
 func (m *Machine) deliver(c *consumer, it *queue.Item) {
 	m.turn++
 	c.count, c.turn = c.count+1, m.turn
+	m.touchConsumer(c)
 	if c.cursor != nil {
 		c.cursor.Pass(it.Position)
 	}
@@ -154,8 +204,11 @@ func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consum
 	var sent queue.Delivery
 	if c != nil && c.browses() {
 		sent, d.queue, d.browsed = q.Show(it), nil, true
-	} else if sent = q.Take(it, d.taker); noAck {
-		q.Remove(it.Held)
+	} else {
+		sent = q.Take(it, d.taker)
+		if noAck {
+			q.Remove(it.Held)
+		}
 	}
 	ch.lastTag++
 	if !noAck {
@@ -180,6 +233,8 @@ func (m *Machine) send(ch *channel, tag uint64, sent queue.Delivery) *command.Ef
 	})
 	e := &m.effects[len(m.effects)-1]
 	ch.window -= int64(e.Cost())
+	m.env.Charge(1)
+	m.env.ChargeBytes(e.Cost())
 	return e
 }
 
@@ -189,7 +244,7 @@ func (m *Machine) awaitOutcome(ch *channel, q *queueState, d delivery) {
 		timeout = d.consumer.timeout()
 	}
 	d.tag, d.overdue = ch.lastTag, m.env.Now.Add(timeout)
-	ch.hold(d)
+	m.hold(ch, d)
 	if d.overdue < ch.overdue {
 		ch.overdue = d.overdue
 		m.schedule(&ch.timer, ch)
@@ -201,6 +256,8 @@ func (m *Machine) get(ch *channel, c *command.Get) *command.Error {
 	switch {
 	case err != nil:
 		return err
+	case q.held():
+		return errWait
 	case q.Type == queue.Stream:
 		return command.Refuse(command.NotImplemented, "basic.get not supported by stream queues %s", q)
 	case !c.NoAck && ch.unsettled.count >= ch.maxUnsettled():
@@ -211,6 +268,9 @@ func (m *Machine) get(ch *channel, c *command.Get) *command.Error {
 	m.dropExpired(q)
 	m.wake(q)
 	it, search := m.next(q, queue.Taker(ch.id), nil)
+	if search == queue.Unfinished && m.env.Spent() {
+		return errWait // the queue is not known to be empty
+	}
 	if search != queue.Found {
 		for _, t := range ch.trafficWith(q) {
 			t.GotEmpty++

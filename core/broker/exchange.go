@@ -106,10 +106,12 @@ func (m *Machine) insertExchange(x *exchangeState, id uint64) {
 		x.delayed.Records, x.delayed.Owner = records, id
 	}
 	x.vhost.exchanges[x.declared.Name] = x
+	x.vhost.exchangesByID.Put(x.byID(), x)
 	m.index.addExchange(x)
 }
 
 func (m *Machine) addExchange(x *exchangeState) {
+	m.env.Charge(stepsPerObject)
 	m.insertExchange(x, m.env.NewID())
 	m.changed(x, x.durable)
 }
@@ -168,6 +170,10 @@ func (m *Machine) declareExchange(ch *channel, c *command.DeclareExchange) *comm
 		return notOnDefaultExchange()
 	}
 	v := ch.conn.vhost
+	if v.leavingExchanges[c.Name] != nil {
+		return errWait
+	}
+	m.env.Charge(stepsPerObject / 2)
 	current, err := v.exchange(c.Name)
 	if !c.Passive {
 		if err = ch.conn.mayDeclareExchange(c); err == nil {
@@ -233,34 +239,4 @@ func (m *Machine) deleteNamedExchange(ch *channel, c *command.DeleteExchange) *c
 	}
 	m.reply(ch, c.On, command.Reply{Name: c.Name})
 	return nil
-}
-
-// deleteExchange returns the exchanges that were bound to x.
-func (m *Machine) deleteExchange(x *exchangeState) (sources []*exchangeState) {
-	x.gone = true
-	delete(x.vhost.exchanges, x.declared.Name)
-	m.index.removeExchange(x)
-	store.Forget(m.env.Store, x.durable, store.Exchange.Key(x.id))
-	m.unwatch(&x.destination)
-	m.schedule(&x.timer, x)
-	if x.window != nil {
-		m.env.Discard(x.id, x.durable, dedup.Kinds()...)
-	}
-	if x.delayed != nil {
-		m.env.Discard(x.id, x.durable, store.Delayed)
-	}
-	for _, b := range x.outbound {
-		m.unbind(b)
-	}
-	return m.unbindAll(&x.destination, nil)
-}
-
-// deleteUnused deletes those of the exchanges, which have just lost a binding,
-// that are auto-delete and have none left; and so on up their own sources.
-func (m *Machine) deleteUnused(exchanges []*exchangeState) {
-	for i := 0; i < len(exchanges); i++ {
-		if x := exchanges[i]; x.declared.AutoDelete && len(x.outbound) == 0 && !x.gone {
-			exchanges = append(exchanges, m.deleteExchange(x)...)
-		}
-	}
 }

@@ -35,7 +35,7 @@ func (c *consumer) configureCursor(m *Machine, r *argument.Reader) *command.Erro
 	}
 	c.cursor.Filter, c.cursor.Browses = filter, isStream || c.spec.Browse
 	c.cursor.Discards = c.spec.Discard && !c.cursor.Browses
-	c.cursor.Moved = func() { m.touch(c.channel) }
+	c.cursor.Moved = func() { m.touchConsumer(c) }
 	return nil
 }
 

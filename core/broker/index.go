@@ -10,12 +10,12 @@ import (
 )
 
 // An index has the objects in the orders of their listings, so that a page can
-// start at a cursor. Commands keep it up to date, and only queries read it.
+// start at a cursor. A task goes through an owner's objects in the same order,
+// which makes the orders of channels, consumers and bindings by source part of the format.
 type index struct {
 	queues      *ordered.Index[report.Cursor, queueState] // without direct reply-to addresses
 	exchanges   *ordered.Index[report.Cursor, exchangeState]
 	bindings    *ordered.Index[report.Cursor, binding] // by source
-	inbound     *ordered.Index[report.Cursor, binding] // by destination, oldest first
 	sources     *ordered.Index[report.Cursor, binding] // by destination, and then source
 	connections *ordered.Index[report.Cursor, connection]
 	channels    *ordered.Index[report.Cursor, channel] // without suspended links
@@ -35,7 +35,6 @@ func newIndex() index {
 		bindings: ordered.New(func(b *binding) report.Cursor {
 			return report.Cursor{VHost: b.source.vhost.Name, Name: b.source.declared.Name, Peer: b.To.name(), Key: b.Key, IDs: [3]uint64{b.ID}}
 		}, compareCursors),
-		inbound: ordered.New(func(b *binding) report.Cursor { return byIDs(b.To.id, b.ID, 0) }, compareCursors),
 		sources: ordered.New(func(b *binding) report.Cursor {
 			return report.Cursor{Peer: b.source.declared.Name, Key: b.Key, IDs: [3]uint64{b.To.id, b.ID}}
 		}, compareInbound),
@@ -99,14 +98,12 @@ func (x *index) removeExchange(e *exchangeState) {
 
 func (x *index) addBinding(b *binding) {
 	x.bindings.Add(b)
-	x.inbound.Add(b)
 	x.sources.Add(b)
 	x.revise(b.To)
 }
 
 func (x *index) removeBinding(b *binding) {
 	x.bindings.Remove(b)
-	x.inbound.Remove(b)
 	x.sources.Remove(b)
 	x.revise(b.To)
 }
@@ -115,4 +112,28 @@ func (x *index) revise(changed *destination) {
 	if changed.queue == nil || !changed.queue.declared.Exclusive {
 		x.revision++
 	}
+}
+
+// firstChannel returns a connection's oldest channel, or nil.
+func (m *Machine) firstChannel(c *connection) *channel {
+	if len(c.channels) == 0 {
+		return nil
+	}
+	return m.index.channels.First(byIDs(c.object.id, 0, 0))
+}
+
+// firstConsumer returns a channel's oldest consumer, or nil.
+func (m *Machine) firstConsumer(ch *channel) *consumer {
+	if len(ch.consumers) == 0 {
+		return nil
+	}
+	return m.index.consumers.First(byIDs(ch.conn.object.id, ch.id, 0))
+}
+
+// firstOutbound returns the first of an exchange's bindings, or nil.
+func (m *Machine) firstOutbound(x *exchangeState) *binding {
+	if len(x.outbound) == 0 {
+		return nil
+	}
+	return m.index.bindings.First(report.Cursor{VHost: x.vhost.Name, Name: x.declared.Name})
 }

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -77,18 +78,17 @@ func (ch *channel) suspended() bool { return ch.conn.id == 0 }
 
 func (m *Machine) register(ch *channel) {
 	ch.conn.vhost.links[ch.link.name()] = ch
+	ch.conn.vhost.linksByID.Put(ch.byID(), ch)
 	if conn := m.conns[ch.link.awaits]; conn != nil {
-		if conn.suspended == nil {
-			conn.suspended = map[uint64]*channel{}
-		}
-		conn.suspended[ch.id] = ch
+		conn.suspended.Put(ch.byID(), ch)
 	}
 }
 
 func (m *Machine) unregister(ch *channel) {
 	delete(ch.conn.vhost.links, ch.link.name())
+	ch.conn.vhost.linksByID.Delete(ch.byID())
 	if conn := m.conns[ch.link.awaits]; conn != nil {
-		delete(conn.suspended, ch.id)
+		conn.suspended.Delete(ch.byID())
 	}
 }
 
@@ -100,17 +100,28 @@ func (m *Machine) suspend(ch *channel) {
 }
 
 // park returns the queues that the channel has left.
-func (m *Machine) park(ch *channel) []*queueState {
+func (m *Machine) park(ch *channel) (left []*queueState) {
 	l := ch.link
 	if l == nil || !l.spec.Recoverable || ch.gone {
 		m.closeChannel(ch)
 		return nil
 	}
-	left := m.detach(ch)
+	m.leaveConnection(ch)
+	m.whole(func() { left, _ = m.leaveQueues(ch) }) // a link has one consumer
+	if ch.conn.lost {
+		m.env.Charge(ch.unsettled.count / 16)
+		for d := range ch.unsettled.between(0, ch.lastTag) {
+			if outcome := d.outcomeIf(true); outcome != d.abandon {
+				d.abandon = outcome
+				ch.unsettled.touch(d)
+			}
+		}
+	}
 	if l.spec.Expiry == command.ExpireWithSession || l.spec.Expiry == command.ExpireWithConnection {
 		l.awaits = ch.conn.id
 	}
 	ch.conn, ch.resend, l.until = ch.conn.vhost.nobody, nil, message.Never
+	m.refreeze(ch)
 	m.register(ch)
 	m.touch(ch)
 	if l.spec.Expiry == command.ExpireOnDetach {
@@ -132,8 +143,9 @@ func (m *Machine) startExpiry(ch *channel) {
 }
 
 func (m *Machine) endSession(id command.ConnID, c *command.EndSession) {
-	if conn := m.conns[id]; conn != nil {
-		for _, ch := range inOrder(conn.suspended) {
+	if conn := m.connection(id); conn != nil {
+		m.env.Charge(conn.suspended.Len() / 8)
+		for ch := range conn.suspended.All() {
 			if spec := &ch.link.spec; spec.Expiry == command.ExpireWithSession && spec.Session == c.Session {
 				m.startExpiry(ch)
 			}
@@ -153,6 +165,9 @@ func (m *Machine) attach(ch *channel, c *command.Attach) *command.Error {
 	}
 	var state *command.LinkState
 	if old := conn.vhost.links[l.name()]; old != nil {
+		if old.settling != nil {
+			return errWait
+		}
 		state = m.takeOver(old, ch, l)
 		if ch.gone {
 			return nil
@@ -160,6 +175,8 @@ func (m *Machine) attach(ch *channel, c *command.Attach) *command.Error {
 	}
 	store.Forget(m.env.Store, false, ch.key())
 	ch.link, ch.lastTag = l, max(ch.lastTag, c.LastTag)
+	m.trackPages(ch)
+	ch.unsettled.changeAll()
 	m.register(ch)
 	m.touch(ch)
 	if l.spec.Durable && !conn.durable {
@@ -188,11 +205,14 @@ func (m *Machine) takeOver(old, ch *channel, l *link) *command.LinkState {
 	state := &command.LinkState{LastTag: old.lastTag, Publishes: old.link.sortedReceipts()}
 	l.receipts, l.cursor, l.browsed = old.link.receipts, old.link.cursor, old.link.browsed
 	for d := range old.unsettled.between(0, old.lastTag) {
-		d.consumer = nil
-		ch.hold(*d)
-		state.Deliveries = append(state.Deliveries, d.tag)
+		moved := *d
+		moved.consumer = nil
+		m.env.Charge(1)
+		m.release(old, d)
+		m.hold(ch, moved)
+		state.Deliveries = append(state.Deliveries, moved.tag)
 	}
-	ch.lastTag, ch.overdue, old.unsettled = old.lastTag, old.overdue, unsettled{}
+	ch.lastTag, ch.overdue = old.lastTag, old.overdue
 	m.schedule(&ch.timer, ch)
 	return state
 }
@@ -212,7 +232,12 @@ func (m *Machine) resumeDeliveries(ch *channel, c *command.ResumeDeliveries) *co
 	for i := range c.Known {
 		known[c.Known[i].Tag] = &c.Known[i]
 	}
+	if ch.settling != nil {
+		return errWait
+	}
 	ch.resend, ch.noNew = nil, c.NoNew
+	var firstLeft uint64 // of the deliveries that there are no steps to release
+	m.env.Charge(ch.unsettled.count / 8)
 	for d := range ch.unsettled.between(0, ch.lastTag) {
 		switch k := known[d.tag]; {
 		case d.staged:
@@ -221,10 +246,17 @@ func (m *Machine) resumeDeliveries(ch *channel, c *command.ResumeDeliveries) *co
 			if k.Outcome != 0 {
 				m.settle(ch, d, k.Outcome, k.Annotations)
 			}
-		case !c.Partial:
+		case c.Partial:
+		case m.env.Spent():
+			firstLeft = cmp.Or(firstLeft, d.tag)
+		default:
 			m.browseAgain(ch, d)
 			m.settle(ch, d, command.Release, nil)
 		}
+	}
+	if firstLeft != 0 {
+		release := command.Settle{Last: ch.lastTag, Outcome: command.Release, Unsent: true}
+		m.settleLater(ch, &settlement{Settle: release, sparesResend: true}, firstLeft)
 	}
 	m.resume(ch)
 	return nil
@@ -248,7 +280,7 @@ func (m *Machine) findLink(ch *channel, c *command.FindLink) *command.Error {
 }
 
 func (m *Machine) resendDeliveries(ch *channel) {
-	if len(ch.resend) == 0 {
+	if len(ch.resend) == 0 || ch.busy() {
 		return
 	}
 	c := ch.onlyConsumer()
@@ -268,6 +300,8 @@ func (m *Machine) resendDeliveries(ch *channel) {
 		e := m.send(ch, ch.resend[0], sent)
 		e.Consumer, e.Resumed, e.Redelivered, e.Settled = c.spec.Consumer, true, true, !found
 		c.count++
+		c.refile()
+		m.touchConsumer(c)
 		m.wake(c.queue) // it may be draining
 	}
 }

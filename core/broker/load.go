@@ -17,7 +17,10 @@ type loader struct {
 	vhostsByID   map[uint64]*vhost
 	destinations map[uint64]*destination
 	channels     map[uint64]*channel
-	key          []byte // of the record in hand
+	tasks        map[uint64][]byte // the Task records that have not found their object yet
+	// stale has the keys of a standalone node's records whose subject was transient.
+	stale [][]byte
+	key   []byte // of the record in hand
 }
 
 // Load returns the machine whose state is in s, which may be empty. It reads no
@@ -25,12 +28,18 @@ type loader struct {
 // store fails or is damaged.
 func Load(s store.Store, inspect message.Inspector) *Machine {
 	m := newMachine(s, inspect)
-	l := &loader{Machine: m, vhostsByID: map[uint64]*vhost{}, destinations: map[uint64]*destination{}, channels: map[uint64]*channel{}}
+	l := &loader{
+		Machine: m, vhostsByID: map[uint64]*vhost{}, destinations: map[uint64]*destination{},
+		channels: map[uint64]*channel{}, tasks: map[uint64][]byte{},
+	}
 	store.Read(s.Durable(), store.Machine.Key(), m.walk)
 	m.env.LoadSweeps()
 	m.catalog.Load()
+	store.Each(s, store.Task, func(key, value []byte) { l.tasks[store.Number(key, 0)] = value })
+	l.each(store.Cut, func(id uint64, _ *codec.Walker) { m.cut[command.ConnID(id)] = true })
 	for _, entry := range m.catalog.VHosts("") {
 		l.vhostsByID[entry.ID()] = m.insertVHost(entry)
+		l.loadTask(l.vhostsByID[entry.ID()])
 	}
 	l.each(store.Exchange, l.loadExchange)
 	l.each(store.Queue, l.loadQueue)
@@ -42,14 +51,32 @@ func Load(s store.Store, inspect message.Inspector) *Machine {
 	l.each(store.Channel, l.loadChannel)
 	m.eachQueue(func(q *queueState) {
 		if conn := m.conns[q.ownerConn]; conn != nil {
-			conn.owned[q.id] = q
+			conn.owned.Put(q.byID(), q)
 		}
 		if ch := l.channels[q.ownerChannel]; ch != nil && !q.orphaned {
-			ch.temporary = append(ch.temporary, q)
+			q.owner = ch
+			ch.temporary.Put(q.byID(), q)
 		}
 		m.schedule(&q.timer, q)
 	})
+	for id := range l.tasks {
+		l.key = store.Task.Key(id)
+		l.require(false, "its object is missing")
+	}
+	for _, key := range l.stale {
+		s.Durable().Delete(key)
+	}
 	return m
+}
+
+// loadTask makes an object a task, if it is one.
+func (l *loader) loadTask(t task) {
+	o := t.base()
+	if value, ok := l.tasks[o.id]; ok {
+		delete(l.tasks, o.id)
+		store.Decode(store.Task.Key(o.id), value, func(w *codec.Walker) { walkTask(w, t) })
+		l.Machine.tasks.Put(taskKey(o), t)
+	}
 }
 
 func (l *loader) each(k store.Kind, load func(id uint64, w *codec.Walker)) {
@@ -88,6 +115,10 @@ func (l *loader) loadExchange(id uint64, w *codec.Walker) {
 	x.walkState(w)
 	err := x.readArguments()
 	l.require(err == nil, err)
+	l.loadTask(x)
+	if x.gone {
+		l.hideExchange(x)
+	}
 	l.schedule(&x.timer, x)
 	l.destinations[id] = &x.destination
 }
@@ -100,6 +131,10 @@ func (l *loader) loadQueue(id uint64, w *codec.Walker) {
 	r := argument.Reader{Args: q.arguments()}
 	l.insertQueue(q, queue.ReadSettings(&r).Type)
 	l.require(r.Err == nil, r.Err)
+	l.loadTask(q)
+	if q.gone {
+		l.hideQueue(q)
+	}
 	l.destinations[id] = &q.destination
 }
 
@@ -119,68 +154,7 @@ func (l *loader) loadConnection(id uint64, w *codec.Walker) {
 		c.staged = nil // they may name channels that are gone, and would be rolled back anyway
 	}
 	c.rights = l.rightsOf(&c.opened)
-	l.require(c.rights != nil, "its user may not enter its virtual host")
+	l.loadTask(c)
+	l.require(c.rights != nil || c.gone, "its user may not enter its virtual host")
 	l.insertConnection(c)
-}
-
-// loadChannel allows for what a standalone node's durable link finds gone:
-// transient queues and transient messages.
-func (l *loader) loadChannel(id uint64, w *codec.Walker) {
-	ch := &channel{object: object{id: id}}
-	var (
-		conn   command.ConnID
-		target uint64
-	)
-	ch.walk(w, &conn, &target)
-	l.channels[id] = ch
-	if conn == 0 {
-		l.require(ch.link != nil, "it has neither a connection nor a link")
-		ch.conn = l.vhost(ch.link.vhost).nobody
-	} else {
-		ch.conn = l.conns[conn]
-		l.require(ch.conn != nil, "its connection is missing")
-		l.insertChannel(ch)
-	}
-	if ch.link != nil {
-		l.register(ch)
-	}
-	if to := l.destinations[target]; to != nil {
-		ch.setTarget(to.queue)
-	}
-	l.loadDeliveries(ch, w, l.loadConsumers(ch, w))
-	l.schedule(&ch.timer, ch)
-}
-
-func (l *loader) loadConsumers(ch *channel, w *codec.Walker) map[queue.Taker]*consumer {
-	consumers := map[queue.Taker]*consumer{}
-	for range w.Len(0) {
-		c := &consumer{channel: ch}
-		c.walk(w)
-		c.queue = ch.conn.vhost.queues[c.spec.Queue]
-		if c.queue == nil {
-			l.require(!l.replicated, "a consumer's queue is missing")
-			continue
-		}
-		err := c.configure(l.Machine)
-		l.require(err == nil, err)
-		l.insertConsumer(c)
-		consumers[queue.Taker(c.id)] = c
-	}
-	return consumers
-}
-
-func (l *loader) loadDeliveries(ch *channel, w *codec.Walker, consumers map[queue.Taker]*consumer) {
-	for range w.Len(0) {
-		var d delivery
-		d.walk(w)
-		if !l.replicated && !d.held.Durable() {
-			continue
-		}
-		if from := l.destinations[d.queueID]; from != nil && !d.browsed {
-			d.queue = from.queue
-			d.queue.Own(d.held, d.taker)
-		}
-		d.consumer, d.staged = consumers[d.taker], d.staged && l.replicated
-		ch.hold(d)
-	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/store"
@@ -27,7 +28,9 @@ type Machine struct {
 	turn     uint64 // rises with each delivery, to order consumers
 	counters report.Counters
 
-	usage     map[string]usage
+	usage map[string]usage
+	// connsOf has the connections of each user name.
+	connsOf   map[string]*ordered.Map[*connection]
 	allRights *access.Rights
 
 	index      index
@@ -38,18 +41,32 @@ type Machine struct {
 	// enqueued is a hash of what has been enqueued since the last Outcome.
 	enqueued hash
 
+	tasks   ordered.Map[task]
+	lastJob uint64 // the one that a tick last advanced
+	cut     map[command.ConnID]bool
+	// spentBy has the steps that count against each connection in this round.
+	spentBy    map[command.ConnID]int
+	sparePages sparePages
+
 	// These last for one command.
 	effects []command.Effect
 	awake   []*queueState
+	crowded []*channel // those with more stalled consumers than were enlisted at once
 	route   route
+	allowed int    // the steps that it has been given
+	job     uint64 // of the tasks that it has left, or 0
+	// outdated has the virtual hosts whose policies an import has changed. It is nil outside one.
+	outdated map[uint64]*vhost
 }
 
 func newMachine(s store.Store, inspect message.Inspector) *Machine {
 	m := &Machine{
-		env:        queue.Env{Store: s, Inspect: inspect, Rules: s.Level().Rules()},
+		env:        queue.Env{Store: s, Inspect: inspect, Rules: s.Level().Rules(), Whole: true},
 		vhosts:     map[string]*vhost{},
 		conns:      map[command.ConnID]*connection{},
 		usage:      map[string]usage{},
+		connsOf:    map[string]*ordered.Map[*connection]{},
+		cut:        map[command.ConnID]bool{},
 		allRights:  allRights(),
 		index:      newIndex(),
 		timers:     newTimers(),
@@ -67,14 +84,20 @@ func (m *Machine) walk(w *codec.Walker) {
 	codec.Uint(w, &m.counters.DeadLetterCycles)
 	codec.Uint(w, &m.counters.DeadLettersUnrouted)
 	codec.Uint(w, &m.counters.DelayedUnrouted)
+	w.Extension(m.lastJob != 0, func() { codec.Uint(w, &m.lastJob) })
 }
 
 // An object is a part of the state that has a record of its own.
 type object struct {
-	id      uint64
+	id uint64
+	// job is 0 unless the object is a task.
+	job     uint64
 	unsaved bool
-	gone    bool
+	// gone is set when its end begins. It keeps its records until any task is done.
+	gone bool
 }
+
+func (o *object) byID() ordered.Key { return ordered.ID(o.id) }
 
 type stored interface {
 	base() *object
@@ -111,12 +134,21 @@ func (m *Machine) Save() {
 	}
 	m.catalog.Save()
 	for _, o := range m.unsaved {
-		o.base().unsaved = false
-		if !o.base().gone {
+		b := o.base()
+		b.unsaved = false
+		if !b.gone || b.job != 0 {
 			o.save(s)
 		}
 	}
-	clear(m.unsaved)
-	m.unsaved = m.unsaved[:0]
+	m.unsaved = recycled(m.unsaved)
 	store.Keep(s, true, store.Machine.Key(), m.walk)
+}
+
+// recycled returns a scratch slice for reuse, unless one large step has made it huge.
+func recycled[T any](scratch []T) []T {
+	if cap(scratch) > 1<<14 {
+		return nil
+	}
+	clear(scratch)
+	return scratch[:0]
 }

@@ -29,6 +29,9 @@ func (m *Machine) move(ch *channel, c *command.Move) *command.Error {
 	if err != nil {
 		return err
 	}
+	if from.held() {
+		return errWait
+	}
 	p := c.Progress
 	p.Began = cmp.Or(p.Began, m.env.Now)
 	m.dropExpired(from)

@@ -3,6 +3,7 @@ package broker
 import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/queue"
+	"github.com/tandemq/tandemq/core/report"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -26,25 +27,27 @@ func (m *Machine) endIncarnation(incarnation command.Incarnation) {
 		return
 	}
 	store.Keep(m.env.Store, true, store.Machine.Key(), m.walk)
-	for _, conn := range inOrder(m.conns) {
+	for _, conn := range m.allConnections() {
 		if conn.id.Incarnation() == incarnation {
-			conn.keepUnseen()
-			m.closeConnection(conn)
+			m.closeConnection(conn, true)
+		}
+	}
+	for id := range m.cut {
+		if id.Incarnation() == incarnation {
+			m.setCut(id, false)
 		}
 	}
 	m.setAlarm(incarnation, "")
 }
 
-// keepUnseen drops the default outcomes that remove a message: nobody can say
-// any more which deliveries reached the client.
-func (c *connection) keepUnseen() {
-	for _, ch := range c.channels {
-		for d := range ch.unsettled.between(0, ch.lastTag) {
-			if d.abandon == command.Accept || d.abandon == command.Reject {
-				d.abandon = command.Fail
-			}
+// allConnections returns those that are open, oldest first.
+func (m *Machine) allConnections() (open []*connection) {
+	for _, conn := range m.index.connections.From(report.Cursor{}) {
+		if !conn.gone {
+			open = append(open, conn)
 		}
 	}
+	return open
 }
 
 func (m *Machine) raiseAlarm(c *command.Alarm) {
@@ -57,14 +60,15 @@ func (m *Machine) setAlarm(incarnation command.Incarnation, reason string) {
 	if !m.catalog.SetAlarm(incarnation, reason) {
 		return
 	}
-	for _, conn := range inOrder(m.conns) {
-		m.effects = append(m.effects, command.Effect{Conn: conn.id, Kind: command.Blocked, Reply: &command.Reply{Name: m.catalog.Alarm()}})
+	reply := &command.Reply{Name: m.catalog.Alarm()}
+	for _, conn := range m.allConnections() {
+		m.effects = append(m.effects, command.Effect{Conn: conn.id, Kind: command.Blocked, Reply: reply})
 	}
 }
 
 func (m *Machine) eachQueue(visit func(*queueState)) {
 	for _, v := range inOrder(m.vhosts) {
-		for _, q := range inOrder(v.queues) {
+		for q := range v.queuesByID.All() {
 			visit(q)
 		}
 	}
@@ -73,15 +77,26 @@ func (m *Machine) eachQueue(visit func(*queueState)) {
 func (m *Machine) restart() {
 	m.closeWatches(m.env.Now)
 	kept := map[*queueState][]queue.Held{} // by durable links
+	keep := func(ch *channel) {
+		for d := range ch.unsettled.between(0, ch.lastTag) {
+			kept[d.queue] = append(kept[d.queue], d.held)
+		}
+	}
 	for _, v := range inOrder(m.vhosts) {
-		for _, ch := range inOrder(v.links) {
-			for d := range ch.unsettled.between(0, ch.lastTag) {
-				kept[d.queue] = append(kept[d.queue], d.held)
-			}
+		for ch := range v.linksByID.All() {
+			keep(ch)
+		}
+	}
+	for t := range m.tasks.All() {
+		if ch, ok := t.(*channel); ok && ch.gone {
+			keep(ch)
 		}
 	}
 	m.eachQueue(func(q *queueState) {
 		q.Restart(kept[q])
+		if q.Purging() { // or it would delete what is published after the restart
+			m.whole(func() { m.run(q) })
+		}
 		m.use(q)
 		m.schedule(&q.timer, q)
 	})
@@ -93,6 +108,7 @@ func (m *Machine) restart() {
 
 func (m *Machine) shutdown() {
 	m.endIncarnation(m.Incarnation(""))
+	m.finishTasks()
 	m.eachQueue(func(q *queueState) { q.ClearMarks() })
 	m.closeWatches(0)
 }

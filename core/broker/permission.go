@@ -48,6 +48,7 @@ func (m *Machine) enforceRights(c *connection) {
 	c.rights = rights
 	for _, ch := range inOrder(c.channels) {
 		ch.mayPublishTo = nil
+		m.env.Charge(1 + 2*len(ch.consumers))
 		for _, consumer := range inOrder(ch.consumers) {
 			if err := c.mayConsume(consumer.queue, &consumer.spec); err != nil && !ch.gone {
 				m.fail(ch, command.On{}, err)
@@ -75,7 +76,7 @@ func (c *connection) mayUseQueue(a access.Action, name string) *command.Error {
 func (c *connection) mayConsume(q *queueState, spec *command.Consume) *command.Error {
 	err := c.mayUseQueue(access.Read, spec.Queue)
 	if spec.Discard {
-		for _, b := range q.bindings() {
+		for b := range q.inbound.All() {
 			err = cmp.Or(err, c.mayUseExchange(access.Read, b.source.declared.Name), c.mayUseKeys(access.Read, b.source, b.Key))
 		}
 	}
@@ -148,7 +149,7 @@ func (ch *channel) queueFor(a access.Action, name string) (*queueState, *command
 }
 
 func (m *Machine) renewToken(id command.ConnID, c *command.RenewToken) {
-	if conn := m.conns[id]; conn != nil && conn.opened.Token != nil {
+	if conn := m.connection(id); conn != nil && conn.opened.Token != nil {
 		conn.opened.Token = &c.Token
 		m.changed(conn, false)
 		m.schedule(&conn.timer, conn)

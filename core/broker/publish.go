@@ -9,9 +9,6 @@ import (
 	"github.com/tandemq/tandemq/core/queue"
 )
 
-// stepsPerQueue lets each queue that a client publishes to stay within its limits.
-const stepsPerQueue = 2
-
 func (q *queueState) full() *command.Error {
 	err := command.Refuse(command.QueueFull, "%s is full: it is at its x-max-length or x-max-length-bytes, and rejects publishes", q)
 	err.Queue = q.declared.Name
@@ -73,7 +70,7 @@ func (ch *channel) entrance(c *command.Publish) (*exchangeState, *command.Error)
 	switch {
 	case !c.Insert:
 		return ch.exchangeOf(&c.Message)
-	case ch.target == nil:
+	case ch.target == nil || ch.target.gone:
 		return nil, command.Refuse(command.NotFound, "no queue to insert into")
 	}
 	return ch.exchangeToPublish("")

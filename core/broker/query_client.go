@@ -1,15 +1,13 @@
 package broker
 
 import (
-	"cmp"
-	"slices"
-
 	"github.com/tandemq/tandemq/core/command"
+	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/report"
 )
 
-// isClient is false for the connections that the HTTP API makes for itself.
-func (c *connection) isClient() bool { return c.opened.Protocol != 0 }
+// isClient is false for the connections that the HTTP API makes for itself, and for those that are closing.
+func (c *connection) isClient() bool { return c.opened.Protocol != 0 && !c.gone }
 
 // isClientOf takes the empty name for any virtual host.
 func (c *connection) isClientOf(vhost string) bool {
@@ -147,8 +145,7 @@ func (m *Machine) queueConsumers(query *report.QueueConsumers) (report.Page[repo
 	if err != nil {
 		return p.Page, onFirstPage(query.From, err)
 	}
-	start, _ := slices.BinarySearchFunc(q.consumers, query.From.IDs[0], func(c *consumer, id uint64) int { return cmp.Compare(c.id, id) })
-	for _, c := range q.consumers[start:] {
+	for c := range q.consumers.AllFrom(ordered.ID(query.From.IDs[0])) {
 		if !p.admit(byIDs(c.id, 0, 0)) {
 			break
 		}

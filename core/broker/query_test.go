@@ -95,6 +95,10 @@ func checkListingsAgree(t testing.TB, m *broker.Machine) {
 	same("exchanges", len(listAll(t, m, &report.Exchanges{})), exchanges)
 	same("connections", len(listAll(t, m, &report.Connections{})), connections)
 	same("channels", len(listAll(t, m, &report.Channels{})), channels)
+	if m.HasTasks() { // an object's counts include the bindings and consumers that are still going
+		same("inbound bindings", inbound, len(listAll(t, m, &report.Bindings{})))
+		return
+	}
 	same("bindings", len(listAll(t, m, &report.Bindings{})), bindings)
 	same("inbound bindings", inbound, bindings)
 	same("consumers", len(slices.DeleteFunc(listAll(t, m, &report.Consumers{}), isReply)), consumers)

@@ -47,7 +47,7 @@ func (q *queueState) counts() report.QueueCounts {
 	n := q.Counts()
 	return report.QueueCounts{
 		Depth:   report.Depth{Ready: q.Ready(), Unsettled: q.Len() - q.Ready(), Retrying: n.Waiting},
-		Delayed: q.delayed.Len(), ReadyBytes: n.ReadyBytes, UnsettledBytes: n.OutBytes, Consumers: len(q.consumers),
+		Delayed: q.delayed.Len(), ReadyBytes: n.ReadyBytes, UnsettledBytes: n.OutBytes, Consumers: q.consumers.Len(),
 	}
 }
 
@@ -73,7 +73,7 @@ func (m *Machine) listQueues(query *report.Queues) report.Page[report.QueueInfo]
 func (m *Machine) summarizeQueues(query *report.QueueSummaries) report.Page[report.QueueSummary] {
 	var p pager[report.QueueSummary]
 	for q := range scan(&p, m.index.queues, query.From, inVHost(query.VHost)) {
-		p.add(report.QueueSummary{VHost: q.vhost.Name, Name: q.declared.Name, Depth: q.counts().Depth, Consumers: len(q.consumers)})
+		p.add(report.QueueSummary{VHost: q.vhost.Name, Name: q.declared.Name, Depth: q.counts().Depth, Consumers: q.consumers.Len()})
 	}
 	return p.Page
 }
@@ -148,7 +148,9 @@ func (b *binding) info() report.BindingInfo {
 func listBindings(bindings *ordered.Index[report.Cursor, binding], from report.Cursor, in scope) report.Page[report.BindingInfo] {
 	var p pager[report.BindingInfo]
 	for b := range scan(&p, bindings, from, in) {
-		p.add(b.info())
+		if !b.source.gone && !b.To.gone {
+			p.add(b.info())
+		}
 	}
 	return p.Page
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/policy"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/report"
@@ -26,14 +27,24 @@ type queueState struct {
 	// The connection of an exclusive queue, and the channel of a temporary one.
 	ownerConn    command.ConnID
 	ownerChannel uint64
-	orphaned     bool // that channel has closed
+	owner        *channel // that channel, while it is open
+	orphaned     bool     // it has closed
 	// delayed holds the publishes that named a time for their delivery.
 	delayed delay.Line
 
-	consumers []*consumer // in the order of their start
-	rota      []*consumer // those that may have room, the next to be served first
-	draining  int
-	senders   []*channel // those that have it as their Target
+	consumers  ordered.Map[*consumer] // in the order of their start
+	draining   ordered.Map[*consumer]
+	discarding ordered.Map[*consumer] // those that discard what fails their filter, which is the same
+	rota       ordered.Map[*consumer] // see rota.go
+	round      round
+	election   *election             // nil unless it has a single active consumer
+	senders    ordered.Map[*channel] // those that have it as their Target
+
+	holds int // the frozen channels that have messages of it
+	// abandoned says that it lost its last consumer while it was held.
+	abandoned bool
+	purger    *requester // nil unless a task is purging it
+	emptied   bool       // it is gone, and so are its messages
 
 	lastUsed   message.Millis
 	unfinished message.Millis // when it ran out of steps, or Never
@@ -60,6 +71,11 @@ func (q *queueState) walkState(w *codec.Walker) {
 	w.Flags(&q.orphaned)
 	codec.Uint(w, &q.delayed.Owner)
 	q.delayed.Walk(w)
+	w.Extension(q.abandoned || q.round != round{}, func() {
+		w.Flags(&q.abandoned, &q.round.again)
+		codec.Uint(w, &q.round.next.Major)
+		codec.Uint(w, &q.round.next.Minor)
+	})
 }
 
 func (q *queueState) save(s store.Store) {
@@ -75,6 +91,7 @@ func (m *Machine) insertQueue(q *queueState, kind queue.Type) {
 	q.Changed = func(durable bool) { m.changed(q, durable) }
 	q.delayed = delay.Line{Records: store.Space(m.env.Store, q.durable), Owner: q.id}
 	q.vhost.queues[d.Name] = q
+	q.vhost.queuesByID.Put(q.byID(), q)
 	m.index.addQueue(q)
 }
 
@@ -88,13 +105,16 @@ func (m *Machine) use(q *queueState) {
 }
 
 func (q *queueState) unusedUntil() message.Millis {
-	if len(q.consumers) > 0 {
+	if q.consumers.Len() > 0 {
 		return message.Never
 	}
 	return q.lastUsed.Add(q.Expires)
 }
 
 func (q *queueState) deadline() message.Millis {
+	if q.held() {
+		return message.Never
+	}
 	return min(q.Deadline(), q.unfinished, q.unusedUntil(), q.delayed.Due())
 }
 
@@ -111,14 +131,15 @@ func (q *queueState) expire(m *Machine) {
 			q.Enqueue(msg, nil)
 		}
 		m.changed(q, q.durable)
+		m.reconsider(q)
 	}
-	m.wake(q)
+	m.serveSoon(q)
 }
 
 // outlived reports whether nothing keeps a temporary queue any more.
 func (q *queueState) outlived() bool {
 	d := &q.declared
-	return q.orphaned && (!d.WhileLinked || len(q.consumers)+len(q.senders) == 0) && (!d.WhileFilled || q.Len()+q.delayed.Len() == 0)
+	return q.orphaned && (!d.WhileLinked || q.consumers.Len()+q.senders.Len() == 0) && (!d.WhileFilled || q.Len()+q.delayed.Len() == 0)
 }
 
 // discardDelayed returns the number of messages that were waiting.
@@ -148,15 +169,32 @@ func (q *queueState) locked() *command.Error {
 }
 
 func (m *Machine) declareQueue(ch *channel, c *command.DeclareQueue) *command.Error {
-	created := ch.conn.vhost.queues[c.Name] == nil
+	current := ch.conn.vhost.queues[c.Name]
+	if m.mustAwaitQueue(ch.conn.vhost, c.Name, current) {
+		return errWait
+	}
+	m.env.Charge(stepsPerObject)
 	q, err := m.ensureQueue(ch, c)
 	if err != nil {
 		return err
 	}
 	m.use(q)
 	m.dropExpired(q)
-	m.reply(ch, c.On, command.Reply{Name: c.Name, Messages: q.Ready(), Consumers: uint64(len(q.consumers)), Created: created})
+	m.reply(ch, c.On, command.Reply{Name: c.Name, Messages: q.Ready(), Consumers: uint64(q.consumers.Len()), Created: current == nil})
 	return nil
+}
+
+// mustAwaitQueue reports whether a task is deleting the queue of that name, which
+// may be nil, or is about to, or is changing its messages.
+func (m *Machine) mustAwaitQueue(v *vhost, name string, q *queueState) bool {
+	switch {
+	case m.env.Whole:
+		return false
+	case q == nil:
+		return v.leavingQueues[name] != nil
+	}
+	owner := m.conns[q.ownerConn]
+	return q.held() || owner != nil && owner.gone
 }
 
 func (m *Machine) ensureQueue(ch *channel, c *command.DeclareQueue) (*queueState, *command.Error) {
@@ -246,79 +284,15 @@ func (m *Machine) createQueue(ch *channel, c *command.DeclareQueue, kind queue.T
 	q.declaredAt = m.level
 	if c.Exclusive {
 		q.ownerConn = ch.conn.id
-		ch.conn.owned[q.id] = q
+		ch.conn.owned.Put(q.byID(), q)
 	}
 	if c.Temporary {
-		q.ownerChannel = ch.id
-		ch.temporary = append(ch.temporary, q)
+		q.ownerChannel, q.owner = ch.id, ch
+		ch.temporary.Put(q.byID(), q)
 	}
 	m.insertQueue(q, kind)
 	store.Keep(m.env.Store, q.durable, store.Queue.Key(q.id), func(w *codec.Walker) { q.walkDeclaration(w, &q.vhost.Name) })
 	return q
-}
-
-func (m *Machine) purgeQueue(ch *channel, c *command.PurgeQueue) *command.Error {
-	q, err := ch.queueFor(access.Read, c.Name)
-	if err != nil {
-		return err
-	}
-	if q.Type == queue.Stream {
-		return command.Refuse(command.NotImplemented, "queue.purge not supported by stream queues %s", q)
-	}
-	m.reply(ch, c.On, command.Reply{Name: c.Name, Messages: q.Purge() + m.discardDelayed(q)})
-	m.wake(q)
-	return nil
-}
-
-func (m *Machine) deleteNamedQueue(ch *channel, c *command.DeleteQueue) *command.Error {
-	r := command.Reply{Name: c.Name}
-	switch q, err := ch.queueFor(access.Configure, c.Name); {
-	case err != nil && err.Code == command.NotFound:
-	case err != nil:
-		return err
-	case c.IfEmpty && q.Ready() > 0:
-		return command.Refuse(command.PreconditionFailed, "%s not empty", q)
-	case c.IfUnused && len(q.consumers) > 0:
-		return command.Refuse(command.PreconditionFailed, "%s in use", q)
-	default:
-		r.Messages = q.Ready()
-		m.deleteQueue(q)
-	}
-	if !ch.gone {
-		m.reply(ch, c.On, r)
-	}
-	return nil
-}
-
-func (m *Machine) deleteQueue(q *queueState) {
-	if q.gone {
-		return
-	}
-	q.gone = true
-	delete(q.vhost.queues, q.declared.Name)
-	m.index.removeQueue(q)
-	if owner := m.conns[q.ownerConn]; owner != nil {
-		delete(owner.owned, q.id)
-	}
-	store.Forget(m.env.Store, q.durable, store.Queue.Key(q.id))
-	store.Forget(m.env.Store, q.durable, store.QueueState.Key(q.id))
-	q.Delete()
-	m.discardDelayed(q)
-	m.schedule(&q.timer, q)
-	m.unwatch(&q.destination)
-	for _, c := range q.consumers {
-		m.seeSubscriptions(c)
-	}
-	m.deleteUnused(m.unbindAll(&q.destination, nil))
-
-	deleted := command.Refuse(command.ResourceDeleted, "%s was deleted", q)
-	for _, c := range slices.Clone(q.consumers) {
-		m.endConsumer(c)
-		m.tell(c.channel, command.Effect{Kind: command.Cancelled, Consumer: c.spec.Consumer, Reply: &command.Reply{Err: deleted}})
-	}
-	for _, ch := range slices.Clone(q.senders) {
-		m.fail(ch, command.On{}, deleted)
-	}
 }
 
 func (m *Machine) setTarget(ch *channel, c *command.Target) *command.Error {

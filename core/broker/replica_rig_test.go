@@ -58,6 +58,7 @@ type rig struct {
 	options storage.Options
 	store   *storage.Store
 	sealed  *storage.Batch
+	steps   int // a command's budget at the highest level, unless it is 0
 	*broker.Machine
 }
 
@@ -80,6 +81,13 @@ func (r *rig) open() {
 	r.store, err = storage.Open(r.options)
 	r.check(err)
 	r.Machine = broker.Load(r.store, inspectPlain)
+	r.limitSteps()
+}
+
+func (r *rig) limitSteps() {
+	if r.steps > 0 && r.store.Level() == level.Highest {
+		r.SetSteps(r.steps)
+	}
 }
 
 // raise takes the rig to the highest level, as a cluster's upgrade does.
@@ -87,6 +95,7 @@ func (r *rig) raise() {
 	r.checkpoint()
 	r.check(r.store.Raise(level.Highest))
 	r.Raised()
+	r.limitSteps()
 }
 
 func (r *rig) apply(now message.Millis, b command.Batch) []command.Effect {
@@ -142,7 +151,9 @@ func describeEffects(effects []command.Effect) (list []string) {
 			detail = fmt.Sprintf("%x %q", codec.Encode(func(w *codec.Walker) { w.Envelope(e.Message) }), e.Message.Data[:e.Message.Split])
 		}
 		if e.Reply != nil {
-			reply, _ := json.Marshal(e.Reply)
+			r := *e.Reply
+			r.Rest = r.Rest[:min(len(r.Rest), 1)] // Last counts them all
+			reply, _ := json.Marshal(r)
 			detail += string(reply)
 		}
 		e.After, e.Message, e.Reply = 0, nil, nil

@@ -221,13 +221,37 @@ type wildRun struct {
 	wild
 	rigs []*rig
 	now  message.Millis
+	// backlogs has what the machine has handed back to each connection that is cut.
+	backlogs map[command.ConnID][]command.Command
 }
 
+// apply is submit, and waits until the commands have been applied.
 func (r *wildRun) apply(conn command.ConnID, commands ...command.Command) {
+	r.submit(conn, commands...)
+	for len(r.backlogs[conn]) > 0 {
+		r.submit(0, &command.Tick{})
+		r.resume(conn)
+	}
+}
+
+func (r *wildRun) resume(conn command.ConnID) {
+	rest := r.backlogs[conn]
+	n := min(len(rest), 300)
+	delete(r.backlogs, conn)
+	r.submit(conn, append([]command.Command{&command.Resume{}}, rest[:n]...)...)
+	r.backlogs[conn] = append(r.backlogs[conn], rest[n:]...)
+}
+
+func (r *wildRun) submit(conn command.ConnID, commands ...command.Command) {
 	b := command.Batch{Conn: conn, Commands: commands}
 	want := r.rigs[0].apply(r.now, b)
 	wantDeadline, _ := r.rigs[0].Deadline()
 	wantOutcome := r.rigs[0].Outcome(want)
+	for _, e := range want {
+		if e.Kind == command.Cut || e.Kind == command.Sliced {
+			r.backlogs[conn] = append(r.backlogs[conn], e.Reply.Rest...)
+		}
+	}
 	for _, other := range r.rigs[1:] {
 		got := other.apply(r.now, b)
 		sameLists(r, fmt.Sprintf("the effects of %T", commands[0]), describeEffects(got), describeEffects(want))
@@ -253,7 +277,22 @@ func (r *wildRun) step() {
 	if r.oneIn(500) {
 		r.apply(0, &command.NodeUp{})
 	}
-	r.apply(r.rigs[0].Incarnation("").Conn(uint64(1+r.IntN(2))), r.commands()...)
+	conn := r.rigs[0].Incarnation("").Conn(uint64(1 + r.IntN(2)))
+	if len(r.backlogs[conn]) > 0 && !r.oneIn(4) {
+		r.resume(conn)
+	} else {
+		r.submit(conn, r.commands()...)
+	}
+}
+
+// newWildRun gives every other seed so few steps that most changes become tasks.
+func newWildRun(t *testing.T, seed uint64, rigs ...*rig) *wildRun {
+	r := &wildRun{T: t, wild: wild{dice: newDice(seed)}, rigs: rigs, now: 1000, backlogs: map[command.ConnID][]command.Command{}}
+	for _, each := range rigs {
+		each.steps = int(seed % 2 * (1 + seed%3*20))
+		each.limitSteps()
+	}
+	return r
 }
 
 // look asks one replica every query, which must not make it differ from the other.
@@ -299,7 +338,7 @@ func (r *wildRun) deleteEverything() {
 func TestReplicasAgreeOnAnyCommands(t *testing.T) {
 	eachSeed(t, func(t *testing.T, seed uint64) {
 		steady, restless := newRig(t, true, 1<<30), newRig(t, true, 1)
-		r := &wildRun{T: t, wild: wild{dice: newDice(seed)}, rigs: []*rig{steady, restless}, now: 1000}
+		r := newWildRun(t, seed, steady, restless)
 		r.apply(0, &command.NodeUp{})
 		upgradeAt := r.IntN(600)
 		for i := range 1200 {
@@ -308,7 +347,7 @@ func TestReplicasAgreeOnAnyCommands(t *testing.T) {
 			case i == upgradeAt:
 				steady.raise()
 				restless.raise()
-			case r.oneIn(150):
+			case r.oneIn(150) || steady.HasTasks() && r.oneIn(12):
 				restless.reload()
 			case r.oneIn(20):
 				r.look(restless)
@@ -325,12 +364,12 @@ func TestStandaloneSurvivesAnyCommandsAndRestarts(t *testing.T) {
 	eachSeed(t, func(t *testing.T, seed uint64) {
 		node := newRig(t, false, 50_000)
 		node.raise()
-		r := &wildRun{T: t, wild: wild{dice: newDice(seed)}, rigs: []*rig{node}, now: 1000}
+		r := newWildRun(t, seed, node)
 		r.apply(0, &command.NodeUp{})
 		for range 1200 {
 			r.step()
 			switch {
-			case r.oneIn(200):
+			case r.oneIn(200) || node.HasTasks() && r.oneIn(20):
 				if r.oneIn(2) {
 					r.apply(0, &command.Shutdown{})
 				}

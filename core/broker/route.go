@@ -247,7 +247,7 @@ func (r *route) match(x *exchangeState, key string, further bool) {
 }
 
 func (r *route) reach(d *destination) {
-	if d.visit == r.visit {
+	if d.visit == r.visit || d.gone {
 		return
 	}
 	d.visit = r.visit
@@ -289,7 +289,7 @@ func (r *route) isConsumedAt(q *queueState, node command.Incarnation, known map[
 		return found
 	}
 	searched := 0
-	for _, c := range q.consumers {
+	for c := range q.consumers.All() {
 		searched++
 		found = c.channel.conn.id.Incarnation() == node
 		if found {

@@ -52,7 +52,7 @@ func (m *Machine) SeeSubscriptions(conn command.ConnID, consumer string) int {
 // SeeEachSubscription does the same as the first release did.
 func (m *Machine) SeeEachSubscription(conn command.ConnID, consumer string) {
 	c := m.channel(conn, 1).consumers[consumer]
-	for _, b := range c.queue.bindings() {
+	for b := range c.queue.inbound.All() {
 		m.seeSubscriber(c.channel, b)
 	}
 }

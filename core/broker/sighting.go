@@ -139,8 +139,8 @@ func (m *Machine) seeSubscriptions(c *consumer) {
 	q := c.queue
 	switch {
 	case !q.private():
-	case len(q.inbound) <= fewBindings:
-		for _, b := range q.bindings() {
+	case q.inbound.Len() <= fewBindings:
+		for b := range q.inbound.All() {
 			m.seeSubscriber(c.channel, b)
 		}
 	default:
@@ -194,7 +194,7 @@ func (m *Machine) closeWatches(restart message.Millis) {
 }
 
 func (m *Machine) countConversions(id command.ConnID, c *command.Converted) {
-	conn := m.conns[id]
+	conn := m.connection(id)
 	if conn == nil {
 		return
 	}

@@ -20,7 +20,7 @@ func (q *queueState) subscriptions() subscriptions {
 	w := q.watch()
 	if w.subscriptions == nil {
 		w.subscriptions = subscriptions{}
-		for _, b := range q.inbound {
+		for b := range q.inbound.All() {
 			w.bound(b)
 		}
 	}

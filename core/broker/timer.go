@@ -47,7 +47,7 @@ func (m *Machine) schedule(t *timer, owner timed) {
 
 // Deadline returns when the machine next needs a Tick, if it does.
 func (m *Machine) Deadline() (message.Millis, bool) {
-	if m.env.Sweeping() {
+	if m.env.Sweeping() || m.HasTasks() {
 		return m.env.Now, true
 	}
 	t, ok := m.timers.Min()
@@ -57,6 +57,7 @@ func (m *Machine) Deadline() (message.Millis, bool) {
 	return t.at, true
 }
 
+// tick has a budget each for timers, tasks and sweeps, so that none starves another.
 func (m *Machine) tick() {
 	for ; m.env.Steps > 0; m.env.Steps-- {
 		t, ok := m.timers.Min()
@@ -64,8 +65,11 @@ func (m *Machine) tick() {
 			break
 		}
 		t.owner.expire(m)
+		m.env.Charge(freeSteps)
 		m.serveAwake()
 	}
-	m.env.Steps = m.env.Rules.Steps
+	m.refill()
+	m.advanceTasks()
+	m.refill()
 	m.env.Sweep()
 }

@@ -26,24 +26,34 @@ func (s *stagedOutcome) walk(w *codec.Walker) {
 }
 
 func (m *Machine) stage(ch *channel, d *delivery, c *command.Settle) {
+	m.env.Charge(2)
 	d.staged = true
+	ch.staged++
+	ch.unsettled.touch(d)
 	ch.conn.staged = append(ch.conn.staged, stagedOutcome{c.Txn, ch.number, d.tag, c.Outcome, c.Annotations})
 	m.changed(ch.conn, false)
 }
 
 // unstage removes and returns the staged outcomes that match.
 func (m *Machine) unstage(conn *connection, matches func(*stagedOutcome) bool) (removed []stagedOutcome) {
+	m.env.Charge(len(conn.staged) / 8)
 	conn.staged = slices.DeleteFunc(conn.staged, func(s stagedOutcome) bool {
 		if !matches(&s) {
 			return false
 		}
 		ch := conn.channels[s.channel]
-		ch.unsettled.find(s.tag).staged = false
+		d := ch.unsettled.find(s.tag)
+		d.staged = false
+		ch.staged--
+		ch.unsettled.touch(d)
 		m.touch(ch)
 		m.changed(conn, false)
 		removed = append(removed, s)
 		return true
 	})
+	if len(conn.staged) == 0 {
+		conn.staged = nil
+	}
 	return removed
 }
 

@@ -4,8 +4,10 @@ import (
 	"fmt"
 
 	"github.com/tandemq/tandemq/core/catalog"
+	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/exchange"
+	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/report"
 )
 
@@ -17,6 +19,15 @@ type vhost struct {
 	*catalog.VHost
 	exchanges map[string]*exchangeState
 	queues    map[string]*queueState
+	// These have the same by id, and its clients, for tasks to go through.
+	exchangesByID ordered.Map[*exchangeState]
+	queuesByID    ordered.Map[*queueState]
+	linksByID     ordered.Map[*channel]
+	conns         ordered.Map[*connection]
+	// These are gone, and tasks are still taking them apart.
+	leavingExchanges map[string]*exchangeState
+	leavingQueues    map[string]*queueState
+	reapplying       *reapplication // nil unless a task is applying a change of policies
 	// unnamed is the default exchange. It has no record and no bindings.
 	unnamed *exchangeState
 	links   map[linkName]*channel
@@ -36,6 +47,9 @@ func (m *Machine) vhost(name string) (*vhost, *command.Error) {
 }
 
 func (m *Machine) putVHost(c *command.PutVHost) (command.Reply, *command.Error) {
+	if v := m.vhosts[c.Name]; v != nil && v.gone {
+		return command.Reply{}, errWait
+	}
 	added, err := m.catalog.PutVHost(c.VHost)
 	if added != nil {
 		m.addVHost(added)
@@ -48,26 +62,41 @@ func (m *Machine) deleteVHost(c *command.DeleteVHost) (command.Reply, *command.E
 	if err != nil {
 		return command.Reply{}, err
 	}
-	for _, conn := range inOrder(m.conns) {
-		if conn.vhost == v {
-			m.evict(conn, command.Refuse(command.Forced, "vhost '%s' is deleted", v.Name))
-		}
+	if v.job != 0 {
+		return command.Reply{}, errWait
 	}
-	for _, ch := range inOrder(v.links) {
-		m.closeChannel(ch)
+	v.gone = true
+	deleted := command.Refuse(command.Forced, "vhost '%s' is deleted", v.Name)
+	for conn := range v.conns.All() {
+		m.evict(conn, deleted)
 	}
-	for _, q := range inOrder(v.queues) {
-		m.deleteQueue(q)
+	m.run(v)
+	return command.Reply{}, nil
+}
+
+func (v *vhost) advance(m *Machine) (done bool) {
+	if !v.gone {
+		return m.reapplyPolicies(v)
 	}
-	for _, x := range inOrder(v.exchanges) {
-		m.deleteExchange(x)
+	emptied := v.conns.Len() == 0 &&
+		forEach(m, &v.linksByID, m.closeChannel) && v.nobody.closing == 0 &&
+		forEach(m, &v.queuesByID, m.deleteQueue) &&
+		forEach(m, &v.exchangesByID, func(x *exchangeState) { m.deleteExchange(x) })
+	if !emptied || len(v.leavingQueues)+len(v.leavingExchanges) > 0 {
+		return false
 	}
 	m.unwatch(&v.unnamed.destination)
 	m.index.removeExchange(v.unnamed)
 	delete(m.vhosts, v.Name)
 	m.catalog.DeleteVHost(v.VHost)
-	return command.Reply{}, nil
+	return true
 }
+
+func (v *vhost) walkTask(w *codec.Walker) {
+	codec.Optional(w, &v.reapplying, func(r *reapplication) { r.walk(w) })
+}
+
+func (*vhost) outlivesRestart() bool { return true }
 
 func (m *Machine) insertVHost(entry *catalog.VHost) *vhost {
 	v := &vhost{object: object{id: entry.ID()}, VHost: entry}

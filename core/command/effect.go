@@ -31,6 +31,11 @@ const (
 	// Blocked, on channel 0, asks the connection to take no more publishes, for
 	// the reason in Reply.Name. If that is empty, it may take them again.
 	Blocked
+	// Cut hands back the end of a batch, or all of it, in Reply.Rest. So it will be
+	// with each batch of the connection until a Resume. Tag counts the commands applied.
+	Cut
+	// Sliced answers a batch that began with Resume, as Cut does. Rest may be empty.
+	Sliced
 )
 
 // A Verdict is what became of a publish.
@@ -99,4 +104,6 @@ type Reply struct {
 	Problems []Problem
 	// Progress answers a Move.
 	Progress *Progress
+	// Rest has the commands that Cut or Sliced hands back.
+	Rest []Command
 }

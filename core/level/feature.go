@@ -16,6 +16,7 @@ type Feature struct {
 // The features.
 var (
 	CommitLimit = Feature{"the limit max-commit-enqueues", Second}
+	CutBatches  = Feature{"resuming a batch", Second}
 )
 
 // Allow refuses a feature that the level lacks, and says how to get it.

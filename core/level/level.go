@@ -50,6 +50,9 @@ type Rules struct {
 	// ChargesAllWork makes deliveries, requeues, routing and deletions cost steps too.
 	// Without it only scanning and dropping do, so no batch is cut and no task is left.
 	ChargesAllWork bool
+	// SplitsChannels gives a new channel's consumers and deliveries records of their
+	// own. Otherwise any change rewrites them all.
+	SplitsChannels bool
 }
 
 // Rules returns the rules of the level.
@@ -66,6 +69,7 @@ func (l Level) Rules() Rules {
 		LimitsCommits:  true,
 		Steps:          4096,
 		ChargesAllWork: true,
+		SplitsChannels: true,
 	}
 }
 

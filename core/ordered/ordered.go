@@ -48,3 +48,11 @@ func (x *Index[K, T]) From(start K) iter.Seq2[K, *T] {
 		x.tree.AscendGreaterOrEqual(nil, func(object *T) bool { return yield(x.key(object), object) })
 	}
 }
+
+// First returns the first object whose key is start or later, or nil.
+func (x *Index[K, T]) First(start K) *T {
+	for _, object := range x.From(start) {
+		return object
+	}
+	return nil
+}

@@ -237,7 +237,7 @@ func (q *Queue) wants(c *Cursor, it *Item) bool {
 		return true
 	}
 	var failures uint32
-	if n := q.notes[it.Position]; n != nil {
+	if n := q.note(it.Position); n != nil {
 		failures = n.failures
 	}
 	q.env.SpendOn(int(it.size))

@@ -7,6 +7,9 @@ import (
 	"github.com/tandemq/tandemq/core/store"
 )
 
+// stepsPerRecord is charged for writing or deleting a small record, such as a note.
+const stepsPerRecord = 8
+
 // Env is what all the queues of one machine share.
 type Env struct {
 	Store   store.Store
@@ -16,6 +19,8 @@ type Env struct {
 	// Steps is what the current command may still spend. Scanning and dropping take
 	// from it directly, at every level. All other work goes through Charge.
 	Steps int
+	// Whole is set while work must not stop half-way, as in a commit.
+	Whole bool
 
 	lastID uint64
 	sweeps []*sweep
@@ -54,4 +59,4 @@ func (e *Env) Charge(steps int) {
 func (e *Env) ChargeBytes(bytes int) { e.Charge(bytes >> 10) }
 
 // Spent reports whether work that is charged must stop, and go on in a later step.
-func (e *Env) Spent() bool { return e.Steps <= 0 && e.Rules.ChargesAllWork }
+func (e *Env) Spent() bool { return e.Steps <= 0 && e.Rules.ChargesAllWork && !e.Whole }

@@ -44,6 +44,7 @@ func (q *Queue) indexKey(h Held) []byte {
 func (q *Queue) index(h Held) {
 	if h.expires != message.Never {
 		q.records().Put(q.indexKey(h), nil)
+		q.env.Charge(stepsPerRecord / 2)
 		q.indexFrom, q.expiry = min(q.indexFrom, h.expires), min(q.expiry, h.expires)
 		q.Changed(q.durable)
 	}
@@ -52,6 +53,7 @@ func (q *Queue) index(h Held) {
 func (q *Queue) unindex(h Held) {
 	if h.expires != message.Never && h.expires >= q.indexFrom {
 		q.records().Delete(q.indexKey(h))
+		q.env.Charge(stepsPerRecord / 2)
 	}
 }
 
@@ -101,19 +103,22 @@ func (q *Queue) expireIndexed(drop func(*Item)) {
 	q.indexFrom = message.Never
 	for i, r := range run {
 		at, p := message.Millis(store.Number(r.Key, 1)), Position(store.Number(r.Key, 2))
-		if at > q.env.Now || i == indexBatch-1 || !q.expireAhead(at, p, drop) {
+		if at > q.env.Now || i == indexBatch-1 || q.env.Spent() || !q.expireAhead(at, p, drop) {
 			q.indexFrom = min(q.indexFrom, at)
 			return
 		}
 		q.env.Steps--
 		q.records().Delete(r.Key)
-		switch it, ok := q.find(p); {
+		it, ok := q.find(p)
+		q.env.Charge(stepsPerRecord)
+		q.env.ChargeBytes(int(it.size))
+		switch {
 		case !ok:
 		case it.expires > q.env.Now:
 			q.index(it.Held) // the queue's time to live has been raised
 		case q.isReady(it.Position):
 			drop(&it)
-		case q.notes[it.Position] == nil:
+		case q.note(it.Position) == nil:
 			// The message is held. With a note, a restart that makes it ready indexes it again.
 			q.setState(q.noteFor(it.Held), held)
 		}

@@ -102,7 +102,7 @@ func (q *Queue) disown(h Held) {
 		return
 	}
 	g := q.groups.byName.Get(h.Group)
-	if n := q.notes[h.Position]; n != nil && n.state == waiting {
+	if n := q.note(h.Position); n != nil && n.state == waiting {
 		g.waiting--
 	} else {
 		g.out--

@@ -175,7 +175,7 @@ func (q *Queue) atHead(l *lane) (Item, bool) {
 		if !ok {
 			break
 		}
-		if n := q.notes[position(l.priority, e.Seq)]; n == nil || n.state == requeued {
+		if n := q.note(position(l.priority, e.Seq)); n == nil || n.state == requeued {
 			return q.item(l.priority, e), true
 		}
 		l.advanceHead(e.Seq)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -64,15 +65,19 @@ type retry struct {
 	at  Position
 }
 
+func (p Position) key() ordered.Key { return p.Place().key() }
+
+func (p Place) key() ordered.Key { return ordered.ID(uint64(p)) }
+
+// note returns nil if the message has none.
+func (q *Queue) note(p Position) *note { return q.notes.Get(p.key()) }
+
 // noteFor returns a message's note. If there is none it makes one, which setState then stores.
 func (q *Queue) noteFor(h Held) *note {
-	n := q.notes[h.Position]
+	n := q.note(h.Position)
 	if n == nil {
-		if q.notes == nil {
-			q.notes = map[Position]*note{}
-		}
 		n = new(note)
-		q.notes[h.Position] = n
+		q.notes.Put(h.key(), n)
 	}
 	n.Held = h
 	return n
@@ -86,15 +91,17 @@ func (q *Queue) setState(n *note, s state) {
 	n.state = s
 	q.list(n)
 	store.Keep(q.env.Store, n.durable, q.noteKey(n), n.walk)
+	q.env.Charge(stepsPerRecord / 2)
+	if len(n.annotations) > 0 {
+		q.env.ChargeBytes(len(codec.Encode(n.walk)))
+	}
 }
 
 func (q *Queue) dropNote(n *note) {
 	q.unlist(n)
 	store.Forget(q.env.Store, n.durable, q.noteKey(n))
-	delete(q.notes, n.Position)
-	if len(q.notes) == 0 {
-		q.notes = nil
-	}
+	q.notes.Delete(n.key())
+	q.env.Charge(stepsPerRecord / 2)
 }
 
 func (q *Queue) list(n *note) {

@@ -1,26 +1,53 @@
 package queue
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 )
 
-func (q *Queue) sortedNotes() []*note {
-	return slices.SortedFunc(maps.Values(q.notes), func(a, b *note) int { return compareDeliveryOrder(a.Position, b.Position) })
+// A purge is under way. It takes effect at its end, so it also deletes what arrives meanwhile.
+type purge struct {
+	next  Place // of the first note that it has not seen
+	count uint64
 }
 
-// Purge deletes every message that is not held, and returns their number. Its
-// cost does not grow with the backlog.
-func (q *Queue) Purge() (purged uint64) {
-	before := q.Len()
-	for _, n := range q.sortedNotes() {
+// Purging reports whether Purge must be called again. Until it is done, the
+// queue's counts are wrong, and nothing may be taken or dropped.
+func (q *Queue) Purging() bool { return q.purge != nil }
+
+// Purge deletes every message that is not held, and returns their number so far.
+// Its cost grows with the notes, and not with the backlog.
+func (q *Queue) Purge() (purged uint64, done bool) {
+	if q.purge == nil {
+		q.purge = new(purge)
+	}
+	p, before := q.purge, q.Len()
+	done = q.purgeNotes(p)
+	if done {
+		for _, l := range q.lanes {
+			q.deleteRange(l, l.head, l.tail)
+			l.head = l.tail
+			l.raiseFloor()
+		}
+		q.ready, q.purge = tally{}, nil
+		q.clearBacklog()
+	}
+	q.Changed(q.durable)
+	p.count += before - q.Len()
+	return p.count, done
+}
+
+func (q *Queue) purgeNotes(p *purge) (done bool) {
+	for n := range q.notes.AllFrom(p.next.key()) {
+		if q.env.Spent() {
+			p.next = n.Place()
+			return false
+		}
+		q.env.Charge(1)
 		switch n.state {
 		case requeued:
-			it := q.mustFind(n.Position)
+			it := q.read(n.Position)
 			q.hold(&it, false)
 			q.Remove(it.Held)
 		case waiting:
@@ -32,15 +59,7 @@ func (q *Queue) Purge() (purged uint64) {
 			}
 		}
 	}
-	for _, l := range q.lanes {
-		q.deleteRange(l, l.head, l.tail)
-		l.head = l.tail
-		l.raiseFloor()
-	}
-	q.ready = tally{}
-	q.clearBacklog()
-	q.Changed(q.durable)
-	return before - q.Len()
+	return true
 }
 
 // deleteRange deletes a range of a lane, and starts sweeps for its references to shared bodies.
@@ -49,6 +68,7 @@ func (q *Queue) deleteRange(l *lane, from, to uint64) {
 		return
 	}
 	l.DeleteRange(from, to)
+	q.env.Charge(4 * stepsPerRecord)
 	if !q.hasShared {
 		return
 	}
@@ -59,9 +79,14 @@ func (q *Queue) deleteRange(l *lane, from, to uint64) {
 	}
 }
 
-// Delete removes all that the queue has stored, held messages too.
-func (q *Queue) Delete() {
-	for _, n := range q.sortedNotes() {
+// Delete removes all that the queue has stored, held messages too. Until it is
+// done it must be called again, and nothing else may be.
+func (q *Queue) Delete() (done bool) {
+	q.purge, q.reindex = nil, nil
+	for n := range q.notes.All() {
+		if q.env.Spent() {
+			return false
+		}
 		q.dropNote(n)
 	}
 	for _, l := range q.lanes {
@@ -77,4 +102,5 @@ func (q *Queue) Delete() {
 	if q.window != nil {
 		q.env.Discard(q.id, q.durable, dedup.Kinds()...)
 	}
+	return true
 }

@@ -32,6 +32,7 @@ import (
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/message"
+	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -78,8 +79,8 @@ type Queue struct {
 	durable bool
 	lanes   []*lane // highest priority first
 
-	ready, out tally // out counts the messages that are held or waiting
-	notes      map[Position]*note
+	ready, out tally              // out counts the messages that are held or waiting
+	notes      ordered.Map[*note] // in the order of delivery
 	waiting    *btree.BTreeG[retry]
 	cursors    []*Cursor // those that do not browse, and so must be told of requeued messages
 	groups     groups
@@ -87,6 +88,10 @@ type Queue struct {
 
 	// No message expires before expiry, and none in the index by time before indexFrom.
 	expiry, indexFrom message.Millis
+	// The work that has outlasted a command.
+	purge   *purge
+	reindex *Place
+
 	// hasShared is set for good by the first message with a shared body.
 	hasShared bool
 }
@@ -177,6 +182,13 @@ func (q *Queue) mustFind(p Position) Item {
 	return it
 }
 
+// read is mustFind, and charges for the message's bytes.
+func (q *Queue) read(p Position) Item {
+	it := q.mustFind(p)
+	q.env.ChargeBytes(it.stored.Size())
+	return it
+}
+
 // findReady returns the message at p if it is ready.
 func (q *Queue) findReady(p Position) (Item, bool) {
 	if !q.isReady(p) {
@@ -186,7 +198,7 @@ func (q *Queue) findReady(p Position) (Item, bool) {
 }
 
 func (q *Queue) isReady(p Position) bool {
-	if n := q.notes[p]; n != nil {
+	if n := q.note(p); n != nil {
 		return n.state == requeued
 	}
 	l := q.laneOf(p)
@@ -199,7 +211,7 @@ func (q *Queue) open(it *Item) *message.Message {
 	if it.shared {
 		m = q.sharedBody(it.Held)
 	}
-	if n := q.notes[it.Position]; n != nil && len(n.annotations) > 0 {
+	if n := q.note(it.Position); n != nil && len(n.annotations) > 0 {
 		return m.Annotated(n.annotations)
 	}
 	return m
@@ -217,6 +229,7 @@ func (q *Queue) ShowAgain(p Position) (Delivery, bool) {
 // Message returns a held message.
 func (q *Queue) Message(h Held) *message.Message {
 	it := q.mustFind(h.Position)
+	q.env.ChargeBytes(int(h.size))
 	return q.open(&it)
 }
 

@@ -52,7 +52,7 @@ func (q *Queue) Restart(kept []Held) {
 		l.redeliveredBefore = max(l.redeliveredBefore, l.mark)
 		l.mark = 0
 	}
-	for _, n := range q.sortedNotes() {
+	for n := range q.notes.All() {
 		switch n.state {
 		case held:
 			q.setState(n, requeued)
@@ -66,6 +66,9 @@ func (q *Queue) Restart(kept []Held) {
 		q.setState(q.noteFor(h), held)
 		q.ready.add(h, -1)
 		q.out.add(h, 1)
+	}
+	if q.purge != nil {
+		q.purge.next = 0 // held messages that it has passed are ready now
 	}
 	if !bytes.Equal(before, codec.Encode(q.Walk)) {
 		q.Changed(true)
@@ -84,18 +87,41 @@ func (q *Queue) ClearMarks() {
 	}
 }
 
-// Reconfigure changes the settings that a policy can, on a live queue.
+// Reconfigure changes the settings that a policy can, on a live queue. Reindex must follow.
 func (q *Queue) Reconfigure(s Settings) {
 	ttl := q.ttl
 	q.Settings = s
-	if q.ttl == ttl {
-		return
+	if q.ttl != ttl {
+		q.expiry, q.reindex = q.env.Now, new(Place)
+		q.Changed(q.durable)
 	}
-	q.expiry = q.env.Now
-	for _, n := range q.sortedNotes() {
+}
+
+// Reindex tells the index by time when the requeued messages expire, after a change
+// of the time to live. Until it is done it must be called again.
+func (q *Queue) Reindex() (done bool) {
+	if q.reindex == nil {
+		return true
+	}
+	for n := range q.notes.AllFrom(q.reindex.key()) {
+		if q.env.Spent() {
+			*q.reindex = n.Place()
+			return false
+		}
+		q.env.Charge(1)
 		if n.state == requeued {
-			q.index(q.mustFind(n.Position).Held)
+			q.index(q.read(n.Position).Held)
 		}
 	}
-	q.Changed(q.durable)
+	q.reindex = nil
+	return true
+}
+
+// WalkTask encodes or decodes how far Purge and Reindex have come.
+func (q *Queue) WalkTask(w *codec.Walker) {
+	codec.Optional(w, &q.purge, func(p *purge) {
+		codec.Uint(w, &p.next)
+		codec.Uint(w, &p.count)
+	})
+	codec.Optional(w, &q.reindex, func(p *Place) { codec.Uint(w, p) })
 }

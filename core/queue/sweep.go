@@ -59,10 +59,12 @@ func (e *Env) Sweep() {
 		records.Scan(s.from, s.to, func(key, value []byte) bool {
 			keys = append(keys, key)
 			e.Steps--
+			e.Charge(stepsPerRecord)
 			e.SpendOn(len(value))
 			return len(keys) < sweepBatch && e.Steps > 0
 		})
 		e.Steps--
+		e.Charge(4 * stepsPerRecord)
 		if len(keys) == 0 {
 			store.Forget(e.Store, s.durable, store.Sweep.Key(s.id))
 			e.sweeps = e.sweeps[1:]

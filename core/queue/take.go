@@ -72,7 +72,7 @@ func (q *Queue) Show(it *Item) Delivery {
 		d.Message = d.Message.Annotated(message.Table{{Name: StreamOffset, Value: int64(it.Seq())}})
 		return d
 	}
-	n := q.notes[it.Position]
+	n := q.note(it.Position)
 	d.Redelivered = n != nil || it.Seq() < q.laneOf(it.Position).redeliveredBefore
 	if n != nil {
 		d.Failures = n.failures
@@ -97,6 +97,7 @@ func (q *Queue) Drop(it *Item) (m *message.Message) {
 		m = q.open(it)
 	}
 	q.env.Steps--
+	q.env.Charge(1)
 	q.env.SpendOn(int(it.size))
 	it.Group = ""
 	q.hold(it, false)
@@ -111,7 +112,7 @@ func (q *Queue) hold(it *Item, stays bool) {
 	if atHead {
 		l.advanceHead(it.Seq())
 	}
-	if q.notes[it.Position] != nil || !atHead && stays {
+	if q.note(it.Position) != nil || !atHead && stays {
 		q.setState(q.noteFor(it.Held), held)
 	}
 	q.leaveBacklog(it.Position)
@@ -124,7 +125,7 @@ func (q *Queue) hold(it *Item, stays bool) {
 func (q *Queue) Remove(h Held) {
 	q.disown(h)
 	q.unindex(h)
-	if n := q.notes[h.Position]; n != nil {
+	if n := q.note(h.Position); n != nil {
 		q.dropNote(n)
 	}
 	if h.shared {
@@ -156,6 +157,11 @@ func (q *Queue) Requeue(h Held, a Attempt) bool {
 	if int64(n.failures) > q.deliveryLimit {
 		return false
 	}
+	if q.purge != nil {
+		q.Remove(h)
+		q.purge.count++
+		return true
+	}
 	wait := q.backOff(a.Failed, n.failures)
 	if wait == 0 {
 		q.makeReady(n)
@@ -178,22 +184,24 @@ func (q *Queue) makeReady(n *note) {
 	q.ready.add(n.Held, 1)
 	// A policy may have changed the time to live since the note was made.
 	if n.expires != message.Never || q.ttl != message.Never {
-		q.index(q.mustFind(n.Position).Held)
+		q.index(q.read(n.Position).Held)
 	}
 	q.setAsideRequeued(n.Held)
 	q.revisit(n.Position)
 	q.Changed(n.durable)
 }
 
-// EndWaits makes ready the messages whose back-off is over.
-func (q *Queue) EndWaits() {
+// EndWaits makes ready the messages whose back-off is over, and reports whether there were any.
+func (q *Queue) EndWaits() (ended bool) {
 	for ; q.waiting != nil && q.env.Steps > 0; q.env.Steps-- {
 		r, _ := q.waiting.Min()
 		if r.due > q.env.Now {
-			return
+			break
 		}
-		q.makeReady(q.notes[r.at])
+		q.makeReady(q.note(r.at))
+		ended = true
 	}
+	return ended
 }
 
 // Deadline is when a message may next expire or end its back-off.

@@ -20,8 +20,12 @@ const (
 	Connection Kind = 'C' // [connection]
 	Channel    Kind = 'H' // [id] with its consumers and unsettled deliveries
 	Aside      Kind = 'A' // [backlog, position] the group of a message that is set aside
+	Consumer   Kind = 'O' // [channel, id] one of those, if the channel has its parts apart
+	Deliveries Kind = 'D' // [channel, page] some of those, likewise
 	Sightings  Kind = 'G' // [id] who has used a queue, an exchange or a virtual host
 	Sweep      Kind = 'W' // [id] a range of records that is being deleted
+	Task       Kind = 'T' // [id] what is left to do to that object
+	Cut        Kind = 'K' // [connection] its batches are handed back until it resumes
 )
 
 // Read on demand.

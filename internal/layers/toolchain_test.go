@@ -51,8 +51,8 @@ var exceptions = []struct{ use, why, files string }{
 		protocol/amqp10/codec10/descriptor.go protocol/amqp10/codec10/error.go`},
 	{"fmt.Sprintf", "UUID.String is for people; the bridge has its own", "protocol/amqp10/codec10/types.go"},
 	{"slices.Sort*", "no two elements have the same key, so an unstable sort has no choice", `
-		core/broker/binding.go core/broker/channel.go core/broker/machine.go core/broker/route.go
-		core/queue/purge.go core/queue/sweep.go`},
+		core/broker/machine.go core/broker/route.go
+		core/queue/sweep.go`},
 	{"strconv.*Float", "it uses only correctly rounded results, and a checksum pins them", `
 		core/message/text.go core/routing/selector/scan.go`},
 	{"regexp*.*", "it passes on only syntax that needs no Unicode table, and a checksum pins that", "core/frozen/regexp.go"},

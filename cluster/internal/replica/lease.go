@@ -121,13 +121,18 @@ func (r *Replica) applyProposal(now message.Millis, s *Lease, e *Entry) error {
 	if s.pieces > 0 {
 		e.Payload = bytes.Join(append(r.takePieces(s), e.Payload), nil)
 	}
-	for w := codec.Reader(e.Payload); len(w.Buffer()) > 0; {
+	for w, first := codec.Reader(e.Payload), true; len(w.Buffer()) > 0; first = false {
 		var b command.Batch
 		b.Walk(&w)
 		if w.Err() != nil {
 			return fmt.Errorf("it has a command that this TandemQ cannot read: %w", w.Err())
 		}
-		r.apply(now, b)
+		if first {
+			r.apply(now, b)
+		} else {
+			r.effects = r.machine.ApplyMore(b, r.effects)
+			r.store.Trim()
+		}
 	}
 	return nil
 }
