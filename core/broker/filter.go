@@ -13,6 +13,9 @@ const (
 	streamFilter      = "x-stream-filter"
 	streamUnfiltered  = "x-stream-match-unfiltered"
 	streamFilterValue = "x-stream-filter-value"
+
+	// filterWork is the least that a filter costs: its messages are mostly read from the disk.
+	filterWork = 2 * routing.Step
 )
 
 // configureCursor gives a cursor to a consumer that does not just take what is next.
@@ -76,7 +79,7 @@ func (m *Machine) selects(s *selector.Selector, msg *message.Message, failures u
 
 func (m *Machine) openForFilter(msg *message.Message) *routing.Reader {
 	r := &m.route.filtered
-	r.Message, r.Inspect = msg, m.env.Inspect
+	r.Message, r.Inspect, r.Work = msg, m.env.Inspect, filterWork
 	return r
 }
 
