@@ -3,7 +3,6 @@ package broker
 import (
 	"fmt"
 
-	"github.com/tandemq/tandemq/core/catalog"
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/report"
 )
@@ -22,8 +21,7 @@ func (m *Machine) Answer(query report.Query) (report.Result, *command.Error) {
 	case *report.Parameters:
 		return m.listParameters(q), nil
 	case *report.Parameter:
-		p, _ := catalog.FindParameter(m.catalog.Parameters(), q.VHost, q.Component, q.Name)
-		return p.Value, nil
+		return m.catalog.ParameterValue(q.VHost, q.Component, q.Name), nil
 	case *report.VHosts:
 		return m.listVHosts(q), nil
 	case *report.VHost:

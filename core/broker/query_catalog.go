@@ -36,17 +36,18 @@ func (m *Machine) namedUsers(q *report.NamedUsers) ([]catalog.User, *command.Err
 }
 
 func (m *Machine) listParameters(q *report.Parameters) report.Page[command.Parameter] {
-	all, vhost := m.catalog.Parameters(), q.From.VHost
-	if q.InVHosts && vhost == "" {
-		vhost = "\x00" // the first name after the empty one
+	var p pager[command.Parameter]
+	from := command.Parameter{VHost: q.From.VHost, Component: q.From.Component, Name: q.From.Name}
+	if q.InVHosts && from.VHost == "" {
+		from.VHost = "\x00" // the first name after the empty one
 	}
-	start, _ := catalog.SearchParameters(all, vhost, q.From.Component, q.From.Name)
-	end := min(start+report.PageSize, len(all))
-	page := report.Page[command.Parameter]{Items: all[start:end:end], More: end < len(all)}
-	if page.More {
-		page.Next = report.Cursor{VHost: all[end].VHost, Component: all[end].Component, Name: all[end].Name}
+	for item := range m.catalog.Parameters(from) {
+		if !p.admit(report.Cursor{VHost: item.VHost, Component: item.Component, Name: item.Name}) {
+			break
+		}
+		p.add(item)
 	}
-	return page
+	return p.Page
 }
 
 func (m *Machine) listVHosts(q *report.VHosts) report.Page[report.VHostInfo] {

@@ -325,7 +325,7 @@ func (r *wildRun) deleteEverything() {
 	for r.due() {
 		r.apply(0, &command.Tick{})
 	}
-	left := slices.DeleteFunc(r.rigs[0].records(), func(record string) bool { return strings.ContainsAny(record[:1], "MVXUP") })
+	left := slices.DeleteFunc(r.rigs[0].records(), func(record string) bool { return strings.ContainsAny(record[:1], "MVXUPI") })
 	if len(left) == 1 && left[0][0] == 'G' { // the sightings of the virtual host that remains
 		left = nil
 	}

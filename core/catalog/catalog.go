@@ -29,8 +29,11 @@ type Catalog struct {
 	usersByName  *ordered.Index[string, account]
 	vhosts       map[string]*VHost
 	vhostsByName *ordered.Index[string, VHost]
-	parameters   parameters
-	nodes        []Node
+	// grants counts each user's permissions, of both kinds, by virtual host.
+	grants     map[string]map[*account]int
+	parameters *ordered.Index[*command.Parameter, parameter]
+	list       parameterList
+	nodes      []Node
 
 	unsaved  []stored
 	revision uint64
@@ -38,20 +41,24 @@ type Catalog struct {
 
 // New returns an empty catalog. It takes the ids of new records from newID.
 func New(s store.Store, newID func() uint64) *Catalog {
-	return &Catalog{
+	c := &Catalog{
 		store:        s,
 		newID:        newID,
 		users:        map[string]*account{},
 		usersByName:  ordered.New(func(u *account) string { return u.Name }, strings.Compare),
 		vhosts:       map[string]*VHost{},
 		vhostsByName: ordered.New(func(v *VHost) string { return v.Name }, strings.Compare),
+		grants:       map[string]map[*account]int{},
+		parameters:   ordered.New(func(p *parameter) *command.Parameter { return &p.Parameter }, compareParameters),
 	}
+	c.list.parameters = c.parameters
+	return c
 }
 
 // Load reads the catalog's own records, and panics with a store.Failure if one is
 // damaged. The nodes are in the machine's record: see WalkNodes.
 func (c *Catalog) Load() {
-	store.Read(c.store.Durable(), store.Parameters.Key(), c.parameters.walk)
+	c.loadParameters()
 	store.Each(c.store, store.User, c.loadUser)
 	store.Each(c.store, store.VHost, c.loadVHost)
 }
@@ -115,14 +122,9 @@ func checkName(kind, name string) *command.Error {
 	return nil
 }
 
-// without returns a copy of list without what matches.
-func without[T any](list []T, matches func(T) bool) []T {
-	return slices.DeleteFunc(slices.Clone(list), matches)
-}
-
 // replace returns a copy of list without what matches, and with item unless remove is set.
 func replace[T any](list []T, item T, remove bool, matches func(T) bool) (changed []T, found bool) {
-	changed = without(list, matches)
+	changed = slices.DeleteFunc(slices.Clone(list), matches)
 	found = len(changed) < len(list)
 	if !remove {
 		changed = append(changed, item)

@@ -78,26 +78,33 @@ func (c *Catalog) putLimit(set *command.SetLimit, owner stored, limits *Limits, 
 	return nil
 }
 
+func (c *Catalog) limitsOf(user string) Limits {
+	if u := c.users[user]; u != nil {
+		return u.Limits
+	}
+	return nil
+}
+
 // RoomForConnection takes the number of connections that the virtual host has, and that the user has.
 func (c *Catalog) RoomForConnection(v *VHost, user string, inVHost, ofUser int) *command.Error {
-	u, _ := c.User(user)
+	limits := c.limitsOf(user)
 	switch {
 	case v.Limits.Reached(command.MaxConnections, inVHost):
 		return command.Refuse(command.NotAllowed, "access to vhost '%s' refused for user '%s': connection limit (%d) is reached",
 			v.Name, user, v.Limits[command.MaxConnections])
-	case u.Limits.Reached(command.MaxConnections, ofUser):
+	case limits.Reached(command.MaxConnections, ofUser):
 		return command.Refuse(command.NotAllowed, "connection refused for user '%s': user connection limit (%d) is reached",
-			user, u.Limits[command.MaxConnections])
+			user, limits[command.MaxConnections])
 	}
 	return nil
 }
 
 // RoomForChannel takes the number of channels that the user has.
 func (c *Catalog) RoomForChannel(user string, ofUser int) *command.Error {
-	u, _ := c.User(user)
-	if u.Limits.Reached(command.MaxChannels, ofUser) {
+	limits := c.limitsOf(user)
+	if limits.Reached(command.MaxChannels, ofUser) {
 		return command.Refuse(command.NotAllowed, "number of channels opened for user '%s' has reached the maximum allowed user limit of (%d)",
-			user, u.Limits[command.MaxChannels])
+			user, limits[command.MaxChannels])
 	}
 	return nil
 }

@@ -1,6 +1,8 @@
 package catalog
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/tandemq/tandemq/core/access"
@@ -32,44 +34,81 @@ func (c *Catalog) Rights(user, vhost string) *access.Rights {
 	if rights := u.rights[vhost]; rights != nil {
 		return rights
 	}
-	p, ok := u.permissionIn(vhost)
+	p, ok := u.permissions.get(vhost)
 	if !ok {
 		return nil
 	}
 	if u.rights == nil {
 		u.rights = map[string]*access.Rights{}
 	}
-	u.rights[vhost], _ = access.OfUser(u.Name, p, u.Topics) // checked when they were set
+	var topics []access.TopicPermission
+	if c.grants[vhost][u] > 1 {
+		topics = u.topics.list()
+	}
+	u.rights[vhost], _ = access.OfUser(u.Name, p, topics) // checked when they were set
 	return u.rights[vhost]
 }
 
-func (u *User) permissionIn(vhost string) (access.Permission, bool) {
-	if i := slices.IndexFunc(u.Permissions, func(p access.Permission) bool { return p.VHost == vhost }); i >= 0 {
-		return u.Permissions[i], true
+// countGrants notes that a user has more or fewer permissions, of either kind, in a virtual host.
+func (c *Catalog) countGrants(u *account, vhost string, change int) {
+	if c.grants[vhost] == nil {
+		c.grants[vhost] = map[*account]int{}
 	}
-	return access.Permission{VHost: vhost}, false
+	c.grants[vhost][u] += change
+	if c.grants[vhost][u] == 0 {
+		delete(c.grants[vhost], u)
+	}
 }
 
 // SetPermission sets or removes a user's permission in a virtual host.
 func (c *Catalog) SetPermission(set *command.SetPermission) (created bool, _ Revocation, _ *command.Error) {
-	return c.changeRights(set.User, set.VHost, set.Remove, func(u *User) (found bool) {
-		u.Permissions, found = replace(u.Permissions, set.Permission, set.Remove, func(p access.Permission) bool { return p.VHost == set.VHost })
-		return found
+	return c.changeRights(set.User, set.VHost, set.Remove, func(u *account) (int, error) {
+		if set.Remove {
+			return -oneIf(u.permissions.remove(set.VHost)), nil
+		}
+		if _, err := access.OfUser(u.Name, set.Permission, nil); err != nil {
+			return 0, err
+		}
+		return oneIf(!u.permissions.set(set.Permission)), nil
 	})
 }
 
 // SetTopicPermission sets or removes a user's permission on a topic exchange.
 func (c *Catalog) SetTopicPermission(set *command.SetTopicPermission) (created bool, _ Revocation, _ *command.Error) {
-	return c.changeRights(set.User, set.VHost, set.Remove, func(u *User) (found bool) {
-		u.Topics, found = replace(u.Topics, set.TopicPermission, set.Remove, func(p access.TopicPermission) bool {
-			return p.VHost == set.VHost && (p.Exchange == set.Exchange || set.Remove && set.Exchange == "")
-		})
-		return found
+	return c.changeRights(set.User, set.VHost, set.Remove, func(u *account) (int, error) {
+		switch {
+		case set.Remove && set.Exchange == "":
+			return -u.removeTopics(set.VHost), nil
+		case set.Remove:
+			return -oneIf(u.topics.remove(topicName{set.VHost, set.Exchange})), nil
+		}
+		if _, err := access.OfUser(u.Name, access.Permission{VHost: set.VHost}, []access.TopicPermission{set.TopicPermission}); err != nil {
+			return 0, err
+		}
+		return oneIf(!u.topics.set(set.TopicPermission)), nil
 	})
 }
 
-// changeRights edits a copy of a user, and keeps it if its patterns compile.
-func (c *Catalog) changeRights(name, vhost string, remove bool, edit func(*User) (found bool)) (created bool, _ Revocation, _ *command.Error) {
+func oneIf(yes bool) int {
+	if yes {
+		return 1
+	}
+	return 0
+}
+
+// removeTopics returns how many the user had in a virtual host.
+func (u *account) removeTopics(vhost string) (removed int) {
+	for _, p := range u.topics.list() {
+		if p.VHost == vhost {
+			u.topics.remove(topicName{vhost, p.Exchange})
+			removed++
+		}
+	}
+	return removed
+}
+
+// changeRights runs an edit, which returns by how many the user's permissions have grown, or else changes nothing.
+func (c *Catalog) changeRights(name, vhost string, remove bool, edit func(*account) (int, error)) (created bool, _ Revocation, _ *command.Error) {
 	u, err := c.account(name)
 	if err == nil {
 		_, err = c.VHost(vhost)
@@ -77,16 +116,28 @@ func (c *Catalog) changeRights(name, vhost string, remove bool, edit func(*User)
 	if err != nil {
 		return false, Revocation{}, err
 	}
-	edited := u.User
-	found := edit(&edited)
-	if remove && !found {
+	grown, badPattern := edit(u)
+	switch {
+	case badPattern != nil:
+		return false, Revocation{}, command.Refuse(command.PreconditionFailed, "%v", badPattern)
+	case remove && grown == 0:
 		return false, Revocation{}, command.Refuse(command.NotFound, "user '%s' has no such permission in vhost '%s'", name, vhost)
 	}
-	permission, _ := edited.permissionIn(vhost)
-	if _, err := access.OfUser(name, permission, edited.Topics); err != nil {
-		return false, Revocation{}, command.Refuse(command.PreconditionFailed, "%v", err)
-	}
-	u.User, u.rights = edited, nil
+	c.countGrants(u, vhost, grown)
+	delete(u.rights, vhost)
 	c.changed(u)
-	return !found, Revocation{User: name, VHost: vhost}, nil
+	return grown > 0, Revocation{User: name, VHost: vhost}, nil
+}
+
+// dropGrants removes every permission in a virtual host.
+func (c *Catalog) dropGrants(vhost string) {
+	users := slices.SortedFunc(maps.Keys(c.grants[vhost]), func(a, b *account) int { return cmp.Compare(a.id, b.id) })
+	for _, u := range users {
+		if c.grants[vhost][u] > oneIf(u.permissions.remove(vhost)) {
+			u.removeTopics(vhost)
+		}
+		delete(u.rights, vhost)
+		c.changed(u)
+	}
+	delete(c.grants, vhost)
 }

@@ -8,7 +8,7 @@ func (c *Catalog) CopyFor(steps []command.ImportStep, source *Catalog) {
 	for _, step := range steps {
 		user, vhost := namesIn(step)
 		if u := source.users[user]; u != nil && c.users[user] == nil {
-			c.insertUser(&account{User: u.User})
+			c.insertUser(0, User{Name: user}) // no step is refused for what a user has
 		}
 		if v := source.vhosts[vhost]; v != nil && c.vhosts[vhost] == nil {
 			c.insertVHost(&VHost{VHost: v.VHost, Limits: v.Limits})

@@ -27,13 +27,30 @@ type User struct {
 
 type account struct {
 	record
+	// User has no Permissions and no Topics: see view.
 	User
-	rights map[string]*access.Rights // compiled, by virtual host
+	permissions roster[string, access.Permission]
+	topics      roster[topicName, access.TopicPermission]
+	rights      map[string]*access.Rights // compiled, by virtual host
+}
+
+type topicName struct{ vhost, exchange string }
+
+func (u *account) view() User {
+	user := u.User
+	user.Permissions, user.Topics = u.permissions.list(), u.topics.list()
+	return user
 }
 
 func (u *account) key() []byte { return store.User.Key(u.id) }
 
+// walk is only for writing.
 func (u *account) walk(w *codec.Walker) {
+	user := u.view()
+	user.walk(w)
+}
+
+func (u *User) walk(w *codec.Walker) {
 	w.String(&u.Name)
 	w.Strings(&u.Tags)
 	w.Bytes(&u.Credential)
@@ -44,21 +61,30 @@ func (u *account) walk(w *codec.Walker) {
 }
 
 func (c *Catalog) loadUser(key, value []byte) {
-	u := &account{record: record{id: store.Number(key, 0)}}
-	store.Decode(key, value, u.walk)
-	c.insertUser(u)
+	var user User
+	store.Decode(key, value, user.walk)
+	c.insertUser(store.Number(key, 0), user)
 }
 
-func (c *Catalog) insertUser(u *account) {
+func (c *Catalog) insertUser(id uint64, user User) *account {
+	u := &account{record: record{id: id}, User: user}
+	u.Permissions, u.Topics = nil, nil
+	u.permissions.keyOf = func(p *access.Permission) string { return p.VHost }
+	u.topics.keyOf = func(p *access.TopicPermission) topicName { return topicName{p.VHost, p.Exchange} }
+	for _, p := range user.Permissions {
+		u.permissions.set(p)
+		c.countGrants(u, p.VHost, 1)
+	}
+	for _, p := range user.Topics {
+		u.topics.set(p)
+		c.countGrants(u, p.VHost, 1)
+	}
 	c.users[u.Name] = u
 	c.usersByName.Add(u)
+	return u
 }
 
-func (c *Catalog) addUser(user User) {
-	u := &account{record: record{id: c.newID()}, User: user}
-	c.insertUser(u)
-	c.changed(u)
-}
+func (c *Catalog) addUser(user User) { c.changed(c.insertUser(c.newID(), user)) }
 
 // AddDefaultUser gives a new broker its administrator.
 func (c *Catalog) AddDefaultUser() {
@@ -71,7 +97,7 @@ func (c *Catalog) AddDefaultUser() {
 // User returns an account.
 func (c *Catalog) User(name string) (User, bool) {
 	if u := c.users[name]; u != nil {
-		return u.User, true
+		return u.view(), true
 	}
 	return User{}, false
 }
@@ -80,7 +106,7 @@ func (c *Catalog) User(name string) (User, bool) {
 func (c *Catalog) Users(from string) iter.Seq[User] {
 	return func(yield func(User) bool) {
 		for _, u := range c.usersByName.From(from) {
-			if !yield(u.User) {
+			if !yield(u.view()) {
 				return
 			}
 		}
@@ -118,6 +144,12 @@ func (c *Catalog) DeleteUser(name string) (Revocation, *command.Error) {
 	u, err := c.account(name)
 	if err != nil {
 		return Revocation{}, err
+	}
+	for _, p := range u.permissions.list() {
+		c.countGrants(u, p.VHost, -1)
+	}
+	for _, p := range u.topics.list() {
+		c.countGrants(u, p.VHost, -1)
 	}
 	delete(c.users, name)
 	c.usersByName.Remove(u)

@@ -6,7 +6,6 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/tandemq/tandemq/core/access"
 	"github.com/tandemq/tandemq/core/argument"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
@@ -112,14 +111,8 @@ func (c *Catalog) addVHost(settings command.VHost) *VHost {
 
 // DeleteVHost also deletes the permissions and parameters in it. The broker empties it first.
 func (c *Catalog) DeleteVHost(v *VHost) {
-	for _, u := range c.usersByName.From("") {
-		u.Permissions = without(u.Permissions, func(p access.Permission) bool { return p.VHost == v.Name })
-		u.Topics = without(u.Topics, func(p access.TopicPermission) bool { return p.VHost == v.Name })
-		delete(u.rights, v.Name)
-		c.changed(u)
-	}
-	c.parameters.list = without(c.parameters.list, func(p command.Parameter) bool { return p.VHost == v.Name })
-	c.changed(&c.parameters)
+	c.dropGrants(v.Name)
+	c.dropParameters(v.Name)
 	delete(c.vhosts, v.Name)
 	c.vhostsByName.Remove(v)
 	c.forget(v)

@@ -29,6 +29,9 @@ type Rules struct {
 	// LimitsCommits makes max-commit-enqueues a limit of virtual hosts. A commit is
 	// one step, so its fan-out decides how long every other client waits.
 	LimitsCommits bool
+	// SplitsParameters gives each parameter a record of its own. Without it any change,
+	// such as a shovel's report of its progress, rewrites them all.
+	SplitsParameters bool
 	// BoundsGroups gives each message that a group sets aside a record of its own, which
 	// leaves with the message, and replaces a long name of a group by its hash.
 	// Without it they are all rewritten with the queue's state.
@@ -61,15 +64,16 @@ func (l Level) Rules() Rules {
 		return Rules{Steps: 1024}
 	}
 	return Rules{
-		BoundsGroups:   true,
-		BoundsRevisits: true,
-		BoundsPatterns: true,
-		TrimsWindows:   true,
-		RoutingSteps:   1 << 20,
-		LimitsCommits:  true,
-		Steps:          4096,
-		ChargesAllWork: true,
-		SplitsChannels: true,
+		BoundsGroups:     true,
+		BoundsRevisits:   true,
+		BoundsPatterns:   true,
+		TrimsWindows:     true,
+		RoutingSteps:     1 << 20,
+		LimitsCommits:    true,
+		Steps:            4096,
+		ChargesAllWork:   true,
+		SplitsChannels:   true,
+		SplitsParameters: true,
 	}
 }
 

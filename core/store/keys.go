@@ -11,7 +11,8 @@ const (
 	Machine    Kind = 'M' // []
 	VHost      Kind = 'V' // [id] with its policies
 	User       Kind = 'U' // [id] with its permissions
-	Parameters Kind = 'P' // []
+	Parameters Kind = 'P' // [] all of them, as the first level has them
+	Parameter  Kind = 'I' // [] and its names, as encoded strings
 	Exchange   Kind = 'X' // [id]
 	Queue      Kind = 'Q' // [id] the declaration
 	QueueState Kind = 'S' // [id] counters and cursors
