@@ -11,12 +11,14 @@ package pace
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
 // A Pool is the time and the memory that jobs share. It is safe for concurrent use.
 type Pool struct {
-	mu sync.Mutex
+	started atomic.Int64
+	mu      sync.Mutex
 
 	// credit is the time that turns may take now. It was last brought up to date at credited.
 	credit   time.Duration
@@ -42,8 +44,8 @@ func NewPool(budget int64) *Pool {
 
 // A Job is one request. A nil job never waits, and counts nothing.
 type Job struct {
-	pool    *Pool
-	started time.Time
+	pool   *Pool
+	serial int64 // rises with each job
 	// hangUp ends the reads and writes that wait for the client.
 	hangUp func()
 	// wake is signalled once the job has left the queue that it was in.
@@ -66,7 +68,7 @@ type jobKey struct{}
 
 // Start returns a job, which must be ended, and a context that carries it.
 func (p *Pool) Start(ctx context.Context, hangUp func()) (*Job, context.Context) {
-	j := &Job{pool: p, started: time.Now(), hangUp: hangUp, wake: make(chan struct{}, 1)}
+	j := &Job{pool: p, serial: p.started.Add(1), hangUp: hangUp, wake: make(chan struct{}, 1)}
 	return j, context.WithValue(ctx, jobKey{}, j)
 }
 

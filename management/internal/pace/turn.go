@@ -144,11 +144,11 @@ func (p *Pool) giveTurnAfter(wait time.Duration) {
 // had least, so that short ones need not wait for those, and so on.
 func (p *Pool) next() (best int) {
 	p.oldestsTurn = !p.oldestsTurn
-	var lowest time.Duration
+	var lowest int64
 	for i, j := range p.queued {
-		rank := (j.used + turnLength) * time.Duration(p.ofUser[j.user])
+		rank := int64(j.used+turnLength) * int64(p.ofUser[j.user])
 		if p.oldestsTurn {
-			rank = j.started.Sub(p.credited)
+			rank = j.serial
 		}
 		if i == 0 || rank < lowest {
 			best, lowest = i, rank
