@@ -8,6 +8,7 @@
 package backup
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"compress/gzip"
@@ -47,33 +48,47 @@ func Write(w io.Writer, from Source) error {
 	return out.Close()
 }
 
-// open reads a backup's header, and returns the archive that follows it.
-func open(r io.Reader) (io.Reader, level.Level, error) {
-	in, err := gzip.NewReader(r)
-	if err != nil || in.Comment != marker {
-		return nil, 0, errors.New("this is not a TandemQ backup")
-	}
-	if field, ok := bytes.CutPrefix(in.Extra, []byte(levelField)); ok && len(field) > 0 {
-		return in, level.Level(field[0]), nil
-	}
-	return in, level.First, nil
+// An archive reads what follows a backup's header.
+type archive struct {
+	*gzip.Reader
+	file *bufio.Reader
 }
 
-// finish reads the rest of an archive, and checks that all of it was whole.
-func finish(archive io.Reader) error {
-	if _, err := io.Copy(io.Discard, archive); err != nil {
+// open reads a backup's header.
+func open(r io.Reader) (archive, level.Level, error) {
+	file := bufio.NewReader(r)
+	in, err := gzip.NewReader(file)
+	if err != nil || in.Comment != marker {
+		return archive{}, 0, errors.New("this is not a TandemQ backup: if it was compressed or encrypted afterwards, undo that first")
+	}
+	in.Multistream(false) // so that finish notices a second backup
+	at := level.First
+	field, ok := bytes.CutPrefix(in.Extra, []byte(levelField))
+	if ok && len(field) > 0 {
+		at = level.Level(field[0])
+	}
+	return archive{in, file}, at, nil
+}
+
+// finish reads the rest of an archive, and checks that all of it was whole, and that nothing follows.
+func (a archive) finish() error {
+	if _, err := io.Copy(io.Discard, a); err != nil {
 		return fmt.Errorf("the backup is damaged or cut short: %w", err)
 	}
-	return nil
+	_, err := a.file.ReadByte()
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return cmp.Or(err, errors.New("the backup is damaged: more data follows its end, as when a second backup is appended to the file"))
 }
 
 // Check reads a backup to its end, reports whether it is whole, and returns its level.
 func Check(r io.Reader) (level.Level, error) {
-	archive, at, err := open(r)
+	in, at, err := open(r)
 	if err != nil {
 		return 0, err
 	}
-	return at, finish(archive)
+	return at, in.finish()
 }
 
 // Restore makes groupDir, which must not exist, a standalone node's, and returns its
@@ -83,7 +98,7 @@ func Restore(r io.Reader, disk vfs.FS, groupDir string) (at level.Level, err err
 	if _, err := disk.Stat(groupDir); !errors.Is(err, fs.ErrNotExist) {
 		return 0, cmp.Or(err, fmt.Errorf("%s already holds a broker's data: restore into an empty data directory", dataDir))
 	}
-	archive, at, err := open(r)
+	in, at, err := open(r)
 	if err != nil {
 		return 0, err
 	}
@@ -96,8 +111,8 @@ func Restore(r io.Reader, disk vfs.FS, groupDir string) (at level.Level, err err
 	staging := groupDir + ".restoring"
 	defer func() { err = errors.Join(err, disk.RemoveAll(staging)) }()
 	state := disk.PathJoin(staging, "state")
-	imported := storage.Import(disk, state, archive)
-	if err := cmp.Or(finish(archive), imported); err != nil {
+	imported := storage.Import(disk, state, in)
+	if err := cmp.Or(in.finish(), imported); err != nil {
 		return 0, err
 	}
 	if err := leaveCluster(storage.Options{Dir: state, FS: disk}); err != nil {

@@ -72,6 +72,7 @@ func TestBadBackupsAreRefusedAndLeaveNothing(t *testing.T) {
 		"foreign": {[]byte(`{"queues": []}`), "not a TandemQ backup"},
 		"cut":     {file[:len(file)-3], "cut short"},
 		"flipped": {flipped, "damaged"},
+		"two":     {bytes.Repeat(file, 2), "a second backup"},
 	} {
 		disk := vfs.NewMem()
 		_, err := Restore(bytes.NewReader(c.content), disk, "/data/group")
