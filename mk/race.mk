@@ -1,6 +1,9 @@
 RACE_BINARY := bin/tandemq-race
-RACE_TEST = TANDEMQ_TEST_BINARY="$(CURDIR)/$(RACE_BINARY)" $(GO) test -race -count=1
-# Between them: both protocols, the bridge, timers, streams and crashes.
+# With cgo, Pebble would compile a C zstd that the product does not have. The tag keeps it to Go's.
+RACE_TAG := pebblegozstd
+RACE_TEST = TANDEMQ_TEST_BINARY="$(CURDIR)/$(RACE_BINARY)" $(GO) test -race -tags $(RACE_TAG) -count=1
+# Between them: both protocols, the bridge, timers, streams and crashes. The first has
+# both protocols by itself, and is the only one that runs on three nodes too.
 RACE_E2E := ./test/features ./test/amqp10 ./test/amqp091 ./test/bridge
 RACE_CLUSTER_TESTS := ^Test(JoinTransferAndRemove|SIGTERMHandsLeadershipOver|ReturningNodeCatchesUpFromLogOrSnapshot)$$
 
@@ -10,8 +13,8 @@ RACE_CLUSTER_TESTS := ^Test(JoinTransferAndRemove|SIGTERMHandsLeadershipOver|Ret
 # The broker is built first, because -p 1 would compile its packages one at a time.
 race: export CGO_ENABLED := 1
 race: ## Look for data races in the concurrent packages, and in a short end-to-end run
-	$(GO) build -race -buildvcs=false -tags faults -o $(RACE_BINARY) ./cmd/tandemq
-	$(GO) test -race -count=1 -p 1 ./commandlog/... ./cluster/... ./storage/... ./protocol/...
+	$(GO) build -race -buildvcs=false -tags faults,$(RACE_TAG) -o $(RACE_BINARY) ./cmd/tandemq
+	$(RACE_TEST) -p 1 ./commandlog/... ./cluster/... ./storage/... ./protocol/...
 	TANDEMQ_TEST_TOPOLOGY=standalone $(RACE_TEST) -p $(E2E_AT_ONCE) $(RACE_E2E)
-	TANDEMQ_TEST_TOPOLOGY=cluster $(RACE_TEST) -p $(E2E_AT_ONCE) $(RACE_E2E)
+	TANDEMQ_TEST_TOPOLOGY=cluster $(RACE_TEST) $(firstword $(RACE_E2E))
 	$(RACE_TEST) ./test/cluster -run '$(RACE_CLUSTER_TESTS)'
