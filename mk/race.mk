@@ -11,10 +11,11 @@ RACE_CLUSTER_TESTS := ^Test(JoinTransferAndRemove|SIGTERMHandsLeadershipOver|Ret
 
 # The race detector needs cgo. A race in the broker fails the test that started it.
 # The broker is built first, because -p 1 would compile its packages one at a time.
+# Recorded logs are replayed from one goroutine, so they are left to "make test".
 race: export CGO_ENABLED := 1
 race: ## Look for data races in the concurrent packages, and in a short end-to-end run
 	$(GO) build -race -buildvcs=false -tags faults,$(RACE_TAG) -o $(RACE_BINARY) ./cmd/tandemq
-	$(RACE_TEST) -p 1 ./commandlog/... ./cluster/... ./storage/... ./protocol/...
+	$(RACE_TEST) -p 1 -skip '^TestRecordedLogs' ./commandlog/... ./cluster/... ./storage/... ./protocol/...
 	TANDEMQ_TEST_TOPOLOGY=standalone $(RACE_TEST) -p $(E2E_AT_ONCE) $(RACE_E2E)
 	TANDEMQ_TEST_TOPOLOGY=cluster $(RACE_TEST) $(firstword $(RACE_E2E))
 	$(RACE_TEST) ./test/cluster -run '$(RACE_CLUSTER_TESTS)'
