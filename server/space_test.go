@@ -24,11 +24,16 @@ type smallDisk struct {
 	size  atomic.Int64
 }
 
-func newSmallDisk(size int64) *smallDisk {
-	d := &smallDisk{files: vfs.NewMem()}
+func newSmallDisk(size int64) *smallDisk { return smallDiskOver(vfs.NewMem(), size, 1) }
+
+// smallDiskOver adds up the files, which is slow, before one in every so many writes.
+func smallDiskOver(files *vfs.MemFS, size, every int64) *smallDisk {
+	var writes atomic.Int64
+	d := &smallDisk{files: files}
 	d.size.Store(size)
 	d.FS = errorfs.Wrap(d.files, errorfs.InjectorFunc(func(op errorfs.Op) error {
-		if (op.Kind == errorfs.OpFileWrite || op.Kind == errorfs.OpFileWriteAt) && d.used("/") >= d.size.Load() {
+		isWrite := op.Kind == errorfs.OpFileWrite || op.Kind == errorfs.OpFileWriteAt
+		if isWrite && writes.Add(1)%every == 0 && d.used("/") >= d.size.Load() {
 			return &os.PathError{Op: "write", Path: op.Path, Err: syscall.ENOSPC}
 		}
 		return nil
