@@ -126,7 +126,8 @@ func extraSize(x *message.Extra) int {
 	if x == nil {
 		return 0
 	}
-	return len(codec.Encode(func(w *codec.Walker) { w.Envelope(&message.Message{Extra: x}) }))
+	const perItem = 128
+	return perItem * (len(x.CC) + len(x.BCC) + len(x.Deaths) + len(x.Annotations))
 }
 
 // A headEncoder encodes all of a stored message that comes before its data.

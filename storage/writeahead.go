@@ -129,6 +129,9 @@ func (b *Batch) commitAhead() error {
 			return err
 		}
 	}
+	if b.fullDone != nil {
+		a.encoded = s.reusableBatch() // the old one may have grown in a burst
+	}
 	if cp := b.checkpoint; cp != nil {
 		if err := a.awaitCheckpoint(); err != nil {
 			return err
@@ -150,6 +153,10 @@ func (b *Batch) commitAhead() error {
 		return a.awaitCheckpoint()
 	}
 	return s.failStop.err()
+}
+
+func (s *Store) reusableBatch() *pebble.Batch {
+	return s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(2 * maxReused))
 }
 
 func (a *writeAhead) awaitCheckpoint() error {
@@ -186,7 +193,7 @@ func (s *Store) openJournal() error {
 	if err != nil {
 		return err
 	}
-	a := &writeAhead{log: log, open: new(changeSet), encoded: s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(2 * maxReused)), uncommitted: true}
+	a := &writeAhead{log: log, open: new(changeSet), encoded: s.reusableBatch(), uncommitted: true}
 	s.ahead = a
 	if mark, ok := s.get([]byte(journalKey)); ok {
 		a.last = binary.BigEndian.Uint64(mark)
