@@ -51,40 +51,17 @@ func (m *Machine) ofConnection(id command.ConnID) scope {
 const consumersWithChannel = 16
 
 func (m *Machine) listChannels(q *report.Channels) report.Page[report.ChannelInfo] {
-	var (
-		p      pager[report.ChannelInfo]
-		conn   *connection
-		staged map[command.ChannelID]int // of conn
-	)
+	var p pager[report.ChannelInfo]
 	for ch := range scan(&p, m.index.channels, q.From, m.ofConnection(q.Conn)) {
 		if !ch.conn.isClientOf(q.VHost) {
 			continue
 		}
-		if ch.conn != conn {
-			conn, staged = ch.conn, ch.conn.countStaged()
-			p.spent += len(conn.staged) / 100
-		}
-		info := ch.info(staged[ch.number])
-		info.Connection, info.Consumers = m.connectionInfo(conn), m.oldestConsumers(ch)
+		info := ch.info()
+		info.Connection, info.Consumers = m.connectionInfo(ch.conn), m.oldestConsumers(ch)
 		p.spent += 1 + 2*len(info.Consumers)
 		p.add(info)
 	}
 	return p.Page
-}
-
-// countStaged counts the outcomes that wait for a commit, by channel. They mostly come in long runs.
-func (c *connection) countStaged() map[command.ChannelID]int {
-	if len(c.staged) == 0 {
-		return nil
-	}
-	counts, start := map[command.ChannelID]int{}, 0
-	for end := 1; end <= len(c.staged); end++ {
-		if end == len(c.staged) || c.staged[end].channel != c.staged[start].channel {
-			counts[c.staged[start].channel] += end - start
-			start = end
-		}
-	}
-	return counts
 }
 
 func (m *Machine) oldestConsumers(ch *channel) (list []report.ConsumerInfo) {
@@ -100,10 +77,10 @@ func (m *Machine) oldestConsumers(ch *channel) (list []report.ConsumerInfo) {
 	return list
 }
 
-func (ch *channel) info(staged int) report.ChannelInfo {
+func (ch *channel) info() report.ChannelInfo {
 	info := report.ChannelInfo{
 		ID: ch.id, ConsumerCount: len(ch.consumers), Number: ch.number, Prefetch: ch.prefetch, Paused: ch.paused,
-		Unsettled: ch.unsettled.count, Staged: staged, Traffic: ch.traffic,
+		Unsettled: ch.unsettled.count, Staged: ch.staged, Traffic: ch.traffic,
 	}
 	if ch.link != nil {
 		info.IsLink, info.Link = true, ch.link.spec

@@ -1,8 +1,6 @@
 package catalog
 
 import (
-	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/tandemq/tandemq/core/access"
@@ -131,8 +129,13 @@ func (c *Catalog) changeRights(name, vhost string, remove bool, edit func(*accou
 
 // dropGrants removes every permission in a virtual host.
 func (c *Catalog) dropGrants(vhost string) {
-	users := slices.SortedFunc(maps.Keys(c.grants[vhost]), func(a, b *account) int { return cmp.Compare(a.id, b.id) })
-	for _, u := range users {
+	names := make([]string, 0, len(c.grants[vhost]))
+	for u := range c.grants[vhost] {
+		names = append(names, u.Name)
+	}
+	slices.Sort(names)
+	for _, name := range names {
+		u := c.users[name]
 		if c.grants[vhost][u] > oneIf(u.permissions.remove(vhost)) {
 			u.removeTopics(vhost)
 		}
