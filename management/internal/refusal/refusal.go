@@ -70,12 +70,12 @@ func Unavailable(cause error) error {
 }
 
 func ofCommand(e *command.Error) error {
-	switch {
-	case e.Code == command.NotFound:
+	switch e.Code {
+	case command.NotFound:
 		return NotFound("%s", e.Text)
-	case e.Code == command.AccessRefused:
+	case command.AccessRefused:
 		return Forbidden("%s", e.Text)
-	case e.Code == command.Forced:
+	case command.Forced:
 		return Unavailable(e)
 	}
 	return Invalid("%s", e.Text)
