@@ -145,6 +145,8 @@ func (m *Machine) execute(id command.ConnID, ch *channel, cmd command.Command, r
 		*r, err = m.setLimit(c)
 	case *command.Evict:
 		*r, err = m.evictClient(c)
+	case *command.DeleteLinks:
+		*r, err = m.deleteLinks(c)
 	case *command.PutVHost:
 		*r, err = m.putVHost(c)
 	case *command.DeleteVHost:

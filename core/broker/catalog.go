@@ -18,13 +18,8 @@ func (m *Machine) deleteUser(c *command.DeleteUser) (command.Reply, *command.Err
 		return command.Reply{}, err
 	}
 	m.revoke(revoked)
-	for _, v := range inOrder(m.vhosts) {
-		for ch := range v.linksByID.All() {
-			if ch.link.user == c.Name && ch.suspended() {
-				m.closeChannel(ch)
-			}
-		}
-	}
+	m.readLinkLimit(c.Name)
+	m.deleteLinksOfUser(c.Name)
 	return command.Reply{}, nil
 }
 
@@ -32,6 +27,9 @@ func (m *Machine) setPermission(c *command.SetPermission) (command.Reply, *comma
 	created, revoked, err := m.catalog.SetPermission(c)
 	if err == nil {
 		m.revoke(revoked)
+	}
+	if err == nil && c.Remove {
+		m.deleteLinksOfPermission(c.User, c.VHost)
 	}
 	return command.Reply{Created: created}, err
 }
@@ -61,7 +59,9 @@ func (m *Machine) revoke(r catalog.Revocation) {
 }
 
 func (m *Machine) setLimit(c *command.SetLimit) (command.Reply, *command.Error) {
-	return command.Reply{}, m.catalog.SetLimit(c, m.env.Rules)
+	err := m.catalog.SetLimit(c, m.env.Rules)
+	m.readLinkLimit(c.User)
+	return command.Reply{}, err
 }
 
 func (m *Machine) setParameter(c *command.SetParameter) (command.Reply, *command.Error) {

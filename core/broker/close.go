@@ -23,12 +23,12 @@ func (m *Machine) closeChannel(ch *channel) {
 	if ch.gone {
 		return
 	}
-	ch.gone, ch.lost = true, ch.conn.lost
+	ch.gone, ch.lost = true, ch.lost || ch.conn.lost
 	ch.conn.closing++
 	m.schedule(&ch.timer, ch)
 	m.leaveConnection(ch)
 	if ch.link != nil {
-		m.unregister(ch)
+		m.endLink(ch)
 	}
 	m.run(ch)
 }

@@ -151,8 +151,9 @@ func (m *Machine) startConsumer(ch *channel, c *command.Consume) *command.Error 
 	}
 	m.insertConsumer(added)
 	m.touchConsumer(added)
+	m.leadTo(ch, linkNode{name: c.Queue})
 	m.seeConsumerStart(added)
-	m.reply(ch, c.On, command.Reply{Name: c.Consumer})
+	m.reply(ch, c.On, command.Reply{Name: c.Consumer, Created: ch.hasNewQueue()})
 	m.elect(q)
 	m.use(q)
 	m.resume(ch)

@@ -79,7 +79,8 @@ func (q *queueState) advance(m *Machine) (done bool) {
 		m.schedule(&q.timer, q)
 		return done
 	}
-	if !m.emptyQueue(q) || !m.unbindInbound(&q.destination) || !m.dismissClients(q) {
+	if !m.emptyQueue(q) || !m.unbindInbound(&q.destination) || !m.dismissClients(q) ||
+		!m.dropLinksTo(q.vhost, linkNode{name: q.declared.Name}) {
 		m.changed(q, q.durable)
 		return false
 	}
@@ -177,6 +178,9 @@ func (m *Machine) hideExchange(x *exchangeState) {
 }
 
 func (m *Machine) dismantle(x *exchangeState) (sources []*exchangeState, done bool) {
+	if !m.dropLinksTo(x.vhost, linkNode{name: x.declared.Name, isExchange: true}) {
+		return nil, false
+	}
 	for b := m.firstOutbound(x); b != nil; b = m.firstOutbound(x) {
 		if m.env.Spent() {
 			return nil, false

@@ -20,6 +20,8 @@ type index struct {
 	connections *ordered.Index[report.Cursor, connection]
 	channels    *ordered.Index[report.Cursor, channel] // without suspended links
 	consumers   *ordered.Index[report.Cursor, consumer]
+	linksByUser *ordered.Index[report.Cursor, channel] // the recoverable ones
+	linksByNode *ordered.Index[report.Cursor, channel] // the suspended ones
 	// revision rises as queues, exchanges and bindings come and go, unless they are one client's own.
 	revision uint64
 }
@@ -43,6 +45,8 @@ func newIndex() index {
 		consumers: ordered.New(func(c *consumer) report.Cursor {
 			return byIDs(c.channel.conn.object.id, c.channel.id, c.id)
 		}, compareCursors),
+		linksByUser: ordered.New(func(ch *channel) report.Cursor { return userCursor(ch.link.user, ch.link.vhost, ch.id) }, compareCursors),
+		linksByNode: ordered.New(func(ch *channel) report.Cursor { return ch.link.node.cursor(ch.link.vhost, ch.id) }, compareCursors),
 	}
 }
 

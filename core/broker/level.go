@@ -10,6 +10,9 @@ import (
 func (m *Machine) Raised() {
 	m.level = m.env.Store.Level()
 	m.env.Rules = m.level.Rules()
+	for user := range m.linkAccounts.Keys() {
+		m.readLinkLimit(user)
+	}
 }
 
 // walkDeclaredLevel ends the record of a queue or an exchange. The first level has no such field.

@@ -10,20 +10,25 @@ func (m *Machine) attach(ch *channel, c *command.Attach) *command.Error {
 		return command.Refuse(command.PreconditionFailed, "link '%s' needs a new channel", c.Name)
 	}
 	conn := ch.conn
-	l := &link{spec: *c, vhost: conn.vhost.Name, user: conn.opened.User}
-	l.spec.On, l.spec.Durable = command.On{}, c.Durable && c.Recoverable
-	if c.Recoverable && len(conn.vhost.links) >= maxLinks && conn.vhost.links[l.name()] == nil {
-		return command.Refuse(command.LimitExceeded, "vhost '%s' has %d links, and keeps no more for resuming", l.vhost, maxLinks)
+	l := m.newLink(conn, c)
+	old := conn.vhost.links.Get(l.name())
+	if old != nil && (old.settling != nil || m.mayBeDropped(old)) {
+		return errWait
 	}
+	if err := m.roomForLink(ch, old, c); err != nil {
+		return err
+	}
+	m.env.ChargeBytes(sizeOfNames(c))
 	var state *command.LinkState
-	if old := conn.vhost.links[l.name()]; old != nil {
-		if old.settling != nil {
-			return errWait
-		}
+	if old != nil {
 		state = m.takeOver(old, ch, l)
 		if ch.gone {
+			m.discardReceipts(l)
 			return nil
 		}
+	}
+	if l.extended && l.receipts.owner == 0 {
+		l.receipts.owner = ch.id
 	}
 	store.Forget(m.env.Store, false, ch.key())
 	ch.link, ch.lastTag = l, max(ch.lastTag, c.LastTag)
@@ -40,6 +45,19 @@ func (m *Machine) attach(ch *channel, c *command.Attach) *command.Error {
 	return nil
 }
 
+func (m *Machine) newLink(conn *connection, c *command.Attach) *link {
+	l := &link{spec: *c, vhost: conn.vhost.Name, user: conn.opened.User}
+	l.spec.On, l.spec.Durable = command.On{}, c.Durable && c.Recoverable
+	switch {
+	case !c.Recoverable:
+	case m.env.Rules.BoundsLinks:
+		l.extended, l.ofToken = true, !conn.isOfStoredUser()
+	default:
+		l.node = firstLevelNode(c)
+	}
+	return l
+}
+
 // takeOver closes the channel that has l's name, and moves what it kept to ch and l.
 func (m *Machine) takeOver(old, ch *channel, l *link) *command.LinkState {
 	if !old.suspended() {
@@ -54,8 +72,11 @@ func (m *Machine) takeOver(old, ch *channel, l *link) *command.LinkState {
 	if old.gone || ch.gone || old.link.spec.Node != l.spec.Node {
 		return nil
 	}
-	state := &command.LinkState{LastTag: old.lastTag, Publishes: old.link.sortedReceipts()}
-	l.receipts, l.cursor, l.browsed = old.link.receipts, old.link.cursor, old.link.browsed
+	state := &command.LinkState{LastTag: old.lastTag, Publishes: m.inheritReceipts(l, old.link)}
+	l.cursor, l.browsed = old.link.cursor, old.link.browsed
+	if l.extended {
+		l.node = old.link.node
+	}
 	for d := range old.unsettled.between(0, old.lastTag) {
 		moved := *d
 		moved.consumer = nil
@@ -71,7 +92,10 @@ func (m *Machine) takeOver(old, ch *channel, l *link) *command.LinkState {
 
 func (m *Machine) findLink(ch *channel, c *command.FindLink) *command.Error {
 	var r command.Reply
-	if found := ch.conn.vhost.links[linkName{ch.conn.opened.User, c.Container, c.Name, c.Publishes}]; found != nil {
+	if found := ch.conn.vhost.links.Get(linkName{ch.conn.opened.User, c.Container, c.Name, c.Publishes}); found != nil {
+		if m.mayBeDropped(found) {
+			return errWait
+		}
 		r.Name = found.link.spec.Terminus
 	}
 	m.reply(ch, c.On, r)

@@ -2,6 +2,8 @@ package broker
 
 import (
 	"cmp"
+	"maps"
+	"slices"
 
 	"github.com/tandemq/tandemq/core/command"
 	"github.com/tandemq/tandemq/core/queue"
@@ -44,12 +46,27 @@ func (m *Machine) resumeDeliveries(ch *channel, c *command.ResumeDeliveries) *co
 			m.settle(ch, d, command.Release, nil)
 		}
 	}
+	if ch.hasNewQueue() {
+		ch.resend = slices.Sorted(maps.Keys(known))
+		m.env.Charge(len(known) / 8)
+	}
 	if firstLeft != 0 {
 		release := command.Settle{Last: ch.lastTag, Outcome: command.Release, Unsent: true}
 		m.settleLater(ch, &settlement{Settle: release, sparesResend: true}, firstLeft)
 	}
 	m.resume(ch)
 	return nil
+}
+
+// hasNewQueue reports whether a recoverable link's attach has declared the queue that it names.
+// Whatever its client still knows of came from an earlier queue, with which the kept link went.
+// The client is told that each such message is gone, as it is if the link outlasts the queue.
+func (ch *channel) hasNewQueue() bool {
+	c := ch.onlyConsumer()
+	if c == nil || ch.link == nil || !ch.link.extended || ch.unsettled.count > 0 {
+		return false
+	}
+	return c.queue.id > ch.id && c.queue.declared.IfMissing && !c.spec.Discard
 }
 
 // browseAgain has a link's browser, if it has one, come back to a delivery's message.

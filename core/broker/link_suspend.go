@@ -19,6 +19,11 @@ func (m *Machine) park(ch *channel) (left []*queueState) {
 		m.closeChannel(ch)
 		return nil
 	}
+	if m.env.Rules.BoundsLinks && ch.isOrphan() {
+		m.dropLink(ch)
+		return nil
+	}
+	m.unregister(ch)
 	m.leaveConnection(ch)
 	m.whole(func() { left, _ = m.leaveQueues(ch) }) // a link has one consumer
 	if ch.conn.lost {
@@ -33,6 +38,10 @@ func (m *Machine) park(ch *channel) (left []*queueState) {
 	if l.spec.Expiry == command.ExpireWithSession || l.spec.Expiry == command.ExpireWithConnection {
 		l.awaits = ch.conn.id
 	}
+	if m.env.Rules.BoundsLinks {
+		l.extended, l.since, l.ofToken = true, m.env.Now, !ch.conn.isOfStoredUser()
+	}
+	ch.unsettled.pack(&m.sparePages)
 	ch.conn, ch.resend, l.until = ch.conn.vhost.nobody, nil, message.Never
 	m.refreeze(ch)
 	m.register(ch)

@@ -49,6 +49,7 @@ func Load(s store.Store, inspect message.Inspector) *Machine {
 	l.each(store.Sightings, l.loadSightings)
 	l.each(store.Connection, l.loadConnection)
 	l.each(store.Channel, l.loadChannel)
+	l.each(store.LinkRemoval, l.loadLinkRemoval)
 	m.eachQueue(func(q *queueState) {
 		if conn := m.conns[q.ownerConn]; conn != nil {
 			conn.owned.Put(q.byID(), q)

@@ -39,6 +39,7 @@ func (l *loader) loadChannel(id uint64, w *codec.Walker) {
 		l.insertChannel(ch)
 	}
 	if ch.link != nil && !ch.gone {
+		l.loadReceipts(ch.link)
 		l.register(ch)
 	}
 	if to := l.destinations[target]; to != nil {

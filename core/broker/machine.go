@@ -16,6 +16,7 @@ import (
 	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/queue"
 	"github.com/tandemq/tandemq/core/report"
+	"github.com/tandemq/tandemq/core/shrink"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -32,6 +33,11 @@ type Machine struct {
 	// connsOf has the connections of each user name.
 	connsOf   map[string]*ordered.Map[*connection]
 	allRights *access.Rights
+
+	linkAccounts shrink.Map[string, *linkAccount] // by user
+	linkRemovals map[string]int                   // how many such tasks each user has
+	// firstLevelLinks has the kept links whose records are as the first level wrote them.
+	firstLevelLinks ordered.Map[*channel]
 
 	index      index
 	timers     *btree.BTreeG[*timer]
@@ -61,17 +67,18 @@ type Machine struct {
 
 func newMachine(s store.Store, inspect message.Inspector) *Machine {
 	m := &Machine{
-		env:        queue.Env{Store: s, Inspect: inspect, Rules: s.Level().Rules(), Whole: true},
-		vhosts:     map[string]*vhost{},
-		conns:      map[command.ConnID]*connection{},
-		usage:      map[string]usage{},
-		connsOf:    map[string]*ordered.Map[*connection]{},
-		cut:        map[command.ConnID]bool{},
-		allRights:  allRights(),
-		index:      newIndex(),
-		timers:     newTimers(),
-		replicated: s.Replicated(),
-		level:      s.Level(),
+		env:          queue.Env{Store: s, Inspect: inspect, Rules: s.Level().Rules(), Whole: true},
+		vhosts:       map[string]*vhost{},
+		conns:        map[command.ConnID]*connection{},
+		usage:        map[string]usage{},
+		connsOf:      map[string]*ordered.Map[*connection]{},
+		cut:          map[command.ConnID]bool{},
+		linkRemovals: map[string]int{},
+		allRights:    allRights(),
+		index:        newIndex(),
+		timers:       newTimers(),
+		replicated:   s.Replicated(),
+		level:        s.Level(),
 	}
 	m.catalog = catalog.New(s, m.env.NewID)
 	return m

@@ -104,6 +104,9 @@ func (m *Machine) restart() {
 		m.endIncarnation(n.Incarnation)
 	}
 	m.catalog.ForgetNodes()
+	for _, v := range inOrder(m.vhosts) {
+		m.dropOrphans(v)
+	}
 }
 
 func (m *Machine) shutdown() {

@@ -60,6 +60,8 @@ func (m *Machine) Answer(query report.Query) (report.Result, *command.Error) {
 		return m.listConsumers(q), m.requireVHost(q.VHost, q.From)
 	case *report.QueueConsumers:
 		return m.queueConsumers(q)
+	case *report.KeptLinks:
+		return m.listKeptLinks(q), m.requireVHost(q.VHost, q.From)
 
 	// Counts and uses.
 	case *report.QueueTotals:

@@ -24,7 +24,7 @@ func everyQuery() []report.Query {
 		&report.Status{}, &report.Users{}, &report.NamedUsers{}, &report.Parameters{}, &report.Parameter{}, &report.VHosts{}, &report.VHost{},
 		&report.Queues{}, &report.QueueSummaries{}, &report.Queue{}, &report.NamedQueues{}, &report.Exchanges{}, &report.Exchange{},
 		&report.Bindings{}, &report.BindingsFrom{}, &report.BindingsTo{}, &report.Declared{},
-		&report.Connections{}, &report.Connection{}, &report.Channels{}, &report.Consumers{}, &report.QueueConsumers{},
+		&report.Connections{}, &report.Connection{}, &report.Channels{}, &report.Consumers{}, &report.QueueConsumers{}, &report.KeptLinks{},
 		&report.QueueTotals{}, &report.DelayedTotals{}, &report.ConnectionTotals{},
 		&report.QueueActivity{}, &report.ExchangeActivity{}, &report.ChannelActivity{}, &report.QueueUses{}, &report.ExchangeUses{},
 		&report.Peek{}, &report.Delayed{}, &report.Explain{},

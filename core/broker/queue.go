@@ -314,6 +314,7 @@ func (m *Machine) setTarget(ch *channel, c *command.Target) *command.Error {
 		m.see(q.watch(), ch, sighting.Publisher)
 		m.touch(ch)
 	}
+	m.leadTo(ch, linkNode{name: c.Name, isExchange: c.IsExchange})
 	m.reply(ch, c.On, command.Reply{Name: c.Name})
 	return nil
 }

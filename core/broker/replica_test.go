@@ -92,7 +92,7 @@ func (w *wild) publish(on command.On) *command.Publish {
 	p := &command.Publish{On: on, Tag: w.serial, Mandatory: w.oneIn(4), Insert: w.oneIn(30), Message: m}
 	p.Message.Origin = uint64(w.IntN(3))
 	if w.oneIn(4) {
-		p.Link = &command.LinkPublish{Remember: w.oneIn(2), Key: pick(w.dice, "k", "l"), Resumed: w.oneIn(5), DeliverAfter: message.Millis(w.IntN(2) * 30)}
+		p.Link = &command.LinkPublish{Remember: w.oneIn(2), Key: pick(w.dice, "k", "l", fmt.Sprint(w.serial)), Resumed: w.oneIn(5), DeliverAfter: message.Millis(w.IntN(2) * 30)}
 	}
 	return p
 }
@@ -117,6 +117,9 @@ func (w *wild) admin(queue string) command.Command {
 		&command.SetTopicPermission{User: "u", TopicPermission: access.TopicPermission{VHost: vhost, Exchange: "x", Write: pattern, Read: pattern}},
 		&command.SetPermission{User: "u", Permission: access.Permission{VHost: vhost, Read: pattern}, Remove: w.oneIn(2)},
 		&command.SetLimit{User: "u", Name: command.MaxChannels, Value: 1},
+		&command.SetLimit{User: "guest", Name: command.MaxKeptLinks, Value: pick[int64](w.dice, -1, 2)},
+		&command.SetLimit{User: "guest", Name: command.MaxKeptLinkBytes, Value: pick[int64](w.dice, -1, 5000)},
+		&command.DeleteLinks{User: pick(w.dice, "guest", "u"), VHost: pick(w.dice, "", vhost)},
 		&command.SetParameter{Parameter: command.Parameter{VHost: vhost, Name: queue}},
 		&command.Import{Steps: []command.ImportStep{
 			{Command: &command.PutUser{Name: "u"}}, {Command: &command.PutVHost{VHost: command.VHost{Name: "v", DefaultQueueType: "quorum"}}},
@@ -136,7 +139,7 @@ func (w *wild) attach(on command.On, queue string) []command.Command {
 		&command.CloseChannel{On: on, Suspend: true}, &command.OpenChannel{Channel: on.Channel},
 		&command.Attach{
 			On: on, Name: name, Recoverable: !w.oneIn(4), Durable: w.oneIn(2), Expiry: command.Expiry(w.IntN(4)),
-			Timeout: message.Millis(w.IntN(2) * 100), Node: pick(w.dice, "", "", "", "other"),
+			Timeout: message.Millis(w.IntN(2) * 100), Node: pick(w.dice, "move a", "move a", "move a", "other"),
 		},
 		w.consume(on, pick(w.dice, queue, "a", "a"), "c1"), resume, &command.ResumePublishes{On: on, Known: []string{"k"}},
 	}
@@ -208,6 +211,7 @@ func (w *wild) commands() []command.Command {
 	return one(pick[command.Command](w.dice,
 		&command.Cancel{On: on, Consumer: consumer}, &command.Cancel{On: on, Consumer: consumer}, &command.Rollback{On: on, Txn: 1},
 		&command.Prefetch{On: on, Count: uint32(w.IntN(8))}, &command.Pause{On: on, Paused: w.oneIn(4)}, &command.Target{On: on, Name: queue},
+		&command.Target{On: on, Name: exchange, IsExchange: true},
 		&command.PurgeQueue{On: on, Name: queue}, &command.DeleteQueue{On: on, Name: queue}, &command.DeleteExchange{On: on, Name: exchange},
 		&command.Forget{On: on, Keys: []string{"l"}}, &command.EndSession{},
 		&command.Move{On: on, From: queue, To: pick(w.dice, wildQueues...), Replay: w.oneIn(2)},
@@ -277,11 +281,27 @@ func (r *wildRun) step() {
 	if r.oneIn(500) {
 		r.apply(0, &command.NodeUp{})
 	}
+	if r.oneIn(100) {
+		r.deleteKeptLink()
+	}
 	conn := r.rigs[0].Incarnation("").Conn(uint64(1 + r.IntN(2)))
 	if len(r.backlogs[conn]) > 0 && !r.oneIn(4) {
 		r.resume(conn)
 	} else {
 		r.submit(conn, r.commands()...)
+	}
+}
+
+func (r *wildRun) deleteKeptLink() {
+	kept := listAll(r, r.rigs[0].Machine, &report.KeptLinks{})
+	for _, other := range r.rigs[1:] {
+		if got := listAll(r, other.Machine, &report.KeptLinks{}); !slices.Equal(got, kept) {
+			r.Fatalf("the kept links are %+v and %+v", got, kept)
+		}
+	}
+	if len(kept) > 0 {
+		l := pick(r.dice, kept...)
+		r.apply(0, &command.DeleteLinks{VHost: l.VHost, ID: l.ID})
 	}
 }
 
@@ -307,6 +327,7 @@ func (r *wildRun) look(at *rig) {
 		_, _ = at.Answer(q)
 	}
 	checkListingsAgree(r, at.Machine)
+	at.check(at.CheckLinkAccounts())
 }
 
 // deleteEverything checks that nothing is left behind in the store.

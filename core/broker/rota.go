@@ -32,7 +32,7 @@ func (ch *channel) isOpen() bool {
 }
 
 func (ch *channel) mayHoldMore() bool {
-	return ch.unsettled.count < ch.maxUnsettled() && (ch.prefetch == 0 || ch.prefetched < ch.prefetch)
+	return ch.unsettled.count < ch.maxUnsettled() && (ch.prefetch == 0 || ch.prefetched < ch.prefetch) && !ch.link.isFull(ch.unsettled.count)
 }
 
 // refile follows a change to whether a consumer is enlisted, or has room of its own.

@@ -32,6 +32,7 @@ func (m *Machine) hold(ch *channel, d delivery) {
 }
 
 func (ch *channel) countHeld(d *delivery, by int32) {
+	ch.link.grow(int(by) * bytesPerDelivery)
 	if d.taker != queue.Taker(ch.id) {
 		ch.prefetched += uint32(by)
 	}

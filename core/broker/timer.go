@@ -47,7 +47,7 @@ func (m *Machine) schedule(t *timer, owner timed) {
 
 // Deadline returns when the machine next needs a Tick, if it does.
 func (m *Machine) Deadline() (message.Millis, bool) {
-	if m.env.Sweeping() || m.HasTasks() {
+	if m.env.Sweeping() || m.HasTasks() || m.hasLinksToUpgrade() {
 		return m.env.Now, true
 	}
 	t, ok := m.timers.Min()
@@ -72,4 +72,5 @@ func (m *Machine) tick() {
 	m.advanceTasks()
 	m.refill()
 	m.env.Sweep()
+	m.upgradeLinks()
 }

@@ -118,13 +118,25 @@ func (u *unsettled) beginPage(number uint64, spare *sparePages) {
 
 // compact frees the gaps of a page that is mostly gaps.
 func (p *deliveryPage) compact(spare *sparePages) {
-	if p.count > cap(p.list)/8 {
-		return
+	if p.count <= cap(p.list)/8 {
+		p.shrink(spare)
 	}
+}
+
+func (p *deliveryPage) shrink(spare *sparePages) {
 	old := p.list
 	p.list = slices.Clone(slices.DeleteFunc(old, func(d delivery) bool { return d.settled }))
 	clear(old)
 	spare.give(old)
+}
+
+// pack frees all gaps and spare room, for a link that may be kept for long. No delivery may be in hand.
+func (u *unsettled) pack(spare *sparePages) {
+	for p := range u.pages.All() {
+		if p.count < cap(p.list) {
+			p.shrink(spare)
+		}
+	}
 }
 
 // tidy compacts the page of a tag. It spares the oldest, which is usually about to go.

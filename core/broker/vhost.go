@@ -9,6 +9,7 @@ import (
 	"github.com/tandemq/tandemq/core/exchange"
 	"github.com/tandemq/tandemq/core/ordered"
 	"github.com/tandemq/tandemq/core/report"
+	"github.com/tandemq/tandemq/core/shrink"
 )
 
 const reservedPrefix = "amq."
@@ -30,7 +31,7 @@ type vhost struct {
 	reapplying       *reapplication // nil unless a task is applying a change of policies
 	// unnamed is the default exchange. It has no record and no bindings.
 	unnamed *exchangeState
-	links   map[linkName]*channel
+	links   shrink.Map[linkName, *channel]
 	// nobody is the connection of the suspended links. Its effects go nowhere.
 	nobody *connection
 
@@ -102,7 +103,7 @@ func (m *Machine) insertVHost(entry *catalog.VHost) *vhost {
 	v := &vhost{object: object{id: entry.ID()}, VHost: entry}
 	v.exchanges, v.queues = map[string]*exchangeState{}, map[string]*queueState{}
 	v.unnamed = &exchangeState{vhost: v, declared: command.DeclareExchange{Type: exchange.Direct, Durable: true}}
-	v.links, v.nobody = map[linkName]*channel{}, &connection{vhost: v, rights: m.allRights}
+	v.nobody = &connection{vhost: v, rights: m.allRights}
 	m.vhosts[v.Name] = v
 	m.index.addExchange(v.unnamed)
 	return v

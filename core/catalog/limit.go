@@ -10,7 +10,7 @@ import (
 	"github.com/tandemq/tandemq/core/level"
 )
 
-// Limits are by name. An absent one does not limit. They are replaced, and never modified.
+// Limits are by name. An absent one does not limit, unless it has a default. They are replaced, and never modified.
 type Limits map[string]int64
 
 func (l *Limits) walk(w *codec.Walker) {
@@ -48,7 +48,7 @@ func (c *Catalog) SetLimit(set *command.SetLimit, rules level.Rules) *command.Er
 		if err != nil {
 			return err
 		}
-		return c.putLimit(set, u, &u.Limits, UserLimitNames()...)
+		return c.putLimit(set, u, &u.Limits, UserLimitNames(rules)...)
 	}
 	v, err := c.VHost(set.VHost)
 	if err != nil {
@@ -58,7 +58,13 @@ func (c *Catalog) SetLimit(set *command.SetLimit, rules level.Rules) *command.Er
 }
 
 // UserLimitNames are the limits that a user can have.
-func UserLimitNames() []string { return []string{command.MaxConnections, command.MaxChannels} }
+func UserLimitNames(rules level.Rules) []string {
+	known := []string{command.MaxConnections, command.MaxChannels}
+	if rules.BoundsLinks {
+		known = append(known, command.MaxKeptLinks, command.MaxKeptLinkBytes)
+	}
+	return known
+}
 
 // VHostLimitNames are the limits that a virtual host can have.
 func VHostLimitNames(rules level.Rules) []string {
@@ -99,12 +105,24 @@ func (c *Catalog) RoomForConnection(v *VHost, user string, inVHost, ofUser int) 
 	return nil
 }
 
-// RoomForChannel takes the number of channels that the user has.
-func (c *Catalog) RoomForChannel(user string, ofUser int) *command.Error {
+// RoomForChannel takes the number of channels that the user has open, and of kept links.
+func (c *Catalog) RoomForChannel(user string, open, kept int) *command.Error {
 	limits := c.limitsOf(user)
-	if limits.Reached(command.MaxChannels, ofUser) {
-		return command.Refuse(command.NotAllowed, "number of channels opened for user '%s' has reached the maximum allowed user limit of (%d)",
-			user, limits[command.MaxChannels])
+	if !limits.Reached(command.MaxChannels, open+kept) {
+		return nil
 	}
-	return nil
+	const reached = "number of channels opened for user '%s' has reached the maximum allowed user limit of (%d)"
+	limit := limits[command.MaxChannels]
+	if kept > 0 {
+		return command.Refuse(command.NotAllowed, reached+": %s counts the user's %d kept links too", user, limit, command.MaxChannels, kept)
+	}
+	return command.Refuse(command.NotAllowed, reached, user, limit)
+}
+
+// UserLimit returns a limit that has a default, which also holds for a name that has no account.
+func (c *Catalog) UserLimit(user, name string, byDefault int64) int64 {
+	if limit, ok := c.limitsOf(user)[name]; ok {
+		return limit
+	}
+	return byDefault
 }

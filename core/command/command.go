@@ -68,7 +68,7 @@ func All() []Command {
 		new(PutVHost), new(DeleteVHost), new(SetPolicy), new(SetParameter),
 		new(Import),
 		new(Tick), new(NodeUp), new(NodeDown), new(Alarm), new(Restart), new(Shutdown),
-		new(Resume), new(Await),
+		new(Resume), new(Await), new(DeleteLinks),
 	}
 }
 

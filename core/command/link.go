@@ -2,6 +2,7 @@ package command
 
 import (
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
 )
 
@@ -95,6 +96,9 @@ func (c *FindLink) Walk(w *codec.Walker) {
 // the client still knows of. The others are released, unless Partial is set. Each
 // known one is then Delivered again as Resumed, within the credit and before any
 // new one; as Settled if it had an outcome. It has no answer.
+//
+// A known one that the link lacks is ignored, unless the Consume was answered with
+// Created. The queue is then newer than all of them, and each is Delivered as Settled.
 type ResumeDeliveries struct {
 	On
 	Known []KnownDelivery
@@ -156,3 +160,31 @@ type EndSession struct{ Session uint32 }
 func (*EndSession) number() uint8 { return 31 }
 
 func (c *EndSession) Walk(w *codec.Walker) { codec.Uint(w, &c.Session) }
+
+// The limits on a user's recoverable links, attached or kept, and their defaults.
+const (
+	MaxKeptLinks     = "max-kept-links"
+	MaxKeptLinkBytes = "max-kept-link-bytes"
+
+	DefaultMaxKeptLinks     = 20_000
+	DefaultMaxKeptLinkBytes = 64 << 20
+)
+
+// DeleteLinks closes kept links, and requeues their unsettled deliveries.
+type DeleteLinks struct {
+	// With an ID it closes that link of VHost, which must be User's unless that is empty.
+	// Without one it closes all of User's, in VHost unless that is empty.
+	VHost, User string
+	ID          uint64
+}
+
+func (*DeleteLinks) number() uint8 { return 52 }
+func (*DeleteLinks) admin()        {}
+
+func (*DeleteLinks) needs() level.Feature { return level.LinkDeletion }
+
+func (c *DeleteLinks) Walk(w *codec.Walker) {
+	w.String(&c.VHost)
+	w.String(&c.User)
+	codec.Uint(w, &c.ID)
+}

@@ -77,8 +77,11 @@ func (*SetLimit) number() uint8 { return 41 }
 func (*SetLimit) admin()        {}
 
 func (c *SetLimit) needs() level.Feature {
-	if c.Name == MaxCommitEnqueues {
+	switch c.Name {
+	case MaxCommitEnqueues:
 		return level.CommitLimit
+	case MaxKeptLinks, MaxKeptLinkBytes:
+		return level.LinkLimits
 	}
 	return level.Feature{}
 }

@@ -15,8 +15,10 @@ type Feature struct {
 
 // The features.
 var (
-	CommitLimit = Feature{"the limit max-commit-enqueues", Second}
-	CutBatches  = Feature{"resuming a batch", Second}
+	CommitLimit  = Feature{"the limit max-commit-enqueues", Second}
+	CutBatches   = Feature{"resuming a batch", Second}
+	LinkLimits   = Feature{"a limit on kept links", Second}
+	LinkDeletion = Feature{"deleting kept links", Second}
 )
 
 // Allow refuses a feature that the level lacks, and says how to get it.

@@ -48,6 +48,9 @@ type Rules struct {
 	// BoundsPatterns refuses a new policy whose pattern would take long to compile or
 	// to match. A virtual host's policymaker could otherwise stall every other.
 	BoundsPatterns bool
+	// BoundsLinks limits the links that a user can have kept, ends them with their queue,
+	// exchange or permission, and gives each of their receipts a record of its own.
+	BoundsLinks bool
 	// Steps is what one command may spend. A step is about one message touched.
 	Steps int
 	// ChargesAllWork makes deliveries, requeues, routing and deletions cost steps too.
@@ -67,6 +70,7 @@ func (l Level) Rules() Rules {
 		BoundsGroups:     true,
 		BoundsRevisits:   true,
 		BoundsPatterns:   true,
+		BoundsLinks:      true,
 		TrimsWindows:     true,
 		RoutingSteps:     1 << 20,
 		LimitsCommits:    true,

@@ -2,7 +2,10 @@
 // never does. This package is not an API.
 package shrink
 
-import "maps"
+import (
+	"iter"
+	"maps"
+)
 
 // smallMap is the size up to which a Go map takes no more room than an empty one.
 const smallMap = 8
@@ -18,6 +21,9 @@ func (m *Map[K, V]) Get(key K) V { return m.entries[key] }
 
 // Len returns the number of keys.
 func (m *Map[K, V]) Len() int { return len(m.entries) }
+
+// Keys yields the keys in no order. The map must not change meanwhile.
+func (m *Map[K, V]) Keys() iter.Seq[K] { return maps.Keys(m.entries) }
 
 // Put sets a key's value.
 func (m *Map[K, V]) Put(key K, value V) {

@@ -27,6 +27,9 @@ const (
 	Sweep      Kind = 'W' // [id] a range of records that is being deleted
 	Task       Kind = 'T' // [id] what is left to do to that object
 	Cut        Kind = 'K' // [connection] its batches are handed back until it resumes
+
+	Receipt     Kind = 'J' // [owner] and a key: the verdict on a publish that a link's client has not settled
+	LinkRemoval Kind = 'L' // [id] empty: the object of a task that drops a user's kept links
 )
 
 // Read on demand.

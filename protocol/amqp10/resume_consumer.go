@@ -68,6 +68,12 @@ func (out *outbound) onReplied(r *command.Reply) {
 	if r.Link != nil {
 		out.kept = *r.Link
 	}
+	if r.Ref == refAttach && r.Created && out.recoverable && out.subscription == "" {
+		// The link went with its old queue. The core aborts what the client still has of that.
+		for _, known := range out.known {
+			out.kept.Deliveries = append(out.kept.Deliveries, known.Tag)
+		}
+	}
 	if r.Ref != refAttach {
 		return
 	}

@@ -147,7 +147,7 @@ func Test10ResumedDeliveryOfADeletedMessageIsAborted(t *testing.T) {
 	r.Detach(0, false)
 	_, err := q.admin.QueueDelete(q.name, false, false, false)
 	harness.Check(t, err)
-	r.Attach(attach)
+	harness.Equal(t, len(r.Attach(attach).Unsettled), 1)
 	r.Send(r.LinkFlow(0, 0, 1))
 	got := raw10.Expect[codec10.Transfer](r)
 	harness.Equal(t, []bool{got.Resume, got.Aborted}, []bool{true, true})

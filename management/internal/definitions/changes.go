@@ -140,7 +140,7 @@ func (c *current) hasLimit(set *command.SetLimit) bool {
 	limits, known := v.Limits, catalog.VHostLimitNames(c.status.Level.Rules())
 	if set.User != "" {
 		u := c.users[set.User]
-		limits, known, exists = u.Limits, catalog.UserLimitNames(), u.Name != ""
+		limits, known, exists = u.Limits, catalog.UserLimitNames(c.status.Level.Rules()), u.Name != ""
 	}
 	value, isSet := limits[set.Name]
 	if isSet {
