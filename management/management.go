@@ -63,6 +63,7 @@ func Serve(config Config, socket net.Listener) *Server {
 	s.routeQueues()
 	s.routeExchanges()
 	s.routeClients()
+	s.routeKeptLinks()
 	s.routeStatus()
 	s.routeDefinitions()
 	s.routeBackup()

@@ -21,7 +21,8 @@ type Whoami struct {
 	Internal bool   `json:"is_internal_user"`
 }
 
-// Limits are by name. A user has max-connections and max-channels. A virtual host has
+// Limits are by name. A user has max-connections, max-channels and, from level 2,
+// max-kept-links and max-kept-link-bytes. A virtual host has
 // max-connections, max-queues and, from level 2, max-commit-enqueues.
 type Limits map[string]int64
 

@@ -91,7 +91,7 @@ func TestTagsDecide(t *testing.T) {
 		name := root.addUser(tag)
 		root.post(at("/user", "name", name, "do", "grant"), "vhost", "/").is(yes)
 		c := logIn(t, e, name, "secret")
-		for _, page := range []string{"/queues", "/exchanges", "/routing", "/connections", "/policies", "/vhosts"} {
+		for _, page := range []string{"/queues", "/exchanges", "/routing", "/connections", "/connections/kept", "/policies", "/vhosts"} {
 			if shown := c.get(page).is(yes).has(`href="/users"`); shown != (want.users == yes) {
 				t.Errorf("%s links to the users for %s: %v", page, tag, shown)
 			}

@@ -132,6 +132,7 @@ func TestBrowserShowsEveryPage(t *testing.T) {
 		{"user", "/user?name=guest", ""},
 		{"vhosts", "/vhosts", ""},
 		{"cluster", "/cluster", ""},
+		{"kept-links", "/connections/kept", ""},
 		{"connections", "/connections", ""},
 	} {
 		b.open(page.path)

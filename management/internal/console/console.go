@@ -66,6 +66,7 @@ func pages() []page {
 		{"/exchange/publish", "publish", "Exchanges", holderOnly, actions{"publish": {do: publish}}},
 		{"/routing", "routing", "Routing", explainRoute, nil},
 		{"/connections", "connections", "Connections", listConnections, nil},
+		{"/connections/kept", "links", "Connections", listKeptLinks, keptLinkActions()},
 		{"/connection", "connection", "Connections", showConnection, connectionActions()},
 		{"/protocols", "protocols", "Protocols", showProtocols, nil},
 		{"/shovels", "shovels", "Shovels", listShovels, shovelActions()},

@@ -52,7 +52,7 @@ func userVerbs() []verb {
 	}, {
 		use: "delete USER", usage: "Delete a user, and close its connections", examples: "alice",
 		deed: "delete user {USER}", run: change("DELETE users/{USER}", "user {USER} is deleted"),
-	}}, limitVerbs("user", "alice", "max-connections or max-channels")...)
+	}}, limitVerbs("user", "alice", "max-connections, max-channels, max-kept-links or max-kept-link-bytes")...)
 }
 
 func (c *call) withPassword(tags api.Tags) (user api.User, err error) {

@@ -52,6 +52,7 @@ func Commands(defaultAddr string) []*cli.Command {
 		noun("parameter", "Manage runtime parameters", parameterVerbs()),
 		noun("shovel", "Manage shovels, which move messages between brokers", shovelVerbs()),
 		noun("connection", "Inspect and close clients' connections", connectionVerbs()),
+		noun("link", "Inspect and delete the AMQP 1.0 links that are kept after a detach", linkVerbs()),
 		noun("definitions", "Export and import everything but the messages", definitionsVerbs()),
 		noun("cluster", "Inspect or change a cluster", clusterVerbs()),
 	}
