@@ -52,5 +52,6 @@ func (c client) Abandon(reason string) {
 		defer c.mu.Unlock()
 		c.stop(Forced, reason)
 		c.Close()
+		_ = c.socket.SetReadDeadline(time.Now()) // it is the reader that frees what waits
 	}()
 }

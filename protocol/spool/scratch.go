@@ -5,10 +5,17 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"time"
 )
 
-// blockSize is the unit in which the scratch file is given out and checked.
-const blockSize = 16 << 10
+const (
+	// blockSize is the unit in which the scratch file is given out and checked.
+	blockSize = 16 << 10
+	// Free blocks go back to the disk once they are minReturned, after returnDelay.
+	// That is slow, and by then the whole file may have gone.
+	minReturned = (16 << 20) / blockSize
+	returnDelay = time.Second
+)
 
 // scratch is a file without a name. It is open only while a block is in use.
 type scratch struct {
@@ -19,13 +26,17 @@ type scratch struct {
 	file *os.File
 	// named is set where the system cannot remove a file that is open.
 	named  bool
-	length uint32   // in blocks
-	free   []uint32 // the last is given out first
+	length uint32 // in blocks
+	// The disk has not got free blocks back yet, unlike holes. Of each, the last is given out first.
+	free, holes []uint32
+	returning   bool
 	// allowed is how many more blocks may be given out before the disk is asked again.
 	allowed int
 }
 
-func (s *scratch) used() int64 { return (int64(s.length) - int64(len(s.free))) * blockSize }
+func (s *scratch) used() int64 { return s.onDisk() - int64(len(s.free))*blockSize }
+
+func (s *scratch) onDisk() int64 { return (int64(s.length) - int64(len(s.holes))) * blockSize }
 
 func (s *scratch) size() int64 {
 	s.mu.Lock()
@@ -52,9 +63,12 @@ func (s *scratch) take(n int) ([]uint32, *os.File, error) {
 	s.allowed -= n
 	blocks := make([]uint32, n)
 	for i := range blocks {
-		if last := len(s.free) - 1; last >= 0 {
-			blocks[i], s.free = s.free[last], s.free[:last]
-		} else {
+		switch {
+		case len(s.free) > 0:
+			blocks[i], s.free = pop(s.free)
+		case len(s.holes) > 0:
+			blocks[i], s.holes = pop(s.holes)
+		default:
 			blocks[i] = s.length
 			s.length++
 		}
@@ -67,7 +81,7 @@ func (s *scratch) take(n int) ([]uint32, *os.File, error) {
 func (s *scratch) allow(n int) error {
 	const ahead, maxSize = 64, 1 << 40
 	used := s.used()
-	limit := min((s.diskRoom()+used)/2, maxSize)
+	limit := min((s.diskRoom()+s.onDisk())/2, maxSize)
 	spare := (limit - used) / blockSize
 	if spare < int64(n) {
 		return fmt.Errorf("the scratch file has %d bytes, and may not grow past half of the disk's room above disk-free-limit", used)
@@ -76,8 +90,40 @@ func (s *scratch) allow(n int) error {
 	return nil
 }
 
-// give frees blocks of the file, and reorders the slice.
-func (s *scratch) give(blocks []uint32, file *os.File) {
+// give frees blocks, and reorders the slice.
+func (s *scratch) give(blocks []uint32) {
+	slices.Reverse(blocks)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.free = append(s.free, blocks...)
+	s.tidy()
+}
+
+// tidy gives the disk what is not in use, in the background. It needs mu.
+func (s *scratch) tidy() {
+	if s.file != nil && s.used() == 0 {
+		go discard(s.file, s.named)
+		s.file, s.length, s.free, s.holes, s.allowed = nil, 0, nil, nil, 0
+	}
+	if len(s.free) >= minReturned && !s.returning {
+		s.returning = true
+		time.AfterFunc(returnDelay, s.makeHoles)
+	}
+}
+
+func discard(file *os.File, named bool) {
+	_ = file.Close() // nothing in it is needed
+	if named {
+		_ = os.Remove(file.Name())
+	}
+}
+
+// makeHoles counts the blocks as used while it works, which keeps the file open.
+func (s *scratch) makeHoles() {
+	s.mu.Lock()
+	file, blocks := s.file, s.free
+	s.free = nil
+	s.mu.Unlock()
 	slices.Sort(blocks)
 	for rest := blocks; len(rest) > 0; {
 		n := adjacent(rest)
@@ -87,15 +133,12 @@ func (s *scratch) give(blocks []uint32, file *os.File) {
 	slices.Reverse(blocks)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.free = append(s.free, blocks...)
-	if s.used() > 0 {
-		return
-	}
-	_ = s.file.Close() // nothing in it is needed
-	if s.named {
-		_ = os.Remove(s.file.Name())
-	}
-	s.file, s.length, s.free, s.allowed = nil, 0, nil, 0
+	s.holes, s.returning = append(s.holes, blocks...), false
+	s.tidy()
+}
+
+func pop(blocks []uint32) (last uint32, rest []uint32) {
+	return blocks[len(blocks)-1], blocks[:len(blocks)-1]
 }
 
 // adjacent counts the first blocks that follow each other in the file.

@@ -22,7 +22,7 @@ func newSpool(t *testing.T, room int64) *Spool {
 	t.Parallel()
 	var s *Spool
 	dir := t.TempDir()
-	s = New(Config{Dir: dir, Share: share, MessageSize: share, DiskRoom: func() int64 { return room - s.scratch.used() }})
+	s = New(Config{Dir: dir, Share: share, MessageSize: share, DiskRoom: func() int64 { return room - s.scratch.onDisk() }})
 	t.Cleanup(func() {
 		eventually(t, "an empty spool", func() bool {
 			memory, disk := s.Usage()
@@ -79,6 +79,9 @@ func TestQueuesKeepTheirOrderWithinTheBound(t *testing.T) {
 	take := func(i, most int) {
 		entries, err := queues[i].Take()
 		check(t, err)
+		if len(entries) == 0 {
+			return
+		}
 		entries = entries[:min(len(entries), most)]
 		for _, e := range entries {
 			got := e.Effect
@@ -189,6 +192,26 @@ func TestTapesReuseBlocksAndFindDamage(t *testing.T) {
 	check(t, err)
 	if err := third.Read(got, 0); !errors.Is(err, errDamaged) {
 		t.Fatalf("got %v from a damaged tape", err)
+	}
+}
+
+func TestFreeBlocksGoBackToTheDiskWhileOthersAreInUse(t *testing.T) {
+	s := newSpool(t, 1<<30)
+	large, small := s.NewTape(), s.NewTape()
+	defer small.Free()
+	check(t, large.Append(make([]byte, minReturned*blockSize)))
+	check(t, small.Append([]byte("kept")))
+	large.Free()
+	eventually(t, "holes", func() bool {
+		s.scratch.mu.Lock()
+		defer s.scratch.mu.Unlock()
+		return s.scratch.onDisk() == blockSize
+	})
+	check(t, small.Append(noise(2, blockSize)))
+	got := make([]byte, small.Len())
+	check(t, small.Read(got, 0))
+	if !bytes.Equal(got, append([]byte("kept"), noise(2, blockSize)...)) {
+		t.Fatal("a tape has changed")
 	}
 }
 

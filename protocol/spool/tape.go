@@ -85,7 +85,7 @@ func (t *Tape) Read(dst []byte, offset int) error {
 // Free empties the tape.
 func (t *Tape) Free() {
 	if len(t.blocks) > 0 {
-		t.scratch.give(t.blocks, t.file)
+		t.scratch.give(t.blocks)
 	}
 	*t = Tape{scratch: t.scratch}
 }
