@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tandemq/tandemq/commandlog"
+	"github.com/tandemq/tandemq/core/command"
 )
 
 // A turnstile is a log that admits a connection once for each value sent to it.
@@ -17,7 +18,7 @@ type turnstile struct {
 	turns chan struct{}
 }
 
-func (t turnstile) Admit() { <-t.turns }
+func (t turnstile) Admit(command.ConnID) { <-t.turns }
 
 func TestAReaderThatIsNotAdmittedIsNeitherSilentNorStuck(t *testing.T) {
 	t.Parallel()

@@ -154,9 +154,10 @@ func (c *Conn) parse(data []byte) (used int) {
 func (c *Conn) parseInTurn(data []byte) (used int) {
 	loading := &c.spool().Loading
 	c.mu.Unlock()
+	c.Config.Log.Admit(c.id)
 	loading.Lock()
 	defer loading.Unlock()
-	c.Config.Log.Admit(c.id) // for the node: a wait for this connection alone would hold up the others
+	c.Config.Log.Admit(0) // for the node: a wait for this connection alone would hold up the others
 	c.mu.Lock()
 	if !c.closed {
 		used = c.parse(data)
