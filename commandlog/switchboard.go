@@ -145,6 +145,18 @@ func (s *Switchboard) Dispatch(effects []command.Effect, durable store.Epoch) (h
 	return len(s.waiting) > 0
 }
 
+// HeldBytes is the cost of the effects that await a sync.
+func (s *Switchboard) HeldBytes() (bytes int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, l := range s.waiting {
+		for i := range l.held {
+			bytes += l.held[i].Cost()
+		}
+	}
+	return bytes
+}
+
 // add joins a run of equal confirms into one effect.
 func (l *line) add(e *command.Effect) {
 	if n := len(l.held); n > 0 && e.Kind == command.Confirmed && e.Reply == nil {

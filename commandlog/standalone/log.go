@@ -59,6 +59,7 @@ type Log struct {
 	machine    *broker.Machine
 	store      *storage.Store
 	effects    []command.Effect
+	unpaced    int // the cost of the effects since pace last dispatched
 	durable    store.Epoch
 	awaited    bool           // an effect waits for a commit
 	committing *storage.Batch // nil while the committer is idle
@@ -237,11 +238,13 @@ func (l *Log) applySubmitted() {
 	batches, cost := l.Take()
 	now := commandlog.Now()
 	for i, b := range batches {
+		first := len(l.effects)
 		if i == 0 {
 			l.apply(now, b)
 		} else {
 			l.applyMore(b)
 		}
+		l.pace(l.effects[first:])
 		if len(l.effects) >= dispatchRun {
 			l.dispatch()
 		}
