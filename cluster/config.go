@@ -28,6 +28,10 @@ const (
 	renewTicks  = 5
 	resendTicks = 4
 	renewPeriod = renewTicks * tick
+	// longestStep is how long an entry may take before the node counts as stuck, and not as busy.
+	longestStep = 2 * time.Minute
+	// longLag is more committed entries than a node that keeps up has yet to apply.
+	longLag = 128
 	// A follower that has not answered for this long is taken to be away.
 	silence = time.Second
 )

@@ -68,6 +68,9 @@ func (n *Node) watchLeases() {
 			leases = nil
 			continue
 		}
+		if n.busy() {
+			continue
+		}
 		before, members := leases, n.members()
 		leases = map[command.Incarnation]leaseWatch{}
 		for _, s := range n.dir.replica.View().Leases {

@@ -62,6 +62,8 @@ type proposer struct {
 	quiet     int // ticks since the last progress
 	// doubting sends just one proposal again, in case the cluster is only slow.
 	doubting bool
+	// renewals counts those sent behind unapplied proposals. They may exceed the window.
+	renewals int
 	scratch  []byte
 }
 
@@ -90,9 +92,7 @@ func (n *Node) propose() {
 			p.tick()
 			ticker.Reset(wait.UntilNext(tick))
 		case <-renewal.C:
-			if p.incarnation != 0 && len(p.unapplied) == 0 {
-				p.add(replica.Commands, nil)
-			}
+			p.renew()
 			renewal.Reset(wait.UntilNext(renewPeriod))
 		case <-n.ctx.Done():
 			return
@@ -123,7 +123,7 @@ func (p *proposer) follow() {
 		n := int(s.Next - p.applied)
 		p.settle(n, nil)
 		p.applied, p.sent, p.quiet = s.Next, max(p.sent-n, 0), 0
-		p.doubting = false
+		p.doubting, p.renewals = false, max(p.renewals-n, 0)
 	}
 }
 
@@ -154,10 +154,39 @@ func (p *proposer) endLease(reason error) {
 	var nonce [8]byte
 	_, _ = rand.Read(nonce[:])
 	p.nonce, p.incarnation, p.asked, p.sent, p.quiet = binary.BigEndian.Uint64(nonce[:]), 0, false, 0, 0
+	p.renewals = 0
 	p.predecessor = p.dir.replica.View().Lease(p.config.Node).Incarnation
 }
 
+// renew keeps the lease of a node that has nothing to propose, or is too busy to see
+// its proposals applied. The leader ends a lease that has had nothing applied.
+func (p *proposer) renew() {
+	switch {
+	case p.incarnation == 0:
+	case len(p.unapplied) == 0:
+		p.add(replica.Commands, nil)
+	case p.busy():
+		p.add(replica.Commands, nil)
+		p.doubting = false
+		p.renewals++
+	}
+}
+
+// busy reports whether the node is in the middle of a long step, or is working off
+// a long lag. That it sees no progress then says nothing of its majority or of other nodes.
+func (n *Node) busy() bool {
+	took, applying := n.dir.replica.Applying()
+	if !applying || took > longestStep || n.transport.Stalled() > silence {
+		return false
+	}
+	r := n.raft.Load()
+	return took > tick/10 || r != nil && r.CommitIndex() > n.dir.replica.View().Applied+longLag
+}
+
 func (p *proposer) tick() {
+	if p.incarnation != 0 && p.busy() {
+		return
+	}
 	p.quiet++
 	switch {
 	case p.incarnation == 0:
@@ -260,7 +289,7 @@ func (p *proposer) send() {
 	if p.incarnation == 0 && !p.asked && !p.leaving.Load() && p.votes() {
 		p.asked = p.route.offer(replica.Entry{Kind: replica.Begin, Node: p.config.Node, Incarnation: p.predecessor, Nonce: p.nonce}.Encode())
 	}
-	for p.sent < min(len(p.unapplied), window) && (p.sent == 0 || !p.doubting) && p.route.offer(p.unapplied[p.sent].data) {
+	for p.sent < min(len(p.unapplied), window+p.renewals) && (p.sent == 0 || !p.doubting) && p.route.offer(p.unapplied[p.sent].data) {
 		p.sent++
 	}
 }

@@ -73,7 +73,10 @@ type Replica struct {
 	view         atomic.Pointer[View]
 	digest       atomic.Pointer[Digest]
 	waitingSince atomic.Pointer[time.Time]
-	outcomes     outcomes
+	// applyingSince is when the machine took up the entry in hand, in nanoseconds from opened. It is 0 between entries.
+	applyingSince atomic.Int64
+	opened        time.Time
+	outcomes      outcomes
 	// pinned is shared by those who use the store outside mu, and is taken first.
 	pinned sync.RWMutex
 
@@ -93,7 +96,7 @@ type Replica struct {
 // Open loads the stored state, which may be empty. Call storage.FinishReplace first.
 func Open(config Config) (*Replica, error) {
 	config.Storage.Replicated, config.Storage.CacheBytes = true, cmp.Or(config.Storage.CacheBytes, defaultCacheBytes)
-	r := &Replica{config: config, stopDigest: func() {}}
+	r := &Replica{config: config, opened: time.Now(), stopDigest: func() {}}
 	r.view.Store(new(View))
 	r.digest.Store(new(Digest))
 	if err := config.Storage.FS.RemoveAll(r.transferDir()); err != nil {
@@ -210,10 +213,18 @@ func (r *Replica) Apply(e *raft.Log) error {
 	})
 }
 
+// Applying returns how long the machine has been at work on one entry, if it is at work.
+func (r *Replica) Applying() (time.Duration, bool) {
+	since := r.applyingSince.Load()
+	return time.Since(r.opened) - time.Duration(since), since != 0
+}
+
 // applyGuarded turns a bug's panic into an error. Every replica meets the same
 // bug, at each start, so the operator needs the entry's index and the way out.
 func (r *Replica) applyGuarded(e *raft.Log) (err error) {
+	r.applyingSince.Store(int64(time.Since(r.opened)) + 1)
 	defer func() {
+		r.applyingSince.Store(0)
 		cause := recover()
 		if _, failure := cause.(store.Failure); failure {
 			panic(cause)
