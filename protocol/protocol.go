@@ -87,6 +87,8 @@ type Config struct {
 	Logger zerolog.Logger
 	// Spool bounds what waits for all of the node's clients. If it is nil, nothing does.
 	Spool *spool.Spool
+	// CommitEnqueues gives each Commit its MaxEnqueues. It may be nil.
+	CommitEnqueues func() uint32
 	// Node is this node's name, and Version is TandemQ's own.
 	Node, Version string
 	// NewConverter is called once for each connection that needs one.
@@ -110,6 +112,14 @@ func (c *Conn) spool() *spool.Spool {
 		return unbounded
 	}
 	return c.Config.Spool
+}
+
+// CommitEnqueues is the MaxEnqueues of a Commit that is submitted now.
+func (c *Conn) CommitEnqueues() uint32 {
+	if c.Config.CommitEnqueues == nil {
+		return 0
+	}
+	return c.Config.CommitEnqueues()
 }
 
 // RandomName returns prefix followed by 22 characters that nobody can guess.

@@ -136,3 +136,17 @@ func (l Limits) forClients() protocol.Limits {
 		Heartbeat: l.Heartbeat, Handshake: l.HandshakeTimeout, ConsumerTimeout: l.ConsumerTimeout,
 	}
 }
+
+// A commit is one step, so all that it enqueues is in memory at once, and every other client waits for it.
+const (
+	memoryPerEnqueue  = 1 << 10
+	maxCommitEnqueues = 10_000_000
+)
+
+// commitEnqueues is max-commit-enqueues for the virtual hosts that do not set it.
+func (s *Server) commitEnqueues() uint32 {
+	if !s.log.Level().Rules().LimitsCommits {
+		return 0
+	}
+	return uint32(min(max(s.config.Limits.Memory/memoryPerEnqueue, 1), maxCommitEnqueues))
+}

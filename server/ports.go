@@ -39,17 +39,18 @@ func (s *Server) nodeName() string {
 
 func (s *Server) forClients() *protocol.Config {
 	return &protocol.Config{
-		Log:          s.log,
-		Auth:         s.auth,
-		Limits:       s.config.Limits.forClients(),
-		Logger:       s.config.Logger,
-		Spool:        s.spool,
-		Node:         s.nodeName(),
-		Version:      Version(),
-		NewConverter: func() protocol.Converter { return &bridge.Converter{} },
-		Plain:        bridge.Plain,
-		AMQP091:      amqp091.New,
-		AMQP10:       amqp10.New,
+		Log:            s.log,
+		Auth:           s.auth,
+		Limits:         s.config.Limits.forClients(),
+		Logger:         s.config.Logger,
+		Spool:          s.spool,
+		CommitEnqueues: s.commitEnqueues,
+		Node:           s.nodeName(),
+		Version:        Version(),
+		NewConverter:   func() protocol.Converter { return &bridge.Converter{} },
+		Plain:          bridge.Plain,
+		AMQP091:        amqp091.New,
+		AMQP10:         amqp10.New,
 	}
 }
 

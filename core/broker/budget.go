@@ -16,6 +16,8 @@ const (
 	stepsPerEnqueue = 2
 	// stepsPerQueue lets each queue that a client publishes to stay within its limits.
 	stepsPerQueue = 2
+	// stepsPerRoute lets a publish reach a waiting consumer of each of its queues at once.
+	stepsPerRoute = 16
 	// stepsPerObject is for making or ending a queue, an exchange, a binding, a
 	// connection, a channel or a consumer.
 	stepsPerObject = 16

@@ -17,7 +17,7 @@ const (
 
 // drop dead-letters a ready message.
 func (m *Machine) drop(q *queueState, it *queue.Item, reason string) {
-	if msg := q.Drop(it); msg != nil {
+	if msg := q.Drop(it); msg.Message != nil {
 		m.deadLetter(q, msg, reason)
 	}
 }
@@ -28,17 +28,19 @@ func (m *Machine) discard(q *queueState, h queue.Held, reason string, annotation
 		q.Remove(h)
 		return
 	}
-	msg := q.Message(h).Annotated(annotations)
+	msg := q.Message(h)
+	msg.Message = msg.Annotated(annotations)
 	q.Remove(h)
 	m.deadLetter(q, msg, reason)
 }
 
 // deadLetter routes a message that has left q. Only a cycle or a missing route
 // loses it: a queue that rejects publishes takes it all the same.
-func (m *Machine) deadLetter(q *queueState, old *message.Message, reason string) {
+func (m *Machine) deadLetter(q *queueState, old queue.Opened, reason string) {
+	m.env.Charge(stepsPerObject / 2)
 	q.traffic.DeadLettered++
 	q.vhost.traffic.DeadLettered++
-	msg := m.recordDeath(q, old, reason)
+	msg := m.recordDeath(q, old.Message, reason)
 	x, err := q.vhost.exchange(q.DeadLetterExchange)
 	if err == nil {
 		m.plan(x, msg, 0, fromDeath)
@@ -55,7 +57,7 @@ func (m *Machine) deadLetter(q *queueState, old *message.Message, reason string)
 		}
 		return cycle
 	})
-	m.store(msg, 0)
+	m.store(msg, old.Body, 0)
 }
 
 // recordDeath returns a copy of a message with its history brought up to date,

@@ -103,7 +103,7 @@ func (m *Machine) insertExchange(x *exchangeState, id uint64) {
 		x.window.Records, x.window.Owner = records, id
 	}
 	if x.delayed != nil {
-		x.delayed.Records, x.delayed.Owner = records, id
+		*x.delayed = m.newLine(id, x.durable)
 	}
 	x.vhost.exchanges[x.declared.Name] = x
 	x.vhost.exchangesByID.Put(x.byID(), x)
@@ -136,22 +136,6 @@ func (x *exchangeState) save(s store.Store) {
 func walkDeclaration(w *codec.Walker, vhost *string, declaration command.Command) {
 	w.String(vhost)
 	w.Record(func() { declaration.Walk(w) })
-}
-
-func (x *exchangeState) deadline() message.Millis {
-	if x.delayed == nil {
-		return message.Never
-	}
-	return x.delayed.Due()
-}
-
-func (x *exchangeState) expire(m *Machine) {
-	for _, due := range x.delayed.Take(m.env.Now) {
-		m.env.Steps--
-		m.forwardDelayed(x, due.Message)
-	}
-	m.changed(x, x.durable)
-	m.schedule(&x.timer, x)
 }
 
 func notOnDefaultExchange() *command.Error {

@@ -61,6 +61,7 @@ type Machine struct {
 	route   route
 	allowed int    // the steps that it has been given
 	job     uint64 // of the tasks that it has left, or 0
+	bulky   bool   // a commit stores so much that every body is worth sharing
 	// outdated has the virtual hosts whose policies an import has changed. It is nil outside one.
 	outdated map[uint64]*vhost
 }

@@ -41,7 +41,7 @@ func (m *Machine) move(ch *channel, c *command.Move) *command.Error {
 		if p.Done {
 			break
 		}
-		found := from.Show(&it)
+		opened, found := from.Open(&it), from.Show(&it)
 		m.env.SpendOn(found.Message.Size())
 		if found.Message.Arrived > p.Began {
 			p.Next, ok = it.Place().NextPriority()
@@ -63,7 +63,7 @@ func (m *Machine) move(ch *channel, c *command.Move) *command.Error {
 		} else {
 			msg.Durable = msg.Durable || it.Durable()
 			from.Drop(&it)
-			to.Enqueue(msg, nil)
+			m.enqueue(to, msg, opened.Body)
 			m.wake(to)
 			p.Moved++
 		}
@@ -99,7 +99,10 @@ func (m *Machine) cancelDelayed(ch *channel, c *command.CancelDelayed) *command.
 	}
 	var r command.Reply
 	for _, t := range c.Tickets {
-		if line.Cancel(t) {
+		size := line.Cancel(t)
+		m.env.Charge(stepsPerObject / 2)
+		m.env.ChargeBytes(size)
+		if size > 0 {
 			r.Messages++
 		}
 	}

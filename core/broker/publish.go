@@ -3,8 +3,8 @@ package broker
 import (
 	"slices"
 
+	"github.com/tandemq/tandemq/core/body"
 	"github.com/tandemq/tandemq/core/command"
-	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/queue"
 )
@@ -43,6 +43,9 @@ func (m *Machine) publish(ch *channel, c *command.Publish) *command.Error {
 	}
 	m.countPublish(ch, x, c)
 	full := r.takeOutFull(msg)
+	if m.env.Rules.ChargesAllWork {
+		m.allow(stepsPerRoute * len(r.queues))
+	}
 	if m.carryOut(c) || r.duplicate {
 		confirm.After = m.barrier()
 	}
@@ -53,7 +56,7 @@ func (m *Machine) publish(ch *channel, c *command.Publish) *command.Error {
 	}
 	for _, q := range full {
 		if q.Overflow == queue.RejectPublishDLX && q.DeadLetters {
-			m.deadLetter(q, msg, reasonMaxLength)
+			m.deadLetter(q, queue.Opened{Message: msg}, reasonMaxLength)
 		}
 	}
 	if c.Link != nil {
@@ -100,74 +103,9 @@ func (m *Machine) returnIfUnrouted(ch *channel, c *command.Publish) (unrouted bo
 // carryOut stores a client's message along m.route, and reports whether it is
 // stored durably anywhere.
 func (m *Machine) carryOut(c *command.Publish) (durable bool) {
-	m.env.Steps += stepsPerQueue * len(m.route.queues)
+	m.allow(stepsPerQueue * len(m.route.queues))
 	if c.Link == nil {
-		return m.store(&c.Message, 0)
+		return m.store(&c.Message, body.Body{}, 0)
 	}
-	return m.store(&c.Message, max(c.Link.DeliverAt, m.env.Now.Add(max(c.Link.DeliverAfter, 0))))
-}
-
-// store keeps the message from its queues' consumers until due.
-func (m *Machine) store(msg *message.Message, due message.Millis) (durable bool) {
-	r := &m.route
-	msg.Arrived = m.env.Now
-	var inDurable, inTransient *queue.Shared
-	if len(r.queues) > 1 && msg.Size() >= queue.SharedSize && due <= m.env.Now {
-		inDurable, inTransient = m.share(msg, true), m.share(msg, false)
-	}
-	for _, q := range r.queues {
-		durable = durable || q.Stores(msg)
-		switch {
-		case due > m.env.Now:
-			q.delayed.Add(msg, due)
-			m.changed(q, q.durable)
-		case q.Stores(msg):
-			q.Enqueue(msg, inDurable)
-		default:
-			q.Enqueue(msg, inTransient)
-		}
-		q.traffic.Published++
-		m.enqueued = m.enqueued.add(q.id<<32 ^ q.Len())
-		m.wake(q)
-	}
-	for _, x := range r.delays {
-		// The negative header tells consumers of the delay, and prevents another.
-		x.delayed.Add(msg.Annotated(message.Table{{Name: delayHeader, Value: -int64(r.delay)}}), m.env.Now.Add(r.delay))
-		m.changed(x, x.durable)
-		m.schedule(&x.timer, x)
-		durable = durable || x.durable
-	}
-	if len(r.windows) > 0 && !r.leadsNowhere() {
-		view := m.env.Inspect(msg)
-		key, _ := dedup.KeyOf(view)
-		for _, x := range r.windows {
-			x.window.Add(key, view, 0, m.env.Now)
-			m.changed(x, x.durable)
-		}
-	}
-	return durable
-}
-
-// share stores a message once for the route's queues of one durability, if there are several.
-func (m *Machine) share(msg *message.Message, durable bool) *queue.Shared {
-	var queues uint64
-	for _, q := range m.route.queues {
-		if q.Stores(msg) == durable {
-			queues++
-		}
-	}
-	if queues < 2 {
-		return nil
-	}
-	return m.env.Share(msg, queues, durable)
-}
-
-// forwardDelayed routes a message whose delay is over. It was confirmed long ago,
-// so a queue that rejects publishes takes it all the same.
-func (m *Machine) forwardDelayed(x *exchangeState, msg *message.Message) {
-	m.plan(x, msg, 0, fromDelay)
-	if m.route.leadsNowhere() {
-		m.counters.DelayedUnrouted++
-	}
-	m.store(msg, 0)
+	return m.store(&c.Message, body.Body{}, max(c.Link.DeliverAt, m.env.Now.Add(max(c.Link.DeliverAfter, 0))))
 }

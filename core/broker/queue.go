@@ -89,7 +89,7 @@ func (m *Machine) insertQueue(q *queueState, kind queue.Type) {
 	m.env.Charge(q.vhost.Policies.Steps(d.Name))
 	q.Queue = queue.New(&m.env, q.id, q.durable, q.choosePolicies(kind))
 	q.Changed = func(durable bool) { m.changed(q, durable) }
-	q.delayed = delay.Line{Records: store.Space(m.env.Store, q.durable), Owner: q.id}
+	q.delayed = m.newLine(q.id, q.durable)
 	q.vhost.queues[d.Name] = q
 	q.vhost.queuesByID.Put(q.byID(), q)
 	m.index.addQueue(q)
@@ -123,16 +123,7 @@ func (q *queueState) expire(m *Machine) {
 		m.deleteQueue(q)
 		return
 	}
-	for _, due := range q.delayed.Take(m.env.Now) {
-		msg := due.Message
-		m.env.Steps--
-		if !q.IsDuplicate(msg) {
-			msg.TTL, msg.Arrived = max(msg.TTL-(m.env.Now-msg.Arrived), 0), m.env.Now
-			q.Enqueue(msg, nil)
-		}
-		m.changed(q, q.durable)
-		m.reconsider(q)
-	}
+	m.enqueueDue(q)
 	m.serveSoon(q)
 }
 
@@ -140,16 +131,6 @@ func (q *queueState) expire(m *Machine) {
 func (q *queueState) outlived() bool {
 	d := &q.declared
 	return q.orphaned && (!d.WhileLinked || q.consumers.Len()+q.senders.Len() == 0) && (!d.WhileFilled || q.Len()+q.delayed.Len() == 0)
-}
-
-// discardDelayed returns the number of messages that were waiting.
-func (m *Machine) discardDelayed(q *queueState) uint64 {
-	n := q.delayed.Len()
-	if n > 0 {
-		m.env.Discard(q.delayed.Owner, q.durable, store.Delayed)
-		q.delayed = delay.Line{Records: q.delayed.Records, Owner: m.env.NewID()}
-	}
-	return n
 }
 
 // queue returns a queue that the channel may use.

@@ -69,9 +69,12 @@ func (m *Machine) commit(ch *channel, c *command.Commit) *command.Error {
 		return command.Refuse(command.PreconditionFailed, "%d of the transaction's %d deliveries are no longer held", int(c.Outcomes)-len(outcomes), c.Outcomes)
 	}
 	turn := m.turn
-	if err := m.checkCommit(ch, c); err != nil {
+	copied, err := m.checkCommit(ch, c, outcomes)
+	if err != nil {
 		return err
 	}
+	m.bulky = copied > bulkyCommit
+	defer func() { m.bulky = false }()
 	m.turn = turn // the same seeds give the same routes
 	for _, p := range c.Publishes {
 		x, _ := ch.exchangeOf(&p.Message)
@@ -86,37 +89,5 @@ func (m *Machine) commit(ch *channel, c *command.Commit) *command.Error {
 		m.resume(on)
 	}
 	m.reply(ch, c.On, command.Reply{})
-	return nil
-}
-
-// checkCommit refuses the transaction unless every queue has room for all that it would get.
-func (m *Machine) checkCommit(ch *channel, c *command.Commit) *command.Error {
-	type load struct{ count, bytes int64 }
-	loads := map[*queueState]load{}
-	v, enqueues := ch.conn.vhost, 0
-	for _, p := range c.Publishes {
-		x, err := ch.exchangeOf(&p.Message)
-		if err != nil {
-			return err
-		}
-		if err := m.planPublish(x, &p.Message, ch.conn.id); err != nil {
-			return err
-		}
-		if c.NeedsQueues && p.Message.Exchange == "" && m.route.leadsNowhere() {
-			return command.Refuse(command.NotFound, "no %s", ch.conn.vhost.describe("queue", p.Message.RoutingKey))
-		}
-		enqueues += len(m.route.queues) + len(m.route.delays)
-		if v.Limits.Reached(command.MaxCommitEnqueues, enqueues-1) {
-			return command.Refuse(command.PreconditionFailed, "the transaction would put messages in queues at least %d times, and %s of vhost '%s' is %d",
-				enqueues, command.MaxCommitEnqueues, v.Name, v.Limits[command.MaxCommitEnqueues])
-		}
-		for _, q := range m.route.queues {
-			sum := load{loads[q].count + 1, loads[q].bytes + int64(p.Message.Size())}
-			loads[q] = sum
-			if q.Refuses(sum.count, sum.bytes) {
-				return q.full()
-			}
-		}
-	}
 	return nil
 }

@@ -1,6 +1,9 @@
 package command
 
-import "github.com/tandemq/tandemq/core/codec"
+import (
+	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/level"
+)
 
 // Commit applies a transaction's held outcomes and its publishes, whose On, Tag
 // and Insert are not used, in one step. It is answered by Replied, after any Returned.
@@ -14,6 +17,8 @@ type Commit struct {
 	Outcomes uint32
 	// NeedsQueues refuses it if a publish to the default exchange finds no queue.
 	NeedsQueues bool
+	// MaxEnqueues, unless it is 0, stands for MaxCommitEnqueues where the virtual host has none.
+	MaxEnqueues uint32 `level:"2"`
 }
 
 func (*Commit) number() uint8 { return 25 }
@@ -29,6 +34,14 @@ func (c *Commit) Walk(w *codec.Walker) {
 		}
 		w.Record(func() { (*p).Walk(w) })
 	})
+	w.Extension(c.MaxEnqueues > 0, func() { codec.Uint(w, &c.MaxEnqueues) })
+}
+
+func (c *Commit) needs() level.Feature {
+	if c.MaxEnqueues > 0 {
+		return level.CommitLimit
+	}
+	return level.Feature{}
 }
 
 // Rollback forgets a transaction's held outcomes, which leaves those deliveries

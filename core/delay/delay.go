@@ -3,14 +3,17 @@
 package delay
 
 import (
+	"encoding/binary"
+
+	"github.com/tandemq/tandemq/core/body"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/message"
 	"github.com/tandemq/tandemq/core/store"
 )
 
-// What one call of Take returns is bounded by these.
+// What one call of Take reads is bounded by these.
 const (
-	maxTaken      = 512
+	MaxTaken      = 512
 	maxTakenBytes = 4 << 20
 )
 
@@ -18,6 +21,7 @@ const (
 // their times and then of their arrival.
 type Line struct {
 	Records store.Records
+	Bodies  *body.Cache
 	Owner   uint64
 
 	count, serial uint64
@@ -44,8 +48,14 @@ func (l *Line) Due() message.Millis {
 	return l.first.Due
 }
 
-// Add keeps m until due.
-func (l *Line) Add(m *message.Message, due message.Millis) {
+// Add keeps m until due. If ref is not nil, the line keeps that instead, and must
+// have been counted among its holders.
+func (l *Line) Add(m *message.Message, ref *body.Ref, due message.Millis) {
+	if ref != nil {
+		standIn := *ref.StandIn
+		standIn.Data = binary.BigEndian.AppendUint64(nil, ref.ID)
+		m = &standIn
+	}
 	t := Ticket{due, l.serial}
 	l.Records.Insert(l.key(t), codec.Encode(func(w *codec.Walker) { w.Message(m) }))
 	if l.count == 0 || t.before(l.first) {
@@ -69,6 +79,23 @@ func (t Ticket) before(other Ticket) bool {
 type Waiting struct {
 	Ticket
 	Message *message.Message
+	// Body is the zero value unless the message is shared.
+	Body body.Body
+}
+
+// BodyOf returns the id of the body that a record is a line's stand-in for, or else 0.
+func BodyOf(key, value []byte) uint64 {
+	if store.Kind(key[0]) != store.Delayed {
+		return 0
+	}
+	var m message.Message
+	w := codec.Reader(value)
+	w.Envelope(&m)
+	if w.Err() != nil || !body.IsStandIn(&m) {
+		return 0
+	}
+	w.Bytes(&m.Data)
+	return binary.BigEndian.Uint64(m.Data)
 }
 
 func (l *Line) key(t Ticket) []byte { return store.Delayed.Key(l.Owner, uint64(t.Due), t.Serial) }
@@ -87,9 +114,17 @@ func (l *Line) scan(from Ticket, count int, by message.Millis) (list []Waiting, 
 		}
 		m := new(message.Message)
 		store.Decode(key, value, func(w *codec.Walker) { w.Message(m) })
-		list, bytes = append(list, Waiting{last, m}), bytes+len(value)
+		list = append(list, Waiting{Ticket: last, Message: m})
+		bytes += max(len(value), body.SizeOf(m))
 		return true
 	})
+	for i := range list {
+		if w := &list[i]; body.IsStandIn(w.Message) {
+			w.Body = l.Bodies.Open(l.Records, binary.BigEndian.Uint64(w.Message.Data))
+			own := *w.Body.As(w.Message)
+			w.Message = &own
+		}
+	}
 	return list, last
 }
 
@@ -99,25 +134,37 @@ func (l *Line) List(from Ticket, count int) []Waiting {
 	return list
 }
 
-// Take removes and returns some of the messages that are due.
-func (l *Line) Take(now message.Millis) (taken []Waiting) {
+// Take removes up to count messages that are due, one by one, and hands each to
+// visit, which may change it. It stops early if visit returns false.
+func (l *Line) Take(now message.Millis, count int, visit func(Waiting) (more bool)) {
 	if l.Due() > now {
-		return nil
+		return
 	}
-	taken, l.first = l.scan(l.first, maxTaken, now)
-	for _, w := range taken {
-		l.Records.Delete(l.key(w.Ticket))
+	var due []Waiting
+	due, l.first = l.scan(l.first, count, now)
+	for i, w := range due {
+		more := visit(w)
+		l.remove(w.Ticket, w.Body.ID)
+		if !more && i+1 < len(due) {
+			l.first = due[i+1].Ticket
+			return
+		}
 	}
-	l.count -= uint64(len(taken))
-	return taken
 }
 
-// Cancel removes a message, and reports whether it was there.
-func (l *Line) Cancel(t Ticket) bool {
-	_, ok := l.Records.Get(l.key(t))
+// Cancel removes a message, and returns the size of its record, or 0 if it was not there.
+func (l *Line) Cancel(t Ticket) (size int) {
+	value, ok := l.Records.Get(l.key(t))
 	if ok {
-		l.Records.Delete(l.key(t))
-		l.count--
+		l.remove(t, BodyOf(l.key(t), value))
 	}
-	return ok
+	return len(value)
+}
+
+func (l *Line) remove(t Ticket, shared uint64) {
+	l.Records.Delete(l.key(t))
+	l.count--
+	if shared != 0 {
+		body.Release(l.Records, shared)
+	}
 }

@@ -59,6 +59,9 @@ type Rules struct {
 	// SplitsChannels gives a new channel's consumers and deliveries records of their
 	// own. Otherwise any change rewrites them all.
 	SplitsChannels bool
+	// SharesAnyBody stores a message once when its size times its queues is large, and
+	// also if it is delayed or dead-lettered. Otherwise its size alone must be.
+	SharesAnyBody bool
 }
 
 // Rules returns the rules of the level.
@@ -78,6 +81,7 @@ func (l Level) Rules() Rules {
 		ChargesAllWork:   true,
 		SplitsChannels:   true,
 		SplitsParameters: true,
+		SharesAnyBody:    true,
 	}
 }
 

@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"github.com/tandemq/tandemq/core/body"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/level"
 	"github.com/tandemq/tandemq/core/message"
@@ -15,6 +16,7 @@ type Env struct {
 	Store   store.Store
 	Inspect message.Inspector
 	Rules   level.Rules
+	Bodies  body.Cache
 	Now     message.Millis
 	// Steps is what the current command may still spend. Scanning and dropping take
 	// from it directly, at every level. All other work goes through Charge.

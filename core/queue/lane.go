@@ -164,6 +164,12 @@ func (q *Queue) first() (Item, bool) {
 // atHead moves a lane's head to its first ready message, and returns that.
 func (q *Queue) atHead(l *lane) (Item, bool) {
 	for l.head < l.tail {
+		// A long run of messages may have been taken from behind the head. They need not be read.
+		if n := q.note(position(l.priority, l.head)); n != nil && n.state != requeued {
+			l.advanceHead(l.head)
+			q.Changed(false)
+			continue
+		}
 		e, ok := l.Next(l.head, l.tail)
 		if !ok {
 			e.Seq = l.tail

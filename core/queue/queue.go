@@ -29,6 +29,7 @@ import (
 
 	"github.com/google/btree"
 
+	"github.com/tandemq/tandemq/core/body"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/dedup"
 	"github.com/tandemq/tandemq/core/message"
@@ -155,8 +156,8 @@ type Item struct {
 func (q *Queue) item(priority uint8, e store.Entry) Item {
 	it := Item{stored: e.Message, written: e.Written}
 	it.Held = Held{
-		Position: position(priority, e.Seq), size: uint32(sizeOf(e.Message)),
-		durable: q.Stores(e.Message), shared: isStandIn(e.Message), expires: q.expiresAt(e.Message),
+		Position: position(priority, e.Seq), size: uint32(body.SizeOf(e.Message)),
+		durable: q.Stores(e.Message), shared: body.IsStandIn(e.Message), expires: q.expiresAt(e.Message),
 	}
 	return it
 }
@@ -205,16 +206,25 @@ func (q *Queue) isReady(p Position) bool {
 	return l != nil && p.Seq() >= l.head
 }
 
-// open returns an item's message, whole and with its changed annotations.
-func (q *Queue) open(it *Item) *message.Message {
-	m := it.stored
+func (q *Queue) open(it *Item) *message.Message { return q.Open(it).Message }
+
+// An Opened message comes with the body that it shares, if any, so that it can move on without a copy.
+type Opened struct {
+	*message.Message
+	Body body.Body
+}
+
+// Open returns an item's message, whole and with its changed annotations.
+func (q *Queue) Open(it *Item) Opened {
+	o := Opened{Message: it.stored}
 	if it.shared {
-		m = q.sharedBody(it.Held)
+		o.Body = q.bodyOf(it.Held)
+		o.Message = o.Body.As(it.stored)
 	}
 	if n := q.note(it.Position); n != nil && len(n.annotations) > 0 {
-		return m.Annotated(n.annotations)
+		o.Message = o.Annotated(n.annotations)
 	}
-	return m
+	return o
 }
 
 // ShowAgain returns a message that was taken or browsed, if it is still there.
@@ -227,10 +237,10 @@ func (q *Queue) ShowAgain(p Position) (Delivery, bool) {
 }
 
 // Message returns a held message.
-func (q *Queue) Message(h Held) *message.Message {
+func (q *Queue) Message(h Held) Opened {
 	it := q.mustFind(h.Position)
 	q.env.ChargeBytes(int(h.size))
-	return q.open(&it)
+	return q.Open(&it)
 }
 
 // Refuses reports whether that many more messages and bytes would be rejected.
@@ -269,13 +279,14 @@ func (q *Queue) stillHas(key dedup.Key, at uint64) bool {
 	return ok && found == key
 }
 
-// Enqueue adds m at the tail. If body is not nil, the queue refers to it instead
-// of storing m again.
-func (q *Queue) Enqueue(m *message.Message, body *Shared) {
+// Enqueue adds m at the tail. If ref is not nil, the queue keeps that instead, and
+// must have been counted among its holders.
+func (q *Queue) Enqueue(m *message.Message, ref *body.Ref) {
 	l := q.laneFor(q.priorityOf(m))
 	e := store.Entry{Seq: l.tail, Message: m}
-	if body != nil {
-		e.Message = q.addRef(body, m, position(l.priority, e.Seq))
+	if ref != nil {
+		e.Message = ref.StandIn
+		q.addRef(ref, q.Stores(m), position(l.priority, e.Seq))
 	}
 	it := q.item(l.priority, e)
 	q.watchExpiry(l, &it)
@@ -287,6 +298,7 @@ func (q *Queue) Enqueue(m *message.Message, body *Shared) {
 		view := q.env.Inspect(m)
 		if key, ok := dedup.KeyOf(view); ok {
 			q.window.Add(key, view, uint64(it.Position), q.env.Now)
+			q.env.Charge(2 * KeySteps)
 			q.Changed(q.durable)
 		}
 	}

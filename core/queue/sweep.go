@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/tandemq/tandemq/core/body"
 	"github.com/tandemq/tandemq/core/codec"
+	"github.com/tandemq/tandemq/core/delay"
 	"github.com/tandemq/tandemq/core/store"
 )
 
@@ -56,8 +58,12 @@ func (e *Env) Sweep() {
 		s := e.sweeps[0]
 		records := store.Space(e.Store, s.durable)
 		var keys [][]byte
+		var bodies []uint64 // of delayed stand-ins
 		records.Scan(s.from, s.to, func(key, value []byte) bool {
 			keys = append(keys, key)
+			if id := delay.BodyOf(key, value); id != 0 {
+				bodies = append(bodies, id)
+			}
 			e.Steps--
 			e.Charge(stepsPerRecord)
 			e.SpendOn(len(value))
@@ -76,6 +82,9 @@ func (e *Env) Sweep() {
 			} else {
 				records.Delete(key)
 			}
+		}
+		for _, id := range bodies {
+			body.Release(records, id)
 		}
 		s.from = keys[len(keys)-1]
 		store.Keep(e.Store, s.durable, store.Sweep.Key(s.id), s.walk)

@@ -92,9 +92,9 @@ func (q *Queue) Take(it *Item, t Taker) Delivery {
 }
 
 // Drop removes an item, and returns its message if the queue dead-letters.
-func (q *Queue) Drop(it *Item) (m *message.Message) {
+func (q *Queue) Drop(it *Item) (m Opened) {
 	if q.DeadLetters {
-		m = q.open(it)
+		m = q.Open(it)
 	}
 	q.env.Steps--
 	q.env.Charge(1)
@@ -175,6 +175,15 @@ func (q *Queue) Requeue(h Held, a Attempt) bool {
 	q.Own(h, nobody)
 	q.Changed(h.durable)
 	return true
+}
+
+// IsLastAttempt reports whether Requeue may find a held message over its delivery limit.
+func (q *Queue) IsLastAttempt(h Held) bool {
+	var failures int64
+	if n := q.note(h.Position); n != nil {
+		failures = int64(n.failures)
+	}
+	return failures >= q.deliveryLimit
 }
 
 func (q *Queue) makeReady(n *note) {

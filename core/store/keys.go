@@ -35,7 +35,7 @@ const (
 // Read on demand.
 const (
 	Expiry    Kind = 'e' // [queue, time, position]
-	Body      Kind = 'b' // [id] a large message that queues share
+	Body      Kind = 'b' // [id] a message that queues or delays share
 	BodyCount Kind = 'c' // [id] how many do
 	BodyRef   Kind = 'r' // [queue, position] which one a queue's message is
 	Delayed   Kind = 'd' // [owner, time, serial]

@@ -26,6 +26,26 @@ func Read(r Records, key []byte, walk func(*codec.Walker)) bool {
 	return ok
 }
 
+// MustGet returns the value of a record that the state says is there.
+func MustGet(r Records, key []byte) []byte {
+	value, ok := r.Get(key)
+	if !ok {
+		panic(Failure{fmt.Errorf("record %q is missing", key)})
+	}
+	return value
+}
+
+// EncodeNumber returns the value of a record that is one number.
+func EncodeNumber(n uint64) []byte {
+	return codec.Encode(func(w *codec.Walker) { codec.Uint(w, &n) })
+}
+
+// GetNumber reads such a record, which must be there.
+func GetNumber(r Records, key []byte) (n uint64) {
+	Decode(key, MustGet(r, key), func(w *codec.Walker) { codec.Uint(w, &n) })
+	return n
+}
+
 // Each visits every record of a kind, the durable ones first. It must not write.
 func Each(s Store, k Kind, visit func(key, value []byte)) {
 	for _, space := range [...]Records{s.Durable(), s.Transient()} {

@@ -23,6 +23,7 @@ import (
 // no syntax that may grow, and leaves no choice, of order or of rounding, to its implementation.
 var stable = map[string]string{
 	"cmp": "*", "embed": "*", "errors": "*", "iter": "*", "maps": "*", "math/bits": "*", "sync": "*",
+	"weak":          "*", // only for caches, on which no result depends
 	"crypto/sha256": "*", "encoding/binary": "*", "encoding/hex": "*", "unicode/utf8": "*",
 	"github.com/cespare/xxhash/v2": "*", "github.com/google/btree": "*",
 

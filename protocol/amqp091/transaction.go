@@ -73,7 +73,7 @@ func (ch *channel) endTransaction(id codec091.MethodID) *fault {
 		if err != nil {
 			return noRoom(err)
 		}
-		ch.conn.Submit(&command.Commit{On: ch.on(id, false), Txn: ch.txn.number, Publishes: publishes})
+		ch.conn.Submit(&command.Commit{On: ch.on(id, false), Txn: ch.txn.number, Publishes: publishes, MaxEnqueues: ch.conn.CommitEnqueues()})
 	} else {
 		ch.conn.Submit(&command.Rollback{On: ch.on(id, false), Txn: ch.txn.number})
 	}

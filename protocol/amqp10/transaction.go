@@ -144,7 +144,7 @@ func (txn *transaction) end(on command.On, commit bool, posted []*command.Publis
 	delete(c.transactions, txn.id)
 	txn.dropPosted()
 	if commit {
-		cmd := &command.Commit{On: on, Txn: txn.id, Publishes: posted, NeedsQueues: true}
+		cmd := &command.Commit{On: on, Txn: txn.id, Publishes: posted, NeedsQueues: true, MaxEnqueues: c.conn.CommitEnqueues()}
 		for _, cl := range txn.claims {
 			if cl.outcome.Kind != 0 {
 				cmd.Outcomes++
