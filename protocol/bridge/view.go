@@ -60,6 +60,7 @@ func deathField(d message.Death, field string) (message.Value, bool) {
 type view091 struct {
 	message091
 	envelope *message.Message
+	index    *headerIndex // nil until IndexHeaders
 }
 
 func (v *view091) Header(name string) (message.Value, bool) {
@@ -75,7 +76,7 @@ func (v *view091) published(name string) (message.Value, bool) {
 			return cc, true
 		}
 	}
-	return v.Headers.Get(name)
+	return v.lookUp(name)
 }
 
 func (v *view091) Property(p message.Property) (message.Value, bool) {
@@ -102,6 +103,7 @@ func (v *view091) Deaths() []message.Death {
 type view10 struct {
 	message10
 	envelope *message.Message
+	index    *headerIndex // nil until IndexHeaders
 }
 
 func (v *view10) Header(name string) (message.Value, bool) {
@@ -109,10 +111,7 @@ func (v *view10) Header(name string) (message.Value, bool) {
 }
 
 func (v *view10) published(name string) (message.Value, bool) {
-	if encoded := v.ApplicationProperties.Lookup(name); encoded != nil {
-		return decodePlain(encoded)
-	}
-	if encoded := v.MessageAnnotations.Lookup(name); encoded != nil {
+	if encoded := v.lookUp(name); encoded != nil {
 		return decodePlain(encoded)
 	}
 	if field, ok := carriedBy(name); ok {
@@ -126,8 +125,7 @@ func (v *view10) published(name string) (message.Value, bool) {
 			return codec091.EncodeDeaths(deaths), true
 		}
 	}
-	spare, _ := decodeTable(v.MessageAnnotations.Lookup(annotationHeaders))
-	return spare.Get(name)
+	return v.lookUpSpare(name)
 }
 
 // carried returns the header that a 0-9-1 consumer gets for a field, if any.
