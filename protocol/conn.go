@@ -239,6 +239,14 @@ func (c *Conn) serve() {
 	c.discardInput()
 	c.hangUp.Stop()
 	c.cut()
+	c.dropHandler()
+}
+
+// dropHandler frees an ended connection's state, since timers still refer to the Conn for a while.
+func (c *Conn) dropHandler() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.handler = nil
 }
 
 func (c *Conn) leave() {
