@@ -1,7 +1,7 @@
 package broker
 
 import (
-	"net/url"
+	"encoding/hex"
 	"strings"
 
 	"github.com/tandemq/tandemq/core/command"
@@ -115,13 +115,12 @@ func firstLevelNode(spec *command.Attach) linkNode {
 	path, rooted := strings.CutPrefix(spec.Node, "/")
 	form, rest, _ := strings.Cut(path, "/")
 	first, afterFirst, _ := strings.Cut(rest, "/")
-	unescaped, _ := url.PathUnescape(first)
 	switch {
 	case !rooted && !strings.Contains(spec.Terminus, "\x05topic"): // that capability makes the name a key
 		return linkNode{name: spec.Node}
 	case !rooted:
 	case form == "queues" || form == "exchanges":
-		return linkNode{name: unescaped, isExchange: form == "exchanges"}
+		return linkNode{name: percentDecoded(first), isExchange: form == "exchanges"}
 	case form == "exchange":
 		return linkNode{name: first, isExchange: true}
 	case form == "queue":
@@ -130,4 +129,22 @@ func firstLevelNode(spec *command.Attach) linkNode {
 		return linkNode{name: afterFirst}
 	}
 	return linkNode{}
+}
+
+// percentDecoded replaces each %XX. It returns the empty string if one is malformed.
+func percentDecoded(s string) string {
+	var decoded []byte
+	for {
+		before, after, found := strings.Cut(s, "%")
+		if !found {
+			return string(decoded) + s
+		}
+		escaped, _ := hex.DecodeString(after[:min(2, len(after))])
+		if len(escaped) != 1 {
+			return ""
+		}
+		decoded = append(decoded, before...)
+		decoded = append(decoded, escaped[0])
+		s = after[2:]
+	}
 }
