@@ -53,7 +53,7 @@ func (m *Machine) applyCommands(id command.ConnID, commands []command.Command) (
 	spent := m.spentBy[id]
 	var ch *channel
 	for applied < len(commands) && rest == nil {
-		if mayCut && spent >= stepsPerRound {
+		if mayCut && spent >= budgetsPerRound*m.env.Rules.Steps {
 			rest = slices.Clone(commands[applied:])
 			break
 		}

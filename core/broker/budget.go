@@ -6,9 +6,9 @@ import "github.com/tandemq/tandemq/core/command"
 // stops. A step is about one message touched in memory, or 1 KiB read or written.
 // level.Rules says how many a command has. docs/limits.md lists what each command costs.
 const (
-	// stepsPerRound is what one connection's commands may spend in one round of the
-	// log before its batch is cut.
-	stepsPerRound = 8192
+	// budgetsPerRound is how many commands' steps one connection may spend in one round
+	// of the log before its batch is cut.
+	budgetsPerRound = 2
 	// freeSteps of each command do not count towards that, so a plain stream of
 	// publishes or acknowledgements is never cut. The log's admission bounds it.
 	freeSteps = 4

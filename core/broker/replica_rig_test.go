@@ -58,6 +58,7 @@ type rig struct {
 	options storage.Options
 	store   *storage.Store
 	sealed  *storage.Batch
+	work    work
 	steps   int // a command's budget at the highest level, unless it is 0
 	*broker.Machine
 }
@@ -80,7 +81,7 @@ func (r *rig) open() {
 	var err error
 	r.store, err = storage.Open(r.options)
 	r.check(err)
-	r.Machine = broker.Load(r.store, inspectPlain)
+	r.Machine = broker.Load(countedStore{r.store, &r.work}, inspectPlain)
 	r.limitSteps()
 }
 

@@ -227,6 +227,8 @@ type wildRun struct {
 	now  message.Millis
 	// backlogs has what the machine has handed back to each connection that is cut.
 	backlogs map[command.ConnID][]command.Command
+	// stepped, if it is set, is told the effects of each step.
+	stepped func([]command.Effect)
 }
 
 // apply is submit, and waits until the commands have been applied.
@@ -265,6 +267,9 @@ func (r *wildRun) submit(conn command.ConnID, commands ...command.Command) {
 		if deadline, _ := other.Deadline(); deadline != wantDeadline {
 			r.Fatalf("after %T the deadlines are %d and %d", commands[0], deadline, wantDeadline)
 		}
+	}
+	if r.stepped != nil {
+		r.stepped(want)
 	}
 }
 
