@@ -25,7 +25,10 @@ type Switchboard struct {
 	unwoken []Flusher
 }
 
-const maxSpare = 64
+const (
+	maxSpare        = 64
+	maxSpareEffects = 1 << 13
+)
 
 type line struct {
 	receiver Receiver
@@ -136,7 +139,7 @@ func (s *Switchboard) Dispatch(effects []command.Effect, durable store.Epoch) (h
 		if !s.release(l, durable) {
 			return false
 		}
-		if len(s.spare) < maxSpare {
+		if len(s.spare) < maxSpare && cap(l.held) <= maxSpareEffects {
 			s.spare = append(s.spare, l.held)
 		}
 		l.held = nil

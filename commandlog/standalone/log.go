@@ -30,6 +30,8 @@ const (
 	maxUnsealed = 4 << 20
 	// dispatchRun lets connections start writing before a long round has ended.
 	dispatchRun = 1024
+	// maxKeptEffects lets the room of one huge step go.
+	maxKeptEffects = 1 << 15
 	// Clients count as active for this long after a command.
 	quietMillis = 100
 )
@@ -270,6 +272,9 @@ func (l *Log) dispatch() {
 	l.awaited = l.Dispatch(l.effects, l.durable)
 	clear(l.effects)
 	l.effects = l.effects[:0]
+	if cap(l.effects) > maxKeptEffects {
+		l.effects = nil
+	}
 }
 
 // nextWake is when the machine or a lazy commit is due, or zero.

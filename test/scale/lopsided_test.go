@@ -28,7 +28,7 @@ var shapes = []shape{
 			harness.Check(b, ch.QueueBind(fmt.Sprint("q", i), "", "amq.fanout", true, nil))
 		}
 		harness.Depth(b, ch, "q0")
-		return func() { fill(b, ch, "amq.fanout", 100) }
+		return func() { publishGroups(b, ch, "amq.fanout", 100) }
 	}},
 	{"holdings", 100_000, func(b *testing.B, n *harness.Node, size int) func() {
 		return holdAndLeave(b, n, size, amqp091.Table{"x-message-ttl": 3_600_000})
@@ -60,8 +60,8 @@ func declare(b *testing.B, ch *amqp091.Channel, queue string, args amqp091.Table
 	harness.Must(ch.QueueDeclare(queue, true, false, false, true, args))(b)
 }
 
-// fill publishes messages for the queue q, each in a group of its own, and awaits the last confirm.
-func fill(b *testing.B, ch *amqp091.Channel, exchange string, count int) {
+// publishGroups publishes messages for the queue q, each in a group of its own, and awaits the last confirm.
+func publishGroups(b *testing.B, ch *amqp091.Channel, exchange string, count int) {
 	var last *amqp091.DeferredConfirmation
 	for i := range count {
 		m := amqp091.Publishing{DeliveryMode: amqp091.Persistent, Body: make([]byte, 16), Headers: amqp091.Table{"x-group-id": int32(i)}}
@@ -73,7 +73,7 @@ func fill(b *testing.B, ch *amqp091.Channel, exchange string, count int) {
 func holdAndLeave(b *testing.B, n *harness.Node, size int, args amqp091.Table) func() {
 	ch, holder := n.ConfirmChannel(b), n.Channel(b)
 	declare(b, ch, "q", args)
-	fill(b, ch, "", size)
+	publishGroups(b, ch, "", size)
 	deliveries := harness.Must(holder.Consume("q", "", false, false, false, false, nil))(b)
 	for range size {
 		<-deliveries

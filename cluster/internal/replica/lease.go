@@ -130,8 +130,7 @@ func (r *Replica) applyProposal(now message.Millis, s *Lease, e *Entry) error {
 		if first {
 			r.apply(now, b)
 		} else {
-			r.effects = r.machine.ApplyMore(b, r.effects)
-			r.store.Trim()
+			r.applyMore(b)
 		}
 	}
 	return nil
@@ -162,6 +161,13 @@ func (r *Replica) command(now message.Millis, c command.Command) {
 }
 
 func (r *Replica) apply(now message.Millis, b command.Batch) {
+	before := len(r.effects)
 	r.effects = r.machine.Apply(now, b, r.effects)
-	r.store.Trim()
+	r.endBatch(before)
+}
+
+func (r *Replica) applyMore(b command.Batch) {
+	before := len(r.effects)
+	r.effects = r.machine.ApplyMore(b, r.effects)
+	r.endBatch(before)
 }

@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/bits"
 	"runtime/debug"
 	"slices"
 	"sync"
@@ -82,15 +83,17 @@ type Replica struct {
 
 	mu sync.Mutex
 	progress
-	store      *storage.Store
-	machine    *broker.Machine
-	effects    []command.Effect
-	sealed     uint64  // the index in the newest sealed batch
-	committing *commit // nil while none is under way
-	hashed     uint64
-	stopDigest func()
-	installs   int
-	err        error
+	store       *storage.Store
+	machine     *broker.Machine
+	effects     []command.Effect
+	unperformed int     // the bytes in effects
+	outcome     uint64  // of the entry's effects that have been performed
+	sealed      uint64  // the index in the newest sealed batch
+	committing  *commit // nil while none is under way
+	hashed      uint64
+	stopDigest  func()
+	installs    int
+	err         error
 }
 
 // Open loads the stored state, which may be empty. Call storage.FinishReplace first.
@@ -203,14 +206,41 @@ func (r *Replica) Apply(e *raft.Log) error {
 			if err := r.applyGuarded(e); err != nil {
 				return fmt.Errorf(`entry %d of the Raft log: %w (if it stops every node, see "tandemq cluster recover --before %d")`, e.Index, err, e.Index)
 			}
-			r.outcomes.add(e, r.machine.Outcome(r.effects))
+			r.perform()
+			r.outcomes.add(e, r.outcome)
+			r.outcome = 0
 		}
-		r.config.Perform(r.effects)
-		clear(r.effects)
-		r.effects = r.effects[:0]
 		r.publish()
 		return r.keepUp()
 	})
+}
+
+// performBytes bounds what an entry has read for its connections before they get it.
+// The node bounds what waits for clients, but only from then on.
+const performBytes = 4 << 20
+
+// maxKeptEffects lets the room of one huge step go.
+const maxKeptEffects = 1 << 15
+
+// endBatch follows a batch, and takes the number of effects before it.
+func (r *Replica) endBatch(before int) {
+	r.store.Trim()
+	for i := before; i < len(r.effects); i++ {
+		r.unperformed += r.effects[i].Cost()
+	}
+	if r.unperformed >= performBytes {
+		r.perform()
+	}
+}
+
+func (r *Replica) perform() {
+	r.outcome = bits.RotateLeft64(r.outcome, 1) ^ r.machine.Outcome(r.effects)
+	r.config.Perform(r.effects)
+	clear(r.effects)
+	r.effects, r.unperformed = r.effects[:0], 0
+	if cap(r.effects) > maxKeptEffects {
+		r.effects = nil
+	}
 }
 
 // Applying returns how long the machine has been at work on one entry, if it is at work.
