@@ -32,14 +32,15 @@ func (n *Node) leads(term uint64, follower peer.Member) bool {
 func (n *Node) logTicks() {
 	alarm := commandlog.NewAlarm()
 	defer alarm.Stop()
+	pace := tickPace{replica: n.dir.replica}
 	for n.ctx.Err() == nil {
 		switch deadline := n.dir.replica.View().Deadline; {
 		case deadline.IsZero() || !n.leading():
 		case time.Until(deadline) > 0:
 			alarm.Set(deadline)
 		default:
-			if n.wait(n.logEntry(replica.Entry{Kind: replica.Tick}.Encode(), 0)) != nil {
-				wait.Sleep(n.ctx, tick)
+			if rest := pace.after(n.logTick); rest > 0 {
+				wait.Sleep(n.ctx, rest)
 			}
 			continue
 		}
@@ -50,6 +51,36 @@ func (n *Node) logTicks() {
 		case <-n.ctx.Done():
 		}
 	}
+}
+
+func (n *Node) logTick() error {
+	return n.wait(n.logEntry(replica.Entry{Kind: replica.Tick}.Encode(), 0))
+}
+
+// A tickPace keeps a run of long ticks from taking all of every node's time while clients are active.
+type tickPace struct {
+	replica  *replica.Replica
+	applied  uint64 // after the last tick
+	clientAt time.Time
+}
+
+// after logs a tick, and returns how long to rest.
+func (p *tickPace) after(logTick func() error) time.Duration {
+	const active, longestRest = 100 * time.Millisecond, 100 * time.Millisecond
+	before := p.replica.TickTime()
+	if logTick() != nil {
+		return tick
+	}
+	applied := p.replica.View().Applied
+	if applied > p.applied+1 {
+		p.clientAt = time.Now()
+	}
+	p.applied = applied
+	if time.Since(p.clientAt) > active {
+		return 0
+	}
+	// The work that it leaves for the disk and the collector is several times its own.
+	return min(4*(p.replica.TickTime()-before), longestRest)
 }
 
 // leaseWatch is where a lease was last seen, and for how many ticks it has been there.

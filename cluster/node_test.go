@@ -45,6 +45,15 @@ type testNode struct {
 	*Node
 	settings        Config
 	stalled, broken atomic.Bool
+	// slow makes the next look into a message outlast a lease.
+	slow atomic.Bool
+}
+
+func (n *testNode) inspect(m *message.Message) message.View {
+	if n.slow.Swap(false) {
+		time.Sleep((leaseTicks + 2*renewTicks) * tick)
+	}
+	return bridge.Inspect(m)
 }
 
 func (n *testNode) start(t *testing.T) {
@@ -82,7 +91,7 @@ func startCluster(t *testing.T) (nodes []*testNode) {
 		n := new(testNode)
 		n.settings = Config{
 			Dir: t.TempDir(), FS: errorfs.Wrap(vfs.Default, errorfs.InjectorFunc(n.beforeOp)),
-			Node: name, Listen: peers[name], Peers: peers, Secret: "the secret of a test", LogSize: minLogSize, Inspect: bridge.Inspect,
+			Node: name, Listen: peers[name], Peers: peers, Secret: "the secret of a test", LogSize: minLogSize, Inspect: n.inspect,
 			Logger: zerolog.New(zerolog.NewTestWriter(t)).Level(zerolog.InfoLevel).With().Str("node", name).Timestamp().Logger(),
 		}
 		nodes = append(nodes, n)

@@ -17,6 +17,9 @@ const (
 	maxSliceCost = 256 << 10
 	// retryDelay is the pause after a slice whose first command had to wait for a task.
 	retryDelay = 2 * time.Millisecond
+	// Other clients count as active for this long after a command.
+	activePeriod = 100 * time.Millisecond
+	maxRest      = 100 * time.Millisecond
 )
 
 // A backlog has a connection's commands from the moment that the machine cuts one of
@@ -25,10 +28,11 @@ type backlog struct {
 	conn command.ConnID
 	// returned gathers what the machine hands back before the first Resume. Those
 	// commands are older than the others, and go in front once all have come.
-	returned []command.Command
-	commands []command.Command
-	offered  int // how many of commands are in the slice under way
-	fitted   int
+	returned  []command.Command
+	commands  []command.Command
+	offered   int // how many of commands are in the slice under way
+	fitted    int
+	offeredAt time.Time
 }
 
 // backlogs are guarded by their intake's mutex.
@@ -36,6 +40,8 @@ type backlogs struct {
 	byConn map[command.ConnID]*backlog
 	queue  []*backlog // those that wait to offer a slice, oldest first
 	offers int
+	// othersAt is when a connection without a backlog last submitted, while there were backlogs.
+	othersAt time.Time
 }
 
 // takeBack handles a Cut or a Sliced effect.
@@ -82,6 +88,9 @@ func (in *Intake) endSlice(b *backlog, e *command.Effect) {
 		in.endBacklog(b)
 	case stuck:
 		time.AfterFunc(retryDelay, func() { in.retry(b) })
+	case time.Since(in.backlogs.othersAt) < activePeriod:
+		// A slice leaves work for the disk and the collector too, so it gets a third of the time.
+		time.AfterFunc(min(2*time.Since(b.offeredAt), maxRest), func() { in.retry(b) })
 	default:
 		in.backlogs.queue = append(in.backlogs.queue, b)
 	}
@@ -105,7 +114,7 @@ func (in *Intake) retry(b *backlog) {
 }
 
 func (in *Intake) offerSlices() {
-	for in.backlogs.offers < maxOffers && len(in.backlogs.queue) > 0 {
+	for !in.slicesHeld && in.backlogs.offers < maxOffers && len(in.backlogs.queue) > 0 {
 		b := in.backlogs.queue[0]
 		in.backlogs.queue[0] = nil
 		in.backlogs.queue = in.backlogs.queue[1:]
@@ -132,9 +141,19 @@ func (b *backlog) sliceLength() int {
 
 func (in *Intake) offer(b *backlog) {
 	in.backlogs.offers++
+	b.offeredAt = time.Now()
 	slice := command.Batch{Conn: b.conn, Commands: slices.Concat([]command.Command{&command.Resume{}}, b.commands[:b.offered])}
 	in.add(slice, slice.Cost())
 	in.signal()
+}
+
+// HoldSlices stops or resumes the offering of slices. A log whose disk falls
+// behind holds them first, so that it need not stop all clients.
+func (in *Intake) HoldSlices(held bool) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.slicesHeld = held
+	in.offerSlices()
 }
 
 // dropBacklogs forgets the commands of connections that have all been evicted.

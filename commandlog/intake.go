@@ -2,6 +2,7 @@ package commandlog
 
 import (
 	"sync"
+	"time"
 
 	"github.com/tandemq/tandemq/core/command"
 )
@@ -12,13 +13,14 @@ type Intake struct {
 	ready chan struct{}
 	limit int
 
-	mu        sync.Mutex
-	room      sync.Cond
-	filling   gathering
-	taken     gathering
-	backlogs  backlogs
-	unapplied int
-	closed    bool
+	mu         sync.Mutex
+	room       sync.Cond
+	filling    gathering
+	taken      gathering
+	backlogs   backlogs
+	slicesHeld bool
+	unapplied  int
+	closed     bool
 }
 
 type gathering struct {
@@ -43,6 +45,9 @@ func (in *Intake) Submit(b command.Batch) {
 		behind.commands = append(behind.commands, b.Commands...)
 	} else {
 		in.add(b, cost)
+		if len(in.backlogs.byConn) > 0 {
+			in.backlogs.othersAt = time.Now()
+		}
 	}
 	in.mu.Unlock()
 	in.signal()

@@ -28,6 +28,8 @@ const (
 	lazyCommit  = 50 * time.Millisecond
 	eagerBytes  = 1 << 20
 	maxUnsealed = 4 << 20
+	// Ticks and cut batches wait for it from behindBytes on, so that clients seldom must.
+	behindBytes = maxUnsealed / 4
 	// dispatchRun lets connections start writing before a long round has ended.
 	dispatchRun = 1024
 	// maxKeptEffects lets the room of one huge step go.
@@ -63,6 +65,7 @@ type Log struct {
 	effects    []command.Effect
 	unpaced    int // the cost of the effects since pace last dispatched
 	durable    store.Epoch
+	behind     bool           // the disk is, by behindBytes
 	awaited    bool           // an effect waits for a commit
 	committing *storage.Batch // nil while the committer is idle
 	answers    []heldAnswer   // oldest first
@@ -207,10 +210,14 @@ func (l *Log) turnLocked(work func() error) {
 	l.releaseAnswers()
 	l.beginCommit()
 	l.backlogged.Store(l.committing != nil && l.store.Unsealed() > maxUnsealed)
+	if behind := l.committing != nil && l.store.Unsealed() > behindBytes; behind != l.behind {
+		l.behind = behind
+		l.HoldSlices(behind)
+	}
 	l.alarm.Set(l.nextWake())
 }
 
-// tick does the machine's own work. While clients are active, that gets half the time at most.
+// tick does the machine's own work. While clients are active, that gets a third of the time at most.
 func (l *Log) tick() {
 	l.alarm.Rang()
 	start := time.Now()
@@ -220,14 +227,14 @@ func (l *Log) tick() {
 	now := commandlog.Now()
 	l.apply(now, command.Batch{Commands: []command.Command{&command.Tick{}}})
 	if now < l.lastClient+quietMillis {
-		l.restUntil = start.Add(2 * time.Since(start))
+		l.restUntil = start.Add(3 * time.Since(start))
 	}
 }
 
-// nextTick is zero if the machine needs none.
+// nextTick is zero if the machine needs none, or must wait for the disk.
 func (l *Log) nextTick() time.Time {
 	deadline, ok := l.machine.Deadline()
-	if !ok {
+	if !ok || l.behind {
 		return time.Time{}
 	}
 	if at := time.UnixMilli(int64(deadline)); at.After(l.restUntil) {

@@ -119,3 +119,38 @@ func TestACommitIsRefusedWholeAboveItsLimit(t *testing.T) {
 	}
 	l.wantDepth("q0", 3)
 }
+
+func TestAChannelKeepsNoRoomForWhatHasGone(t *testing.T) {
+	node := newRig(t, false, 0)
+	l := newLopsided(t, 0, 4096, 5000, node)
+	l.holdAll()
+	l.repeat(l.holder, l.n, func(i int) command.Command { // all but one in a hundred
+		return &command.Settle{On: first, First: uint64(i + 1), Last: uint64(i + min(i%100, 1)), Outcome: command.Accept}
+	})
+	l.repeat(l.holder, l.n, func(i int) command.Command {
+		if i%2 == 0 {
+			return &command.DeclareQueue{On: first, Name: "reply", Temporary: true}
+		}
+		return &command.DeleteQueue{On: first, Name: "reply"}
+	})
+	if room := node.Room(l.holder, 1); room > l.n/5 {
+		t.Errorf("for %d deliveries the channel has room for %d", l.n/100, room)
+	}
+}
+
+func TestADurableLinkWritesLittleForEachDelivery(t *testing.T) {
+	node := newRig(t, false, 0)
+	l := newLopsided(t, 0, 4096, 5000, node)
+	l.padding = 0
+	l.declare("a")
+	l.apply(l.holder, &command.Attach{On: first, Name: "l", Recoverable: true, Durable: true}, &command.Consume{On: first, Queue: "a", Consumer: "c"})
+	l.fill("a", 0, l.n)
+	node.checkpoint()
+	node.work = work{}
+	l.fill("a", l.n, 1)
+	node.checkpoint()
+	l.wantDepth("a", 0)
+	if node.work.bytes > 4<<10 {
+		t.Errorf("one more of %d unsettled deliveries took %d bytes", l.n, node.work.bytes)
+	}
+}

@@ -1,6 +1,10 @@
 package broker
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/tandemq/tandemq/core/command"
+)
 
 // SetSteps changes a command's budget, so that small states make tasks and cut batches.
 func (m *Machine) SetSteps(steps int) { m.env.Rules.Steps = steps }
@@ -30,4 +34,14 @@ func (m *Machine) CheckLinkAccounts() error {
 		}
 	}
 	return nil
+}
+
+// Room counts the temporary queues that a channel lists, and the deliveries that it has memory for.
+func (m *Machine) Room(id command.ConnID, number command.ChannelID) int {
+	ch := m.channel(id, number)
+	room := ch.temporary.Len()
+	for p := range ch.unsettled.pages.All() {
+		room += cap(p.list)
+	}
+	return room
 }

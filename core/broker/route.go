@@ -60,6 +60,7 @@ func (r *route) release() {
 	r.keys, r.input = nil, exchange.Input{}
 }
 
+// emptied is recycled for lists that are cut short within a step, and so have entries beyond their length.
 func emptied[T any](list []T) []T {
 	if cap(list) > keptRoute {
 		return nil

@@ -48,7 +48,7 @@ type On struct {
 // Address implements ChannelCommand for the commands that embed On.
 func (o *On) Address() *On { return o }
 
-func (o *On) walk(w *codec.Walker) {
+func (o *On) walkOn(w *codec.Walker) {
 	codec.Uint(w, &o.Channel)
 	codec.Uint(w, &o.Ref)
 	w.Flags(&o.Soft)

@@ -75,7 +75,7 @@ type RenewToken struct{ Token }
 
 func (*RenewToken) number() uint8 { return 34 }
 
-func (c *RenewToken) Walk(w *codec.Walker) { c.Token.walk(w) }
+func (c *RenewToken) Walk(w *codec.Walker) { c.walk(w) }
 
 // CloseConnection closes every channel and deletes the connection's exclusive
 // queues. It is answered on channel 0 by Replied.
@@ -103,7 +103,7 @@ type CloseChannel struct {
 func (*CloseChannel) number() uint8 { return 12 }
 
 func (c *CloseChannel) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.Flags(&c.Suspend)
 }
 

@@ -37,7 +37,7 @@ type Consume struct {
 func (*Consume) number() uint8 { return 20 }
 
 func (c *Consume) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Queue)
 	w.String(&c.Consumer)
 	w.Flags(&c.NoAck, &c.Exclusive, &c.Credited, &c.Browse, &c.Discard)
@@ -65,7 +65,7 @@ type Cancel struct {
 func (*Cancel) number() uint8 { return 21 }
 
 func (c *Cancel) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Consumer)
 }
 
@@ -84,7 +84,7 @@ type Credit struct {
 func (*Credit) number() uint8 { return 3 }
 
 func (c *Credit) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Consumer)
 	codec.Uint(w, &c.Limit)
 	w.Flags(&c.Drain, &c.Echo)
@@ -117,7 +117,7 @@ type Prefetch struct {
 func (*Prefetch) number() uint8 { return 22 }
 
 func (c *Prefetch) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	codec.Uint(w, &c.Count)
 }
 
@@ -130,7 +130,7 @@ type Pause struct {
 func (*Pause) number() uint8 { return 23 }
 
 func (c *Pause) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.Flags(&c.Paused)
 }
 
@@ -145,7 +145,7 @@ type Get struct {
 func (*Get) number() uint8 { return 24 }
 
 func (c *Get) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Queue)
 	w.Flags(&c.NoAck)
 }
@@ -188,7 +188,7 @@ type Settle struct {
 func (*Settle) number() uint8 { return 1 }
 
 func (c *Settle) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	codec.Uint(w, &c.First)
 	codec.Uint(w, &c.Last)
 	codec.Uint(w, &c.Outcome)

@@ -37,7 +37,7 @@ type Attach struct {
 func (*Attach) number() uint8 { return 27 }
 
 func (c *Attach) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Container)
 	w.String(&c.Name)
 	w.Flags(&c.Publishes, &c.Recoverable, &c.Durable)
@@ -86,7 +86,7 @@ type FindLink struct {
 func (*FindLink) number() uint8 { return 46 }
 
 func (c *FindLink) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Container)
 	w.String(&c.Name)
 	w.Flags(&c.Publishes)
@@ -111,7 +111,7 @@ type ResumeDeliveries struct {
 func (*ResumeDeliveries) number() uint8 { return 28 }
 
 func (c *ResumeDeliveries) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.Flags(&c.Partial, &c.NoNew)
 	codec.List(w, &c.Known, func(d *KnownDelivery) {
 		codec.Uint(w, &d.Tag)
@@ -136,7 +136,7 @@ type ResumePublishes struct {
 func (*ResumePublishes) number() uint8 { return 29 }
 
 func (c *ResumePublishes) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.Strings(&c.Known)
 }
 
@@ -149,7 +149,7 @@ type Forget struct {
 func (*Forget) number() uint8 { return 30 }
 
 func (c *Forget) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.Strings(&c.Keys)
 }
 

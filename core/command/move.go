@@ -26,7 +26,7 @@ type Move struct {
 func (*Move) number() uint8 { return 47 }
 
 func (c *Move) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.From)
 	w.String(&c.To)
 	w.Flags(&c.Replay)
@@ -60,7 +60,7 @@ type CancelDelayed struct {
 func (*CancelDelayed) number() uint8 { return 48 }
 
 func (c *CancelDelayed) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Name)
 	w.Flags(&c.IsExchange)
 	codec.List(w, &c.Tickets, func(t *delay.Ticket) {

@@ -24,7 +24,7 @@ type Publish struct {
 func (*Publish) number() uint8 { return 0 }
 
 func (c *Publish) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	codec.Uint(w, &c.Tag)
 	w.Flags(&c.Mandatory, &c.Insert)
 	w.Message(&c.Message)
@@ -61,7 +61,7 @@ type Target struct {
 func (*Target) number() uint8 { return 19 }
 
 func (c *Target) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Name)
 	w.Flags(&c.IsExchange)
 }

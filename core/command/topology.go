@@ -19,7 +19,7 @@ func (*DeclareExchange) number() uint8 { return 13 }
 func (c *DeclareExchange) needs() level.Feature { return level.OfArguments(c.Args) }
 
 func (c *DeclareExchange) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Name)
 	w.String(&c.Type)
 	w.Flags(&c.Passive, &c.Durable, &c.AutoDelete, &c.Internal)
@@ -36,7 +36,7 @@ type DeleteExchange struct {
 func (*DeleteExchange) number() uint8 { return 14 }
 
 func (c *DeleteExchange) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Name)
 	w.Flags(&c.IfUnused)
 }
@@ -61,7 +61,7 @@ func (*DeclareQueue) number() uint8 { return 15 }
 func (c *DeclareQueue) needs() level.Feature { return level.OfArguments(c.Args) }
 
 func (c *DeclareQueue) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Name)
 	w.Flags(&c.Passive, &c.Durable, &c.Exclusive, &c.AutoDelete, &c.Generated, &c.IfMissing, &c.Temporary,
 		&c.WhileLinked, &c.WhileFilled)
@@ -83,7 +83,7 @@ type DeleteQueue struct {
 func (*DeleteQueue) number() uint8 { return 16 }
 
 func (c *DeleteQueue) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Name)
 	w.Flags(&c.IfUnused, &c.IfEmpty)
 }
@@ -97,7 +97,7 @@ type PurgeQueue struct {
 func (*PurgeQueue) number() uint8 { return 17 }
 
 func (c *PurgeQueue) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Name)
 }
 
@@ -116,7 +116,7 @@ type Bind struct {
 func (*Bind) number() uint8 { return 18 }
 
 func (c *Bind) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Source)
 	w.String(&c.Destination)
 	w.String(&c.Key)
@@ -137,7 +137,7 @@ type Describe struct {
 func (*Describe) number() uint8 { return 32 }
 
 func (c *Describe) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	w.String(&c.Name)
 	w.Flags(&c.Bindings, &c.IsExchange)
 	w.String(&c.Source)

@@ -24,7 +24,7 @@ type Commit struct {
 func (*Commit) number() uint8 { return 25 }
 
 func (c *Commit) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	codec.Uint(w, &c.Txn)
 	codec.Uint(w, &c.Outcomes)
 	w.Flags(&c.NeedsQueues)
@@ -54,6 +54,6 @@ type Rollback struct {
 func (*Rollback) number() uint8 { return 26 }
 
 func (c *Rollback) Walk(w *codec.Walker) {
-	c.On.walk(w)
+	c.walkOn(w)
 	codec.Uint(w, &c.Txn)
 }

@@ -24,7 +24,6 @@
 package queue
 
 import (
-	"cmp"
 	"fmt"
 
 	"github.com/google/btree"
@@ -45,11 +44,6 @@ const seqBits = 56
 func position(priority uint8, seq uint64) Position { return Position(uint64(priority)<<seqBits | seq) }
 
 func (p Position) priority() uint8 { return uint8(p >> seqBits) }
-
-// compareDeliveryOrder orders positions as they are delivered: higher priorities first.
-func compareDeliveryOrder(a, b Position) int {
-	return cmp.Compare(a.Place(), b.Place())
-}
 
 // Seq counts a priority's messages from 0. It is a stream's offset.
 func (p Position) Seq() uint64 { return uint64(p) & (1<<seqBits - 1) }

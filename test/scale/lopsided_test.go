@@ -113,18 +113,22 @@ func startBystander(b *testing.B, n *harness.Node) (stop func() []time.Duration)
 	}
 }
 
+// settleTime lets the writes that a change has left behind end, so that its cost includes them.
+const settleTime = time.Second
+
 func measureShapes(b *testing.B, start func(b *testing.B) []*harness.Node) {
 	for _, s := range shapes {
 		b.Run(s.name, func(b *testing.B) {
 			atSizes(b, s.full, func(b *testing.B, size int) {
 				nodes := start(b)
 				change := s.build(b, nodes[0], size)
-				time.Sleep(time.Second) // lets the writes of the build end
+				time.Sleep(settleTime)
 				stop := startBystander(b, nodes[len(nodes)-1])
 				before := processorTime(b, nodes[0])
 				change()
-				b.ReportMetric((processorTime(b, nodes[0])-before).Seconds()*1e6/float64(size), "µs-CPU-each")
 				times := stop()
+				time.Sleep(settleTime)
+				b.ReportMetric((processorTime(b, nodes[0])-before).Seconds()*1e6/float64(size), "µs-CPU-each")
 				slices.Sort(times)
 				b.ReportMetric(times[len(times)*99/100].Seconds()*1e3, "ms-p99-of-another")
 			})

@@ -38,6 +38,8 @@ const (
 	storedRoot = "testdata"
 	// sweepArchive was killed while it was deleting records in the background.
 	sweepArchive = "standalone-sweeping.tar.gz"
+	// taskArchive has tasks and a cut batch under way.
+	taskArchive = "cluster-tasks.tar.gz"
 )
 
 func currentStoredDir() string {
@@ -75,6 +77,8 @@ func TestStoredDataIsComplete(t *testing.T) {
 	}
 	const advice = "add an exhibit if there is none, and run make stored-data"
 	dir, found := currentStoredDir(), map[store.Kind]bool{}
+	// Only the first level writes this kind.
+	found[store.Parameters] = kindsIn(t, "standalone.backup", readStored(t, filepath.Join(storedRoot, "format-1"), "standalone.backup"))[store.Parameters]
 	for archive, names := range storedContents(t, dir) {
 		maps.Copy(found, kindsIn(t, archive, readStored(t, dir, archive)))
 		for name := range exhibitsOf(archive) {
@@ -128,6 +132,9 @@ func exhibitsOf(archive string) map[string]exhibit {
 	if archive == sweepArchive {
 		return map[string]exhibit{"sweep": sweepExhibit()}
 	}
+	if archive == taskArchive {
+		return map[string]exhibit{"tasks": taskExhibit()}
+	}
 	exhibits := topologyExhibits()
 	maps.Copy(exhibits, messageExhibits())
 	maps.Copy(exhibits, linkExhibits())
@@ -139,7 +146,7 @@ func writeStoredData(t *testing.T) {
 	contents, files := map[string][]string{}, map[string][]byte{}
 	for _, archive := range []string{
 		"standalone-stopped.tar.gz", "standalone-killed.tar.gz", sweepArchive, "standalone.backup",
-		"cluster-stopped.tar.gz", "cluster-killed.tar.gz", "cluster.backup",
+		"cluster-stopped.tar.gz", "cluster-killed.tar.gz", "cluster.backup", taskArchive,
 	} {
 		contents[archive] = slices.Sorted(maps.Keys(exhibitsOf(archive)))
 		// The kill may come too late for the sweep.
@@ -167,6 +174,7 @@ func writeArchive(t *testing.T, archive string, names []string) []byte {
 	switch {
 	case isBackup(archive):
 		return s.backup()
+	case archive == taskArchive: // its exhibit has stopped the node
 	case strings.Contains(archive, "stopped"):
 		s.node.Stop(t)
 	default:

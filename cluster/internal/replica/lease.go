@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -63,7 +64,9 @@ func (r *Replica) applyEntry(logged *raft.Log) error {
 	case Begin:
 		r.begin(now, &e)
 	case Tick:
+		start := time.Now()
 		r.command(now, &command.Tick{})
+		r.tickTime.Add(int64(time.Since(start)))
 	case End:
 		if s := r.expecting(&e); s != nil {
 			r.command(now, &command.NodeDown{Incarnation: s.Incarnation})

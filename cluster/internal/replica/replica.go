@@ -76,6 +76,7 @@ type Replica struct {
 	waitingSince atomic.Pointer[time.Time]
 	// applyingSince is when the machine took up the entry in hand, in nanoseconds from opened. It is 0 between entries.
 	applyingSince atomic.Int64
+	tickTime      atomic.Int64
 	opened        time.Time
 	outcomes      outcomes
 	// pinned is shared by those who use the store outside mu, and is taken first.
@@ -242,6 +243,9 @@ func (r *Replica) perform() {
 		r.effects = nil
 	}
 }
+
+// TickTime is how long all ticks have taken since Open.
+func (r *Replica) TickTime() time.Duration { return time.Duration(r.tickTime.Load()) }
 
 // Applying returns how long the machine has been at work on one entry, if it is at work.
 func (r *Replica) Applying() (time.Duration, bool) {
