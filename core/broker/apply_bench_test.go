@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/tandemq/tandemq/core/broker"
 	"github.com/tandemq/tandemq/core/codec"
 	"github.com/tandemq/tandemq/core/command"
 )
@@ -33,12 +34,19 @@ func BenchmarkApply(b *testing.B) {
 
 func (s applyShape) run(b *testing.B) {
 	r, on := newRig(b, s.replicated, 0), command.On{Channel: 1}
+	r.raise()
+	r.Machine = broker.Load(r.store, inspectPlain) // without the rig's counting
 	var (
 		conn    command.ConnID
 		effects []command.Effect
 	)
 	apply := func(commands ...command.Command) {
 		effects = r.Apply(1, command.Batch{Conn: conn, Commands: commands}, effects[:0])
+		for last := len(effects) - 1; last >= 0 && effects[last].Reply != nil && len(effects[last].Reply.Rest) > 0; last = len(effects) - 1 {
+			rest := append([]command.Command{&command.Resume{}}, effects[last].Reply.Rest...)
+			effects = r.Apply(1, command.Batch{Commands: []command.Command{&command.Tick{}}}, effects)
+			effects = r.Apply(1, command.Batch{Conn: conn, Commands: rest}, effects)
+		}
 	}
 	apply(&command.Restart{}, &command.NodeUp{})
 	conn = r.Incarnation("").Conn(1)

@@ -29,7 +29,7 @@ func (m *Machine) ApplyMore(b command.Batch, dst []command.Effect) []command.Eff
 		m.setCut(b.Conn, false)
 		applied, rest := m.applyCommands(b.Conn, b.Commands[1:])
 		m.handBack(b.Conn, command.Sliced, applied, rest)
-	case m.cut[b.Conn]:
+	case len(m.cut) > 0 && m.cut[b.Conn]:
 		m.handBack(b.Conn, command.Cut, 0, slices.Clone(b.Commands))
 	default:
 		if applied, rest := m.applyCommands(b.Conn, b.Commands); len(rest) > 0 {
@@ -37,7 +37,9 @@ func (m *Machine) ApplyMore(b command.Batch, dst []command.Effect) []command.Eff
 			m.handBack(b.Conn, command.Cut, applied, rest)
 		}
 	}
-	m.route.release()
+	if m.route.pins {
+		m.route.release()
+	}
 	dst, m.effects, m.env.Whole = m.effects, nil, true
 	return dst
 }
@@ -50,7 +52,10 @@ func isResume(c command.Command) bool {
 // applyCommands returns how many it has applied, and those to hand back.
 func (m *Machine) applyCommands(id command.ConnID, commands []command.Command) (applied int, rest []command.Command) {
 	mayCut := id != 0 && m.env.Rules.ChargesAllWork
-	spent := m.spentBy[id]
+	var spent int
+	if m.spentBy != nil {
+		spent = m.spentBy[id]
+	}
 	var ch *channel
 	for applied < len(commands) && rest == nil {
 		if mayCut && spent >= budgetsPerRound*m.env.Rules.Steps {
@@ -74,7 +79,9 @@ func (m *Machine) applyCommands(id command.ConnID, commands []command.Command) (
 		default:
 			applied++
 		}
-		m.serveAwake()
+		if len(m.awake)+len(m.crowded) > 0 {
+			m.serveAwake()
+		}
 		spent += max(m.spent()-freeSteps, 0)
 	}
 	if mayCut && spent > 0 {

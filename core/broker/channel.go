@@ -180,8 +180,12 @@ func (m *Machine) pause(ch *channel, c *command.Pause) *command.Error {
 // resume follows any change to a channel that may give its consumers room.
 func (m *Machine) resume(ch *channel) {
 	m.touch(ch)
-	m.resendDeliveries(ch)
-	m.enlistStalled(ch)
+	if len(ch.resend) > 0 {
+		m.resendDeliveries(ch)
+	}
+	if ch.stalled.Len()+ch.stalledNoAck.Len() > 0 {
+		m.enlistStalled(ch)
+	}
 }
 
 // busy reports whether a task keeps the channel from getting deliveries.

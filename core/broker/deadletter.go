@@ -25,12 +25,12 @@ func (m *Machine) drop(q *queueState, it *queue.Item, reason string) {
 // discard dead-letters a held message.
 func (m *Machine) discard(q *queueState, h queue.Held, reason string, annotations message.Table) {
 	if !q.DeadLetters {
-		q.Remove(h)
+		q.Remove(&h)
 		return
 	}
 	msg := q.Message(h)
 	msg.Message = msg.Annotated(annotations)
-	q.Remove(h)
+	q.Remove(&h)
 	m.deadLetter(q, msg, reason)
 }
 

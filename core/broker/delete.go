@@ -40,7 +40,7 @@ func (m *Machine) deleteQueue(q *queueState) {
 		return
 	}
 	m.env.Charge(2 * stepsPerObject)
-	q.gone = true
+	q.gone, m.route.pins = true, true
 	m.hideQueue(q)
 	if owner := m.conns[q.ownerConn]; owner != nil {
 		owner.owned.Delete(q.byID())

@@ -35,6 +35,9 @@ func (m *Machine) serveAwake() {
 			}
 		}
 		m.awake = recycled(m.awake)
+		if m.crowded == nil {
+			return
+		}
 		crowded := m.crowded
 		m.crowded = nil
 		for _, ch := range crowded {
@@ -49,12 +52,13 @@ func (m *Machine) serve(q *queueState) {
 		m.setUnfinished(q, true)
 		return
 	}
-	if q.EndWaits() {
+	if q.HasWaiting() && q.EndWaits() {
 		m.reconsider(q)
 	}
 	finished := m.dispatch(q)
 	m.dropExpired(q)
-	for it, ok := q.Excess(); ok; it, ok = q.Excess() {
+	var it queue.Item
+	for q.Excess(&it) {
 		if m.env.Steps <= 0 {
 			finished = false
 			break
@@ -82,7 +86,9 @@ func (m *Machine) setUnfinished(q *queueState, unfinished bool) {
 		q.unfinished = at
 		m.changed(q, false)
 	}
-	m.schedule(&q.timer, q)
+	if q.timer.owner != nil || q.deadline() != message.Never {
+		m.schedule(&q.timer, q)
+	}
 }
 
 func (m *Machine) dropExpired(q *queueState) {
@@ -104,6 +110,7 @@ type round struct {
 // dispatch serves the consumers of the highest priority that have room, in turn.
 // It reports false if it ran out of steps.
 func (m *Machine) dispatch(q *queueState) (finished bool) {
+	var it queue.Item
 	r, stopped := q.round, false
 	for q.Ready() > 0 {
 		key, c, ok := q.rota.From(r.next)
@@ -115,7 +122,7 @@ func (m *Machine) dispatch(q *queueState) (finished bool) {
 			m.setEnlisted(c, false)
 			continue
 		}
-		switch it, search := m.next(q, queue.Taker(c.id), c.cursor); search {
+		switch m.next(q, queue.Taker(c.id), c.cursor, &it) {
 		case queue.Found:
 			m.deliver(c, &it)
 			q.rota.Move(key, c.byTurn())
@@ -154,18 +161,17 @@ func (m *Machine) reconsider(q *queueState) {
 }
 
 // next drops what has expired on its way to a message.
-func (m *Machine) next(q *queueState, t queue.Taker, cursor *queue.Cursor) (queue.Item, queue.Search) {
+func (m *Machine) next(q *queueState, t queue.Taker, cursor *queue.Cursor, it *queue.Item) queue.Search {
 	for {
-		it, search := q.Next(t, cursor)
-		switch {
+		switch search := q.Next(t, cursor, it); {
 		case search != queue.Expired && search != queue.Unwanted:
-			return it, search
+			return search
 		case m.env.Steps <= 0:
-			return it, queue.Unfinished
+			return queue.Unfinished
 		case search == queue.Expired:
-			m.drop(q, &it, reasonExpired)
+			m.drop(q, it, reasonExpired)
 		default:
-			q.Drop(&it)
+			q.Drop(it)
 		}
 	}
 }
@@ -197,22 +203,22 @@ func (m *Machine) deliver(c *consumer, it *queue.Item) {
 
 // handOver gives an item to a consumer, or to a channel's Get if c is nil.
 func (m *Machine) handOver(ch *channel, q *queueState, it *queue.Item, c *consumer, noAck bool) *command.Effect {
-	d := delivery{queue: q, queueID: q.id, held: it.Held, taker: queue.Taker(ch.id), consumer: c, abandon: command.Fail}
+	taker := queue.Taker(ch.id)
 	if c != nil {
-		d.taker, d.abandon = queue.Taker(c.id), cmp.Or(c.spec.Abandon, command.Fail)
+		taker = queue.Taker(c.id)
 	}
 	var sent queue.Delivery
 	if c != nil && c.browses() {
-		sent, d.queue, d.browsed = q.Show(it), nil, true
+		sent = q.Show(it)
 	} else {
-		sent = q.Take(it, d.taker)
+		sent = q.Take(it, taker)
 		if noAck {
-			q.Remove(it.Held)
+			q.Remove(&it.Held)
 		}
 	}
 	ch.lastTag++
 	if !noAck {
-		m.awaitOutcome(ch, q, d)
+		m.awaitOutcome(ch, q, it, c)
 	}
 	for _, t := range ch.trafficWith(q) {
 		countDelivery(t, c == nil, noAck, sent.Redelivered)
@@ -227,24 +233,28 @@ func (m *Machine) send(ch *channel, tag uint64, sent queue.Delivery) *command.Ef
 	if ch.durable() {
 		sent.After = m.barrier()
 	}
-	m.effects = append(m.effects, command.Effect{
-		Conn: ch.conn.id, Channel: ch.number, Kind: command.Delivered, Tag: tag, After: sent.After,
-		Message: sent.Message, Redelivered: sent.Redelivered, Failures: sent.Failures,
-	})
-	e := &m.effects[len(m.effects)-1]
+	m.effects = append(m.effects, command.Effect{})
+	e := &m.effects[len(m.effects)-1] // filled in place, which spares a copy
+	e.Conn, e.Channel, e.Kind, e.Tag = ch.conn.id, ch.number, command.Delivered, tag
+	e.Message, e.Redelivered, e.Failures, e.After = sent.Message, sent.Redelivered, sent.Failures, sent.After
 	ch.window -= int64(e.Cost())
 	m.env.Charge(1)
 	m.env.ChargeBytes(e.Cost())
 	return e
 }
 
-func (m *Machine) awaitOutcome(ch *channel, q *queueState, d delivery) {
-	timeout := ch.timeoutFor(q)
-	if d.consumer != nil {
-		timeout = d.consumer.timeout()
+func (m *Machine) awaitOutcome(ch *channel, q *queueState, it *queue.Item, c *consumer) {
+	d := ch.unsettled.add(ch.lastTag, &m.sparePages)
+	d.queue, d.queueID, d.held, d.consumer = q, q.id, it.Held, c
+	if c == nil {
+		d.taker, d.abandon, d.overdue = queue.Taker(ch.id), command.Fail, m.env.Now.Add(ch.timeoutFor(q))
+	} else {
+		d.taker, d.abandon, d.overdue = queue.Taker(c.id), cmp.Or(c.spec.Abandon, command.Fail), m.env.Now.Add(c.timeout())
+		if c.browses() {
+			d.queue, d.browsed = nil, true
+		}
 	}
-	d.tag, d.overdue = ch.lastTag, m.env.Now.Add(timeout)
-	m.hold(ch, d)
+	ch.countHeld(d, 1)
 	if d.overdue < ch.overdue {
 		ch.overdue = d.overdue
 		m.schedule(&ch.timer, ch)
@@ -267,7 +277,8 @@ func (m *Machine) get(ch *channel, c *command.Get) *command.Error {
 	m.see(q.watch(), ch, sighting.Getter)
 	m.dropExpired(q)
 	m.wake(q)
-	it, search := m.next(q, queue.Taker(ch.id), nil)
+	var it queue.Item
+	search := m.next(q, queue.Taker(ch.id), nil, &it)
 	if search == queue.Unfinished && m.env.Spent() {
 		return errWait // the queue is not known to be empty
 	}

@@ -82,7 +82,7 @@ func (m *Machine) takeOver(old, ch *channel, l *link) *command.LinkState {
 		moved.consumer = nil
 		m.env.Charge(1)
 		m.release(old, d)
-		m.hold(ch, moved)
+		m.hold(ch, &moved)
 		state.Deliveries = append(state.Deliveries, moved.tag)
 	}
 	ch.lastTag, ch.overdue = old.lastTag, old.overdue

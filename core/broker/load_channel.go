@@ -131,7 +131,7 @@ func (l *channelLoader) loadDeliveries(w *codec.Walker) (some, all bool) {
 			d.staged, all = false, false
 		}
 		d.consumer = l.consumers[d.taker]
-		l.hold(l.ch, d)
+		l.hold(l.ch, &d)
 		some = true
 	}
 	return some, all

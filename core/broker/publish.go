@@ -81,6 +81,9 @@ func (ch *channel) entrance(c *command.Publish) (*exchangeState, *command.Error)
 
 // takeOutFull removes and returns the queues that reject the message.
 func (r *route) takeOutFull(msg *message.Message) (full []*queueState) {
+	if len(r.queues) == 1 && r.queues[0].Overflow == queue.DropHead {
+		return nil
+	}
 	r.queues = slices.DeleteFunc(r.queues, func(q *queueState) bool {
 		refuses := q.Refuses(1, int64(msg.Size()))
 		if refuses {

@@ -33,6 +33,8 @@ type route struct {
 	windows   []*exchangeState
 	duplicate bool
 
+	// pins says that the lists may keep something alive, or be long.
+	pins      bool
 	visit     uint64
 	exchanges []*exchangeState
 	matches   []*exchange.Binding[*destination]
@@ -52,9 +54,7 @@ func (r *route) clear() {
 
 // release ends a batch. The route then keeps nothing alive, nor the room that a wide one took.
 func (r *route) release() {
-	if len(r.exchanges)+len(r.queues) == 0 {
-		return
-	}
+	r.pins = false
 	r.queues, r.delays, r.windows = emptied(r.queues), emptied(r.delays), emptied(r.windows)
 	r.exchanges, r.matches = emptied(r.exchanges), emptied(r.matches)
 	r.keys, r.input = nil, exchange.Input{}
@@ -88,6 +88,9 @@ func (m *Machine) plan(x *exchangeState, msg *message.Message, publisher command
 
 // planPublish is plan for a message that can still be refused, if matching it would take too long.
 func (m *Machine) planPublish(x *exchangeState, msg *message.Message, publisher command.ConnID) *command.Error {
+	if m.route.planByName(x, msg) {
+		return nil
+	}
 	limit := m.env.Rules.RoutingSteps
 	m.planWithin(routing.Work(limit)*routing.Step, x, msg, publisher, fromClient)
 	if !m.route.input.Exceeded() {
@@ -98,10 +101,25 @@ func (m *Machine) planPublish(x *exchangeState, msg *message.Message, publisher 
 		"which is the limit: use fewer keys in CC and BCC, fewer headers, or fewer bindings with wildcards", 1+len(m.route.keys), x, limit)
 }
 
+// planByName is a short cut for the commonest publish: by the default exchange, to one plain queue.
+func (r *route) planByName(x *exchangeState, msg *message.Message) (planned bool) {
+	if x.router != nil || msg.Extra != nil || r.explanation != nil {
+		return false
+	}
+	q := x.vhost.queues[msg.RoutingKey]
+	if q == nil || q.Deduplicates() {
+		return false
+	}
+	r.clear()
+	r.exchanges, r.queues = append(r.exchanges[:0], x), append(r.queues, q)
+	return true
+}
+
 func (m *Machine) planWithin(limit routing.Work, x *exchangeState, msg *message.Message, publisher command.ConnID, from origin) {
 	r := &m.route
 	r.clear()
 	r.visit++
+	r.pins = true
 	x.visit, r.exchanges = r.visit, append(r.exchanges[:0], x)
 	r.input, r.followed, r.dedupKey.known = exchange.Input{}, 0, false
 	r.input.Message, r.input.Inspect, r.input.Limit = msg, m.env.Inspect, limit

@@ -26,9 +26,9 @@ func (s *settlement) requeues() bool {
 }
 
 // hold lists a delivery as unsettled, and counts it against the prefetches.
-func (m *Machine) hold(ch *channel, d delivery) {
-	ch.unsettled.add(d, &m.sparePages)
-	ch.countHeld(&d, 1)
+func (m *Machine) hold(ch *channel, d *delivery) {
+	*ch.unsettled.add(d.tag, &m.sparePages) = *d
+	ch.countHeld(d, 1)
 }
 
 func (ch *channel) countHeld(d *delivery, by int32) {
@@ -139,7 +139,7 @@ func (m *Machine) settle(ch *channel, d *delivery, outcome command.Outcome, anno
 		for _, t := range ch.trafficWith(q) {
 			t.Acked++
 		}
-		q.Remove(held)
+		q.Remove(&held)
 	case command.Reject:
 		m.discard(q, held, reasonRejected, annotations)
 	default:

@@ -84,19 +84,22 @@ func (s *sparePages) give(settled []delivery) {
 	}
 }
 
-// add takes a delivery whose tag is higher than all before.
-func (u *unsettled) add(d delivery, spare *sparePages) {
-	if u.newest == nil || u.newest.number != d.tag/pageTags {
-		u.beginPage(d.tag/pageTags, spare)
+// add returns a new delivery to fill in. Its tag must be higher than all before.
+func (u *unsettled) add(tag uint64, spare *sparePages) *delivery {
+	if u.newest == nil || u.newest.number != tag/pageTags {
+		u.beginPage(tag/pageTags, spare)
 	}
 	p := u.newest
 	if p.count == 0 {
 		p.list = p.list[:0]
 	}
-	p.list = append(p.list, d)
+	p.list = append(p.list, delivery{})
 	p.count++
 	u.count++
 	u.pageChanged(p)
+	d := &p.list[len(p.list)-1]
+	d.tag = tag
+	return d
 }
 
 func (u *unsettled) beginPage(number uint64, spare *sparePages) {
@@ -239,6 +242,7 @@ func (u *unsettled) save(s store.Store, durable bool, channel uint64) {
 }
 
 func (p *deliveryPage) write(w *codec.Walker) {
+	w.Grow(24 * p.count)
 	w.Len(p.count)
 	for i := range p.list {
 		if d := &p.list[i]; !d.settled {

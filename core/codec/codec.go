@@ -34,7 +34,7 @@ func Reader(src []byte) Walker { return Walker{buf: src, reading: true} }
 
 // Encode returns the fields that walk visits.
 func Encode(walk func(*Walker)) []byte {
-	w := Writer(nil)
+	w := Writer(make([]byte, 0, 32)) // most records then grow once at most
 	walk(&w)
 	return w.buf
 }
@@ -45,6 +45,9 @@ func Decode(src []byte, walk func(*Walker)) error {
 	walk(&w)
 	return w.Finish()
 }
+
+// Grow makes room to write that many bytes.
+func (w *Walker) Grow(bytes int) { w.buf = slices.Grow(w.buf, bytes) }
 
 // Reading reports whether the walker decodes.
 func (w *Walker) Reading() bool { return w.reading }

@@ -73,6 +73,9 @@ func (m *Map[V]) From(start Key) (k Key, v V, ok bool) {
 	if m.len == 0 {
 		return k, v, false
 	}
+	if first := &m.runs[0][0]; !first.key.before(start) {
+		return first.key, first.value, true
+	}
 	run, i := m.seek(start)
 	if i == len(m.runs[run]) {
 		return k, v, false

@@ -51,7 +51,7 @@ func (q *Queue) index(h Held) {
 }
 
 func (q *Queue) unindex(h Held) {
-	if h.expires != message.Never && h.expires >= q.indexFrom {
+	if h.expires >= q.indexFrom {
 		q.records().Delete(q.indexKey(h))
 		q.env.Charge(stepsPerRecord / 2)
 	}

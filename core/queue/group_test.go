@@ -104,7 +104,7 @@ func TestGroupsAgreeWithAPlainSearch(t *testing.T) {
 				i := rng.IntN(len(held))
 				switch {
 				case n < 80:
-					q.Remove(held[i])
+					q.Remove(&held[i])
 				case n < 85:
 					q.Requeue(held[i], Attempt{Annotations: message.Table{{Name: groupHeader, Value: anyGroup()}}})
 				default:
@@ -164,7 +164,7 @@ func TestGroupsCostTheSameForEachMessage(t *testing.T) {
 					t.Errorf("%s: messages were looked for %d times", name, q.counts.finds)
 				}
 				for _, h := range held {
-					q.Remove(h)
+					q.Remove(&h)
 				}
 				q.takeAll(1, nil)
 				if q.groups.byName.Len() > 0 || q.groups.backlog != nil || q.countRecords(store.Aside) > 0 {

@@ -58,25 +58,22 @@ func (l *lane) walk(w *codec.Walker) {
 	codec.Int(w, &l.lastExpiry)
 }
 
-func (q *Queue) searchLanes(priority uint8) (int, bool) {
-	if len(q.lanes) > 0 && q.lanes[0].priority == priority {
-		return 0, true
-	}
-	return slices.BinarySearchFunc(q.lanes, priority, func(l *lane, p uint8) int { return int(p) - int(l.priority) })
-}
-
+// laneOf returns nil if the queue has never had that priority.
 func (q *Queue) laneOf(p Position) *lane {
-	if i, ok := q.searchLanes(p.priority()); ok {
-		return q.lanes[i]
+	for _, l := range q.lanes { // most queues have one
+		if l.priority == uint8(p>>seqBits) {
+			return l
+		}
 	}
 	return nil
 }
 
 func (q *Queue) laneFor(priority uint8) *lane {
-	i, ok := q.searchLanes(priority)
-	if !ok {
-		q.lanes = slices.Insert(q.lanes, i, &lane{Lane: q.env.Store.Lane(q.id, priority), priority: priority})
+	if l := q.laneOf(position(priority, 0)); l != nil {
+		return l
 	}
+	i, _ := slices.BinarySearchFunc(q.lanes, priority, func(l *lane, p uint8) int { return int(p) - int(l.priority) })
+	q.lanes = slices.Insert(q.lanes, i, &lane{Lane: q.env.Store.Lane(q.id, priority), priority: priority})
 	return q.lanes[i]
 }
 
@@ -144,25 +141,31 @@ func (l *lane) dropRequeued(seq uint64) {
 	}
 }
 
-// first returns the ready message that is first in the order of delivery.
-func (q *Queue) first() (Item, bool) {
+// first finds the ready message that is first in the order of delivery.
+func (q *Queue) first(it *Item) bool {
 	if q.ready.count() == 0 {
-		return Item{}, false
+		return false
 	}
 	for _, l := range q.lanes {
 		if l.requeued != nil {
 			seq, _ := l.requeued.Min()
-			return q.mustFind(position(l.priority, seq)), true
+			*it = q.mustFind(position(l.priority, seq))
+			return true
 		}
-		if it, ok := q.atHead(l); ok {
-			return it, true
+		if q.findHead(l, it) {
+			return true
 		}
 	}
-	return Item{}, false
+	return false
 }
 
 // atHead moves a lane's head to its first ready message, and returns that.
-func (q *Queue) atHead(l *lane) (Item, bool) {
+func (q *Queue) atHead(l *lane) (it Item, ok bool) {
+	ok = q.findHead(l, &it)
+	return it, ok
+}
+
+func (q *Queue) findHead(l *lane, it *Item) bool {
 	for l.head < l.tail {
 		// A long run of messages may have been taken from behind the head. They need not be read.
 		if n := q.note(position(l.priority, l.head)); n != nil && n.state != requeued {
@@ -182,10 +185,11 @@ func (q *Queue) atHead(l *lane) (Item, bool) {
 			break
 		}
 		if n := q.note(position(l.priority, e.Seq)); n == nil || n.state == requeued {
-			return q.item(l.priority, e), true
+			q.fill(it, l.priority, e)
+			return true
 		}
 		l.advanceHead(e.Seq)
 		q.Changed(false)
 	}
-	return Item{}, false
+	return false
 }

@@ -86,7 +86,8 @@ func (q loneQueue) publish(key string, priority uint8) {
 func (q loneQueue) take(t Taker, c *Cursor) (Held, bool) {
 	for {
 		q.env.Steps = q.env.Rules.Steps
-		switch it, search := q.Next(t, c); search {
+		var it Item
+		switch q.Next(t, c, &it) {
 		case Found:
 			if c != nil {
 				c.Pass(it.Position)

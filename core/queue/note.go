@@ -70,7 +70,14 @@ func (p Position) key() ordered.Key { return p.Place().key() }
 func (p Place) key() ordered.Key { return ordered.ID(uint64(p)) }
 
 // note returns nil if the message has none.
-func (q *Queue) note(p Position) *note { return q.notes.Get(p.key()) }
+func (q *Queue) note(p Position) *note {
+	if q.notes.Len() == 0 { // as it mostly is, and then this is inlined
+		return nil
+	}
+	return q.findNote(p)
+}
+
+func (q *Queue) findNote(p Position) *note { return q.notes.Get(p.key()) }
 
 // noteFor returns a message's note. If there is none it makes one, which setState then stores.
 func (q *Queue) noteFor(h Held) *note {

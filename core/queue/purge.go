@@ -49,9 +49,9 @@ func (q *Queue) purgeNotes(p *purge) (done bool) {
 		case requeued:
 			it := q.read(n.Position)
 			q.hold(&it, false)
-			q.Remove(it.Held)
+			q.Remove(&it.Held)
 		case waiting:
-			q.Remove(n.Held)
+			q.Remove(&n.Held)
 		default:
 			if l := q.laneOf(n.Position); n.Seq() >= l.head {
 				q.deleteRange(l, l.head, n.Seq())

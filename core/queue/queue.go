@@ -51,7 +51,7 @@ func (p Position) Seq() uint64 { return uint64(p) & (1<<seqBits - 1) }
 // A tally counts messages and their bytes, the durable ones apart.
 type tally struct{ transient, durable struct{ count, bytes int64 } }
 
-func (t *tally) add(h Held, sign int64) {
+func (t *tally) add(h *Held, sign int64) {
 	part := &t.transient
 	if h.durable {
 		part = &t.durable
@@ -147,13 +147,18 @@ type Item struct {
 	written store.Epoch
 }
 
-func (q *Queue) item(priority uint8, e store.Entry) Item {
-	it := Item{stored: e.Message, written: e.Written}
-	it.Held = Held{
-		Position: position(priority, e.Seq), size: uint32(body.SizeOf(e.Message)),
-		durable: q.Stores(e.Message), shared: body.IsStandIn(e.Message), expires: q.expiresAt(e.Message),
-	}
+func (q *Queue) item(priority uint8, e store.Entry) (it Item) {
+	q.fill(&it, priority, e)
 	return it
+}
+
+// fill is item for the way that every message takes, where copying an Item costs more than making it.
+func (q *Queue) fill(it *Item, priority uint8, e store.Entry) {
+	m := e.Message
+	it.stored, it.written = m, e.Written
+	it.Position, it.Group = position(priority, e.Seq), ""
+	it.size, it.shared = uint32(body.SizeOf(m)), body.IsStandIn(m)
+	it.durable, it.expires = q.Stores(m), q.expiresAt(m)
 }
 
 // find returns the message at p, in any state, if it is still there.
@@ -200,7 +205,12 @@ func (q *Queue) isReady(p Position) bool {
 	return l != nil && p.Seq() >= l.head
 }
 
-func (q *Queue) open(it *Item) *message.Message { return q.Open(it).Message }
+func (q *Queue) open(it *Item) *message.Message {
+	if !it.shared && q.notes.Len() == 0 {
+		return it.stored
+	}
+	return q.Open(it).Message
+}
 
 // An Opened message comes with the body that it shares, if any, so that it can move on without a copy.
 type Opened struct {
@@ -246,12 +256,9 @@ func (q *Queue) exceeds(count, bytes int64) bool {
 	return q.ready.count()+count > q.maxLength || q.ready.bytes()+bytes > q.maxBytes
 }
 
-// Excess returns the message to drop if the queue is over a limit.
-func (q *Queue) Excess() (Item, bool) {
-	if q.Overflow != DropHead || !q.exceeds(0, 0) {
-		return Item{}, false
-	}
-	return q.first()
+// Excess finds the message to drop if the queue is over a limit.
+func (q *Queue) Excess(it *Item) bool {
+	return q.Overflow == DropHead && q.exceeds(0, 0) && q.first(it)
 }
 
 // IsDuplicate reports whether the queue has seen m within its window.
@@ -282,11 +289,12 @@ func (q *Queue) Enqueue(m *message.Message, ref *body.Ref) {
 		e.Message = ref.StandIn
 		q.addRef(ref, q.Stores(m), position(l.priority, e.Seq))
 	}
-	it := q.item(l.priority, e)
+	var it Item
+	q.fill(&it, l.priority, e)
 	q.watchExpiry(l, &it)
 	l.Append(e.Seq, e.Message, it.durable)
 	l.tail++
-	q.ready.add(it.Held, 1)
+	q.ready.add(&it.Held, 1)
 	q.Changed(it.durable)
 	if q.window != nil {
 		view := q.env.Inspect(m)

@@ -58,14 +58,14 @@ func (q *Queue) Restart(kept []Held) {
 			q.setState(n, requeued)
 			q.index(n.Held)
 		case waiting:
-			q.ready.add(n.Held, -1)
-			q.out.add(n.Held, 1)
+			q.ready.add(&n.Held, -1)
+			q.out.add(&n.Held, 1)
 		}
 	}
 	for _, h := range kept {
 		q.setState(q.noteFor(h), held)
-		q.ready.add(h, -1)
-		q.out.add(h, 1)
+		q.ready.add(&h, -1)
+		q.out.add(&h, 1)
 	}
 	if q.purge != nil {
 		q.purge.next = 0 // held messages that it has passed are ready now

@@ -32,25 +32,21 @@ const (
 )
 
 // Next finds the message that a taker should get. The cursor may be nil.
-func (q *Queue) Next(t Taker, c *Cursor) (it Item, s Search) {
+func (q *Queue) Next(t Taker, c *Cursor, it *Item) (s Search) {
 	switch {
 	case q.waiting != nil && q.waiting.Len() >= maxWaiting:
 	case c != nil:
-		it, s = q.nextAt(c, t)
+		*it, s = q.nextAt(c, t)
 	case q.grouped:
-		it, s = q.nextInGroups(t)
-	default:
-		var ok bool
-		it, ok = q.first()
-		if ok {
-			s = Found
-		}
+		*it, s = q.nextInGroups(t)
+	case q.first(it):
+		s = Found
 	}
 	// A message that expires at once still goes to a consumer that is waiting.
 	if s == Found && it.expires < q.env.Now {
 		s = Expired
 	}
-	return it, s
+	return s
 }
 
 // A Delivery is what a consumer is told of a message.
@@ -83,11 +79,13 @@ func (q *Queue) Show(it *Item) Delivery {
 // Take gives an item to a taker, who must then Remove or Requeue it.
 func (q *Queue) Take(it *Item, t Taker) Delivery {
 	d := q.Show(it)
-	if l := q.laneOf(it.Position); it.durable {
-		d.After = max(d.After, l.advanceMark(it.Seq(), q.env.Store.Open()))
+	if it.durable {
+		d.After = max(d.After, q.laneOf(it.Position).advanceMark(it.Seq(), q.env.Store.Open()))
 	}
 	q.hold(it, true)
-	q.Own(it.Held, t)
+	if it.Group != "" {
+		q.Own(it.Held, t)
+	}
 	return d
 }
 
@@ -101,7 +99,7 @@ func (q *Queue) Drop(it *Item) (m Opened) {
 	q.env.SpendOn(int(it.size))
 	it.Group = ""
 	q.hold(it, false)
-	q.Remove(it.Held)
+	q.Remove(&it.Held)
 	return m
 }
 
@@ -116,20 +114,24 @@ func (q *Queue) hold(it *Item, stays bool) {
 		q.setState(q.noteFor(it.Held), held)
 	}
 	q.leaveBacklog(it.Position)
-	q.ready.add(it.Held, -1)
-	q.out.add(it.Held, 1)
+	q.ready.add(&it.Held, -1)
+	q.out.add(&it.Held, 1)
 	q.Changed(it.durable)
 }
 
 // Remove deletes a held message.
-func (q *Queue) Remove(h Held) {
-	q.disown(h)
-	q.unindex(h)
+func (q *Queue) Remove(h *Held) {
+	if h.Group != "" {
+		q.disown(*h)
+	}
+	if h.expires != message.Never {
+		q.unindex(*h)
+	}
 	if n := q.note(h.Position); n != nil {
 		q.dropNote(n)
 	}
 	if h.shared {
-		q.releaseBody(h)
+		q.releaseBody(*h)
 	}
 	q.laneOf(h.Position).remove(h.Seq(), h.durable)
 	q.out.add(h, -1)
@@ -158,7 +160,7 @@ func (q *Queue) Requeue(h Held, a Attempt) bool {
 		return false
 	}
 	if q.purge != nil {
-		q.Remove(h)
+		q.Remove(&h)
 		q.purge.count++
 		return true
 	}
@@ -189,8 +191,8 @@ func (q *Queue) IsLastAttempt(h Held) bool {
 func (q *Queue) makeReady(n *note) {
 	q.disown(n.Held)
 	q.setState(n, requeued)
-	q.out.add(n.Held, -1)
-	q.ready.add(n.Held, 1)
+	q.out.add(&n.Held, -1)
+	q.ready.add(&n.Held, 1)
 	// A policy may have changed the time to live since the note was made.
 	if n.expires != message.Never || q.ttl != message.Never {
 		q.index(q.read(n.Position).Held)
@@ -199,6 +201,9 @@ func (q *Queue) makeReady(n *note) {
 	q.revisit(n.Position)
 	q.Changed(n.durable)
 }
+
+// HasWaiting reports whether any message is in back-off.
+func (q *Queue) HasWaiting() bool { return q.waiting != nil }
 
 // EndWaits makes ready the messages whose back-off is over, and reports whether there were any.
 func (q *Queue) EndWaits() (ended bool) {

@@ -20,7 +20,7 @@ func TestKeysOfDepartedMessagesGo(t *testing.T) {
 				q.publish(strconv.Itoa(i), 0)
 				if (i+1)%backlog == 0 {
 					for _, h := range q.takeAll(2, nil) {
-						q.Remove(h)
+						q.Remove(&h)
 					}
 				}
 			}

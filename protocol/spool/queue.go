@@ -61,7 +61,8 @@ func (q *Queue) Push(s *Spool, effects []command.Effect) {
 			q.add(e, s.shareBody(e.Message.Data))
 			continue
 		}
-		q.tail = append(q.tail, Entry{Effect: *e})
+		q.tail = append(q.tail, Entry{})
+		q.tail[len(q.tail)-1].Effect = *e // in place, which spares a copy
 		q.loose += e.Cost()
 	}
 	q.length += len(effects)

@@ -180,11 +180,13 @@ func (t *TLS) setOption(key, value string) (err error) {
 	case "keyfile":
 		t.KeyFile = value
 	case "server_name_indication":
-		t.ServerName = value
-		if value == "disable" {
-			t.ServerName = ""
-		} else if value == "" {
+		switch value {
+		case "":
 			return errors.New("must be a name, or disable")
+		case "disable":
+			t.ServerName = ""
+		default:
+			t.ServerName = value
 		}
 	case "verify":
 		t.Unverified = value == "verify_none"
