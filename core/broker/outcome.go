@@ -31,6 +31,16 @@ func (h hash) add(n uint64) hash {
 
 func (h hash) addText(s string) hash { return h.add(xxhash.Sum64String(s)) }
 
+// addData takes the ends of a long message, which tell it from others. Checksums guard
+// the rest on its way, and a digest covers all of it.
+func (h hash) addData(data []byte) hash {
+	const end = 128
+	if len(data) <= 2*end {
+		return h.add(xxhash.Sum64(data))
+	}
+	return h.add(uint64(len(data))).add(xxhash.Sum64(data[:end])).add(xxhash.Sum64(data[len(data)-end:]))
+}
+
 func (h hash) addEffect(e *command.Effect) hash {
 	small := uint64(e.Failures)<<32 | uint64(e.Kind)<<16 | uint64(e.Verdict)<<8
 	for i, flag := range [...]bool{e.Redelivered, e.Settled, e.Counted, e.Resumed} {
@@ -40,7 +50,7 @@ func (h hash) addEffect(e *command.Effect) hash {
 	}
 	h = h.add(uint64(e.Conn)).add(uint64(e.Channel)).add(small).add(e.Tag).add(e.Last)
 	if msg := e.Message; msg != nil {
-		h = h.add(xxhash.Sum64(msg.Data)).add(uint64(msg.Arrived)).addText(e.Consumer)
+		h = h.addData(msg.Data).add(uint64(msg.Arrived)).addText(e.Consumer)
 	}
 	if r := e.Reply; r != nil {
 		h = h.add(uint64(r.Ref)).addText(r.Name).add(r.Messages).add(r.Consumers).add(uint64(len(r.Problems)))

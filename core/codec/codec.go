@@ -212,7 +212,11 @@ func (w *Walker) Extension(used bool, fields func()) {
 }
 
 // Record walks a nested record, which has its length in front.
-func (w *Walker) Record(fields func()) {
+func (w *Walker) Record(fields func()) { w.RecordOf(0, fields) }
+
+// RecordOf is Record for one that takes at least that many bytes. It leaves the right
+// room for the length, so that a large record seldom has to be moved.
+func (w *Walker) RecordOf(least int, fields func()) {
 	if w.reading {
 		inner := w.take(w.Len(0))
 		rest := w.buf
@@ -224,14 +228,15 @@ func (w *Walker) Record(fields func()) {
 		return
 	}
 	start := len(w.buf)
-	w.buf = append(w.buf, 0)
+	w.buf = binary.AppendUvarint(w.buf, uint64(least))
+	room := len(w.buf) - start
 	fields()
-	size := len(w.buf) - start - 1
+	size := len(w.buf) - start - room
 	var prefix [binary.MaxVarintLen64]byte
 	n := binary.PutUvarint(prefix[:], uint64(size))
-	if n > 1 {
-		w.buf = append(w.buf, prefix[1:n]...)
-		copy(w.buf[start+n:], w.buf[start+1:start+1+size])
+	if n > room {
+		w.buf = append(w.buf, prefix[room:n]...)
+		copy(w.buf[start+n:], w.buf[start+room:start+room+size])
 	}
 	copy(w.buf[start:], prefix[:n])
 }

@@ -16,13 +16,15 @@ func (b *Batch) Walk(w *codec.Walker) {
 		if !walkNumber(w, c) {
 			return
 		}
-		if p, ok := (*c).(*Publish); ok && w.Reading() {
-			if previous != nil { // lets equal names share one string
+		least := 0
+		if p, ok := (*c).(*Publish); ok {
+			least = p.Message.Size()
+			if previous != nil && w.Reading() { // lets equal names share one string
 				p.Message.Exchange, p.Message.RoutingKey = previous.Message.Exchange, previous.Message.RoutingKey
 			}
 			previous = p
 		}
-		w.Record(func() { (*c).Walk(w) })
+		w.RecordOf(least, func() { (*c).Walk(w) })
 	})
 }
 
