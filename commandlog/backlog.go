@@ -19,6 +19,7 @@ const (
 	retryDelay = 2 * time.Millisecond
 	// Other clients count as active for this long after a command.
 	activePeriod = 100 * time.Millisecond
+	briefSlice   = 1500 * time.Microsecond
 	maxRest      = 100 * time.Millisecond
 )
 
@@ -88,12 +89,18 @@ func (in *Intake) endSlice(b *backlog, e *command.Effect) {
 		in.endBacklog(b)
 	case stuck:
 		time.AfterFunc(retryDelay, func() { in.retry(b) })
-	case time.Since(in.backlogs.othersAt) < activePeriod:
+	case b.wasHeavy() && time.Since(in.backlogs.othersAt) < activePeriod:
 		// A slice leaves work for the disk and the collector too, so it gets a third of the time.
 		time.AfterFunc(min(2*time.Since(b.offeredAt), maxRest), func() { in.retry(b) })
 	default:
 		in.backlogs.queue = append(in.backlogs.queue, b)
 	}
+}
+
+// wasHeavy reports whether the last slice took long, or had commands that each
+// reach so many queues that saving those will.
+func (b *backlog) wasHeavy() bool {
+	return b.fitted < minSlice || time.Since(b.offeredAt) > briefSlice
 }
 
 func (in *Intake) endBacklog(b *backlog) {

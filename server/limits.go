@@ -139,8 +139,8 @@ func (l Limits) forClients() protocol.Limits {
 
 // A commit is one step, so all that it enqueues is in memory at once, and every other client waits for it.
 const (
-	memoryPerEnqueue  = 1 << 10
-	maxCommitEnqueues = 10_000_000
+	memoryPerEnqueue  = 192
+	maxCommitEnqueues = 80_000_000
 )
 
 // commitEnqueues is max-commit-enqueues for the virtual hosts that do not set it.

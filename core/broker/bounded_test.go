@@ -102,6 +102,7 @@ func TestTasksSurviveARestartAtEveryStep(t *testing.T) {
 
 func TestACommitIsRefusedWholeAboveItsLimit(t *testing.T) {
 	l := newLopsided(t, 0, 4096, 100, newRig(t, false, 0))
+	l.padding = 0
 	l.fanOut("fanout")
 	l.holdAll(deadLettersTo("x", "")...)
 	commit := func(limit uint32, publishes ...*command.Publish) *command.Error {
@@ -114,7 +115,7 @@ func TestACommitIsRefusedWholeAboveItsLimit(t *testing.T) {
 		t.Fatalf("a publish and two dead letters for 100 queues got %v", err)
 	}
 	l.wantDepth("q0", 0)
-	if err := commit(350, l.message("x", "", 0)); err != nil {
+	if err := commit(1000, l.message("x", "", 0)); err != nil {
 		t.Fatal(err)
 	}
 	l.wantDepth("q0", 3)

@@ -14,10 +14,12 @@ const (
 	freeSteps = 4
 
 	stepsPerEnqueue = 2
+	// stepsPerBranch is for each further queue of a fan-out, whose state must be saved too.
+	stepsPerBranch = 3
 	// stepsPerQueue lets each queue that a client publishes to stay within its limits.
 	stepsPerQueue = 2
 	// stepsPerRoute lets a publish reach a waiting consumer of each of its queues at once.
-	stepsPerRoute = 16
+	stepsPerRoute = 20
 	// stepsPerObject is for making or ending a queue, an exchange, a binding, a
 	// connection, a channel or a consumer.
 	stepsPerObject = 16

@@ -33,7 +33,7 @@ func (m *Machine) store(msg *message.Message, from body.Body, due message.Millis
 		}
 		shared = m.share(msg, from, count)
 	}
-	m.env.Charge(stepsPerEnqueue * len(r.queues))
+	m.env.Charge(stepsPerEnqueue*len(r.queues) + stepsPerBranch*max(len(r.queues)-1, 0))
 	for _, q := range r.queues {
 		stores := q.Stores(msg)
 		durable = durable || stores

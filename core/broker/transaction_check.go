@@ -12,10 +12,14 @@ import (
 const (
 	// bulkyCommit is the bytes of copies beyond which a commit shares all the bodies that it can.
 	bulkyCommit = 16 << 20
-	// Work that enqueues little counts too: that much routing, or that much of a
-	// dead letter, counts as one enqueue.
+	// That much routing counts as one enqueue.
 	stepsPerCountedEnqueue = 8
-	bytesPerCountedEnqueue = 512
+	// The node's own limit stands for memory, so an enqueue counts once for each
+	// bytesPerCountedEnqueue. The first release copied a message below largeBody for each
+	// queue, and died at 4 GiB. These weights refuse nothing that stayed below that.
+	bytesPerCountedEnqueue = 64
+	mostPerEnqueue         = 32
+	perLargeBody           = 6
 )
 
 // A commitSize adds up a transaction's enqueues.
@@ -84,10 +88,21 @@ func (m *Machine) checkPublish(ch *channel, c *command.Commit, p *command.Publis
 // countRoute adds m.route, and reports whether the transaction is still within its limit.
 func (m *Machine) countRoute(size *commitSize, weight int) bool {
 	holders := len(m.route.queues) + len(m.route.delays)
-	size.enqueues += int64(holders)
+	size.enqueues += int64(holders * size.countOf(weight))
 	size.copied += weight * max(holders-1, 0)
 	size.enqueues = max(size.enqueues, int64((m.spent()-m.env.Rules.Steps)/stepsPerCountedEnqueue))
 	return !size.limited || size.enqueues <= size.limit
+}
+
+// countOf is how many times one enqueue of a message counts.
+func (s *commitSize) countOf(weight int) int {
+	switch {
+	case s.ofVHost:
+		return 1
+	case weight >= largeBody:
+		return perLargeBody
+	}
+	return min(1+weight/bytesPerCountedEnqueue, mostPerEnqueue)
 }
 
 // countDeadLetter is countRoute for an outcome, which may dead-letter its message.
@@ -103,12 +118,14 @@ func (m *Machine) countDeadLetter(size *commitSize, d *delivery, s *stagedOutcom
 	msg := m.recordDeath(q, q.Message(d.held).Annotated(s.annotations), reasonRejected)
 	m.plan(x, msg, 0, fromDeath)
 	weight := body.Weight(msg)
-	size.enqueues += int64(weight / bytesPerCountedEnqueue)
+	if !size.ofVHost {
+		size.enqueues += int64(weight / bytesPerCountedEnqueue) // it is read, and stored anew
+	}
 	return m.countRoute(size, weight)
 }
 
 func (s *commitSize) refusal(v *vhost) *command.Error {
-	source := "which follows from memory-limit unless the vhost has that limit"
+	source := "which follows from memory-limit and counts larger messages several times, unless it is set for the vhost"
 	if s.ofVHost {
 		source = "as set for the vhost"
 	}

@@ -98,7 +98,7 @@ func (q *Queue) setState(n *note, s state) {
 	n.state = s
 	q.list(n)
 	store.Keep(q.env.Store, n.durable, q.noteKey(n), n.walk)
-	q.env.Charge(stepsPerRecord / 2)
+	q.env.Charge(stepsPerRecord)
 	if len(n.annotations) > 0 {
 		q.env.ChargeBytes(len(codec.Encode(n.walk)))
 	}
