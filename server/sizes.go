@@ -1,8 +1,6 @@
 package server
 
 import (
-	"cmp"
-
 	"github.com/tandemq/tandemq/cluster"
 )
 
@@ -28,7 +26,7 @@ func replicaCache(memory, disk int64) int {
 
 // logSize lowers only the default.
 func logSize(setting int, disk int64) int {
-	if cmp.Or(setting, cluster.DefaultLogSize) != cluster.DefaultLogSize {
+	if setting != 0 {
 		return setting
 	}
 	return int(max(minDefaultLogSize, min(cluster.DefaultLogSize, disk/8)))

@@ -41,7 +41,7 @@ func newServeOptions() *serveOptions {
 				Heartbeat: d.Heartbeat, HandshakeTimeout: d.Handshake, ConsumerTimeout: d.ConsumerTimeout,
 			},
 		},
-		cluster:  server.ClusterConfig{Listen: cluster.DefaultListen, LogSize: cluster.DefaultLogSize},
+		cluster:  server.ClusterConfig{Listen: cluster.DefaultListen},
 		logLevel: "info", logFormat: "auto",
 	}
 }
@@ -126,7 +126,7 @@ func (o *serveOptions) table() settings.Table {
 			set("cluster-peers", list(&o.peers), "find the nodes, this one included, at `ID=HOST:PORT,...`"),
 			set("cluster-secret", text(&o.cluster.Secret), "admit only nodes that know `SECRET`"),
 			set("cluster-secret-file", text(&o.secretFile), "read the secret from `FILE`"),
-			set("cluster-log-size", size(&o.cluster.LogSize), "keep up to `SIZE` of Raft log, for nodes that were away"),
+			computed("cluster-log-size", size(&o.cluster.LogSize), "512MiB, or an eighth of a small disk", "keep up to `SIZE` of Raft log, for nodes that were away"),
 		}},
 	}
 }
