@@ -13,6 +13,9 @@ import (
 // to it. While a task takes it apart, its virtual host lists it as leaving, and a
 // declaration of its name waits.
 
+// fewBindings is how many can be looked at, or removed, without a thought for the budget.
+const fewBindings = 16
+
 func (m *Machine) deleteNamedQueue(ch *channel, c *command.DeleteQueue) *command.Error {
 	r := command.Reply{Name: c.Name}
 	switch q, err := ch.queueFor(access.Configure, c.Name); {
@@ -60,6 +63,10 @@ func (m *Machine) deleteQueue(q *queueState) {
 		m.seeSubscriptions(c)
 	}
 	m.run(q)
+	if q.job != 0 && q.inbound.Len() <= fewBindings {
+		// A consistent-hash exchange sends this queue's share nowhere until it is unbound.
+		m.whole(func() { m.unbindInbound(&q.destination) })
+	}
 }
 
 func (m *Machine) hideQueue(q *queueState) {

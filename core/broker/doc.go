@@ -10,6 +10,9 @@
 // channel is one, and so is an AMQP 1.0 link. The effects of a connection's
 // commands come back in the order of the commands, so callers may pipeline.
 //
+// Each step is bounded. budget.go says how work is counted, task.go what becomes of
+// a change that outlasts its command, and batch.go of a connection that asks too much.
+//
 // A refused command changes nothing but its channel, which it closes unless the
 // command is Soft: consumers end, unsettled messages are requeued, and the
 // commands that follow on that channel are dropped without an answer.

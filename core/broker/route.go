@@ -233,6 +233,9 @@ func (m *Machine) follow(x *exchangeState, msg *message.Message, publisher comma
 		}
 	}
 	r.followed += len(r.matches)
+	if m.HasTasks() { // one may still be unbinding what has been deleted
+		r.matches = slices.DeleteFunc(r.matches, func(b *exchange.Binding[*destination]) bool { return b.To.gone })
+	}
 	if len(r.matches) == 0 && x.hasAlternate {
 		if alternate, err := x.vhost.exchange(x.alternate); err == nil && alternate.visit != r.visit {
 			alternate.visit, r.exchanges = r.visit, append(r.exchanges, alternate)

@@ -296,6 +296,20 @@ var shapes = map[string]func(l *lopsided) (change func()){
 			l.ask(l.other, &command.DeleteExchange{On: first, Name: "x", IfUnused: true})
 		}
 	},
+	"a queue with many bindings leaves its messages to the alternate exchange": func(l *lopsided) func() {
+		l.declare("a")
+		l.declare("b")
+		l.apply(l.other, &command.Bind{On: first, Source: "amq.fanout", Destination: "b"},
+			&command.DeclareExchange{On: first, Name: "x", Type: "direct", Args: message.Table{{Name: "alternate-exchange", Value: "amq.fanout"}}})
+		l.repeat(l.other, l.n, func(i int) command.Command {
+			return &command.Bind{On: first, Source: "x", Destination: "a", Key: fmt.Sprint(i)}
+		})
+		return func() {
+			l.submit(l.holder, &command.DeleteQueue{On: first, Name: "a", IfEmpty: true})
+			l.apply(l.other, l.message("x", fmt.Sprint(l.n-1), 0))
+			l.wantDepth("b", 1)
+		}
+	},
 	"an exchange with many bindings is deleted": func(l *lopsided) func() {
 		l.manyBindings()
 		return func() {

@@ -135,7 +135,6 @@ func (m *Machine) seeConsumerEnd(c *consumer) {
 }
 
 func (m *Machine) seeSubscriptions(c *consumer) {
-	const fewBindings = 16
 	q := c.queue
 	switch {
 	case !q.private():
