@@ -34,7 +34,7 @@ func Reader(src []byte) Walker { return Walker{buf: src, reading: true} }
 
 // Encode returns the fields that walk visits.
 func Encode(walk func(*Walker)) []byte {
-	w := Writer(make([]byte, 0, 32)) // most records then grow once at most
+	w := Writer(make([]byte, 0, 96)) // most records then never grow
 	walk(&w)
 	return w.buf
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding/binary"
 	"fmt"
 
 	"github.com/tandemq/tandemq/core/codec"
@@ -36,9 +37,7 @@ func MustGet(r Records, key []byte) []byte {
 }
 
 // EncodeNumber returns the value of a record that is one number.
-func EncodeNumber(n uint64) []byte {
-	return codec.Encode(func(w *codec.Walker) { codec.Uint(w, &n) })
-}
+func EncodeNumber(n uint64) []byte { return binary.AppendUvarint(nil, n) }
 
 // GetNumber reads such a record, which must be there.
 func GetNumber(r Records, key []byte) (n uint64) {
