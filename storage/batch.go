@@ -12,6 +12,8 @@ type Batch struct {
 	store      *Store
 	epoch      store.Epoch
 	checkpoint *checkpoint // nil if the changes stay in memory for now
+	// awaited says that the caller waits for the checkpoint, which then needs no goroutine.
+	awaited bool
 	journalPart
 }
 
@@ -89,6 +91,7 @@ func (s *Store) Written(b *Batch) store.Epoch {
 // Sync seals, commits and finishes the open epoch, with a checkpoint.
 func (s *Store) Sync() error {
 	b := s.seal(true)
+	b.awaited = true
 	if err := b.Commit(); err != nil {
 		return err
 	}

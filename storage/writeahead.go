@@ -137,22 +137,29 @@ func (b *Batch) commitAhead() error {
 			return err
 		}
 		a.checkpoint = cp
-		go func() {
-			defer close(cp.done)
-			cp.err = s.apply(cp, journalMark(b.index))
-			if cp.err == nil && b.trims {
-				cp.err = s.trimJournal(b.index, b.fullDone != nil)
-			}
-			s.failStop.stop(cp.err)
-			if cp.err == nil && b.fullDone != nil {
-				close(b.fullDone)
-			}
-		}()
+		if b.awaited {
+			b.runCheckpoint()
+		} else {
+			go b.runCheckpoint()
+		}
 	}
 	if b.bypasses {
 		return a.awaitCheckpoint()
 	}
 	return s.failStop.err()
+}
+
+func (b *Batch) runCheckpoint() {
+	s, cp := b.store, b.checkpoint
+	defer close(cp.done)
+	cp.err = s.apply(cp, journalMark(b.index))
+	if cp.err == nil && b.trims {
+		cp.err = s.trimJournal(b.index, b.fullDone != nil)
+	}
+	s.failStop.stop(cp.err)
+	if cp.err == nil && b.fullDone != nil {
+		close(b.fullDone)
+	}
 }
 
 func (s *Store) reusableBatch() *pebble.Batch {
