@@ -179,7 +179,10 @@ func (r *modelRun) publish() {
 		for _, q := range r.targets(p) {
 			if !r.refuses(q, 1) {
 				r.enqueue(q, p.modelMessage, p.ttl)
-			} else if want = command.Refused; q.overflow == "reject-publish-dlx" {
+				continue
+			}
+			want = command.Refused
+			if q.overflow == "reject-publish-dlx" {
 				r.kill(q, &p.modelMessage, "maxlen")
 			}
 		}
